@@ -1,0 +1,26 @@
+"""The failures that users are told about in one line."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A value, name or file cannot be used. The message names the cause."""
+
+
+class ConvergenceError(RuntimeError):
+    """A numerical method did not reach an answer."""
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
+    """An error for a name that is not among the choices, suggesting the nearest."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
+    hint = f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(choices)}"
+    return InputError(f"unknown {what} {shorten(name)}; {hint}")
+
+
+def shorten(value: object) -> str:
+    """A user's value, quoted and cut to fit a one-line message."""
+    text = repr(value)
+    return text if len(text) <= 70 else text[:67] + "..."

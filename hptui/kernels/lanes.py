@@ -1,0 +1,264 @@
+"""Eight float64 values that numba treats as one.
+
+LLVM maps the type onto whatever vector unit the processor has. Kernels name rows of patches by
+byte address, and every row starts on a 64-byte boundary and is padded to whole vectors.
+"""
+
+import operator
+import platform
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
+
+Lanes = Any
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+WIDTH = 8
+BYTES = 8 * WIDTH
+
+_INT32 = ir.IntType(32)
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+def padded(length: int) -> int:
+    """The length rounded up to whole vectors."""
+    return -(-length // WIDTH) * WIDTH
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a vector boundary, with the last axis padded to whole vectors."""
+    shape = (*shape[:-1], padded(shape[-1]))
+    count = 1
+    for length in shape:
+        count *= length
+    raw = np.zeros(count + WIDTH)
+    skip = -raw.ctypes.data % BYTES // 8
+    return raw[skip : skip + count].reshape(shape)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INT32, WIDTH)(list(picks)))
+
+
+def _widen(builder: Any, value: Any) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    one = builder.insert_element(ir.VectorType(value.type, WIDTH)(ir.Undefined), value, _INT32(0))
+    return _shuffle(builder, one, one, [0] * WIDTH)
+
+
+def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
+    @type_callable(operation)
+    def infer(context: Any) -> Any:
+        def result(left: Any, right: Any) -> Any:
+            mixed = _lanes in (left, right) and {left, right} <= {_lanes, types.float64}
+            return _lanes if mixed else None
+
+        return result
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*(_widen(builder, value) for value in arguments))
+
+    for pair in ((_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)):
+        lower_builtin(operation, *pair)(emit)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+
+def _elementwise(emit: Callable[..., Any], *argument_types: Any, result: Any = _lanes) -> Any:
+    """Signature and code of an operation whose scalar arguments stand for all eight lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return emit(builder, *(_widen(builder, value) for value in arguments))
+
+    return result(*argument_types), generate
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    """The same value in every lane."""
+    return _elementwise(lambda builder, wide: wide, types.float64)
+
+
+@intrinsic
+def load(typing: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(builder.inttoptr(arguments[0], _FLOATS.as_pointer()), align=8)
+
+    return _lanes(types.intp), generate
+
+
+@intrinsic
+def load_one(typing: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(builder.inttoptr(arguments[0], ir.DoubleType().as_pointer()))
+
+    return types.float64(types.intp), generate
+
+
+@intrinsic
+def store(typing: Any, address: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[1], builder.inttoptr(arguments[0], _FLOATS.as_pointer()), align=8)
+
+    return types.void(types.intp, _lanes), generate
+
+
+@intrinsic
+def prefetch(typing: Any, address: Any) -> Any:
+    """Start bringing a vector into the second-level cache. Any address is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, _INT32(0), _INT32(2), _INT32(1)])
+
+    return types.void(types.intp), generate
+
+
+@intrinsic
+def address_of(typing: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.ptrtoint(data, cgutils.intp_t)
+
+    return types.intp(array), generate
+
+
+@intrinsic
+def fma(typing: Any, first: Any, second: Any, addend: Any) -> Any:
+    """first * second + addend, in one rounding where the processor can."""
+
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
+        name = f"llvm.fmuladd.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return _elementwise(emit, first, second, addend)
+
+
+@intrinsic
+def where_greater(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """`then` where left > right, and `otherwise` elsewhere, NaN included."""
+
+    def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", a, b), yes, no)
+
+    return _elementwise(emit, left, right, then, otherwise)
+
+
+@intrinsic
+def left_neighbours(typing: Any, before: Any, current: Any) -> Any:
+    """Each lane's neighbour to the left; the first comes from the vector before."""
+    picks = range(WIDTH - 1, 2 * WIDTH - 1)
+    return _elementwise(lambda builder, a, b: _shuffle(builder, a, b, picks), _lanes, _lanes)
+
+
+@intrinsic
+def right_neighbours(typing: Any, current: Any, after: Any) -> Any:
+    """Each lane's neighbour to the right; the last comes from the vector after."""
+    picks = range(1, WIDTH + 1)
+    return _elementwise(lambda builder, a, b: _shuffle(builder, a, b, picks), _lanes, _lanes)
+
+
+@intrinsic
+def lane_sum(typing: Any, value: Any) -> Any:
+    """The sum of the lanes, always added in the same order."""
+
+    def emit(builder: Any, total: Any) -> Any:
+        for step in (4, 2, 1):
+            partners = [lane ^ step for lane in range(WIDTH)]
+            total = builder.fadd(total, _shuffle(builder, total, total, partners))
+        return builder.extract_element(total, _INT32(0))
+
+    return _elementwise(emit, _lanes, result=types.float64)
+
+
+@intrinsic
+def shift_bits(typing: Any, value: Any, places: Any) -> Any:
+    """Shift the raw bits left by a constant, or right by a negative one."""
+    if not isinstance(places, types.IntegerLiteral):
+        return None
+
+    def emit(builder: Any, wide: Any, unused: Any) -> Any:
+        shift = builder.shl if places.literal_value > 0 else builder.lshr
+        amount = _BITS([abs(places.literal_value)] * WIDTH)
+        return builder.bitcast(shift(builder.bitcast(wide, _BITS), amount), _FLOATS)
+
+    return _elementwise(emit, _lanes, places)
+
+
+@intrinsic
+def or_bits(typing: Any, left: Any, right: Any) -> Any:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        merged = builder.or_(builder.bitcast(a, _BITS), builder.bitcast(b, _BITS))
+        return builder.bitcast(merged, _FLOATS)
+
+    return _elementwise(emit, left, right)
+
+
+_X86 = platform.machine().lower() in ("x86_64", "amd64")
+_FLUSH_BITS = 0x8040  # flush-to-zero and denormals-are-zero in the MXCSR register
+
+
+def _control_register(builder: Any, verb: str, slot: Any) -> None:
+    pointer = builder.bitcast(slot, cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{verb}mxcsr")
+    builder.call(function, [pointer])
+
+
+@intrinsic
+def flush_subnormals(typing: Any) -> Any:
+    """Make this thread treat values under 2.2e-308 as 0, and return the mode to restore.
+
+    x86 processors slow down on such values, and invasion fronts are full of them.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if not _X86:
+            return _INT32(0)
+        slot = cgutils.alloca_once(builder, _INT32)
+        _control_register(builder, "st", slot)
+        mode = builder.load(slot)
+        builder.store(builder.or_(mode, _INT32(_FLUSH_BITS)), slot)
+        _control_register(builder, "ld", slot)
+        return mode
+
+    return types.int32(), generate
+
+
+@intrinsic
+def restore_subnormals(typing: Any, mode: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if _X86:
+            _control_register(builder, "ld", cgutils.alloca_once_value(builder, arguments[0]))
+
+    return types.void(types.int32), generate

@@ -1,0 +1,1 @@
+"""The three models: their parameters, starts, steps and aggregated twins."""

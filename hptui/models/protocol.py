@@ -1,0 +1,97 @@
+"""What every model provides. tests/test_conformance.py holds each one to it."""
+
+import importlib
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hptui.models.scenario import Scenario
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Totals = tuple[float, float]
+
+# One record per step. The twin's totals are NaN where there is no twin, or it has diverged.
+RECORD = (
+    "hosts",
+    "parasitoids",
+    "aggregated_hosts",
+    "aggregated_parasitoids",
+    "variance",
+    "departure",
+)
+HOSTS, PARASITOIDS, TWIN_HOSTS, TWIN_PARASITOIDS, VARIANCE, DEPARTURE = range(len(RECORD))
+
+
+@dataclass(frozen=True)
+class State:
+    """All a model needs to go on exactly as it would have."""
+
+    generation: int
+    fields: Floats  # species, row, column
+    record: Floats | None = None  # without one, the twin starts again from the fields' totals
+    solver: Floats | None = None  # the model's own; valid only for unchanged parameters
+
+
+class Aggregated(Protocol):
+    """The two-variable model of the totals."""
+
+    continuous: bool
+    time_step: float
+    cost: int  # work per step, in patches
+
+    def orbit(self, start: Totals, steps: int) -> Floats:
+        """The next totals, one row per step; fewer rows if a species is lost or diverges."""
+
+    def jacobians(self, points: Floats) -> Floats:
+        """The derivative of the map, or of the rates, at each point."""
+
+    def propagators(self, points: Floats) -> Floats:
+        """What one step does to a small disturbance at each point."""
+
+    def equilibria(self) -> list[Totals]:
+        """Every equilibrium with no negative total, the origin first."""
+
+    def cv_squared(self, hosts: float) -> float | None:
+        """The squared variation in parasitoids that hosts meet, where the model has one."""
+
+
+class Model(Protocol):
+    generation: int
+    record: Floats
+    ended: bool  # the last step lost a species or diverged
+    notes: list[str]  # what a user should know about this scenario
+    habitable: Flags | None  # None if every patch is
+
+    def __init__(self, scenario: Scenario, state: State | None, threads: int) -> None:
+        """Begin at the scenario's start, or go on from `state`."""
+
+    @staticmethod
+    def aggregate(scenario: Scenario) -> Aggregated | None:
+        """The aggregated twin, or None where the scenario has none."""
+
+    def advance(self, steps: int) -> Floats:
+        """The records of the next steps; fewer if the run ends."""
+
+    def fields(self) -> Floats:
+        """The densities as species, row, column. Valid until the next step."""
+
+    def balanced(self) -> Floats:
+        """The present totals spread at the fast equilibrium, shaped like `fields`."""
+
+    def save(self) -> State: ...
+
+
+def implementation(scenario: Scenario) -> type[Model]:
+    module, name = scenario.kind.implementation.split(":")
+    model: type[Model] = getattr(importlib.import_module(module), name)
+    return model
+
+
+def fresh_record(state: State | None) -> Floats:
+    """The record a model goes on from; NaN where it still has to be measured."""
+    if state is None or state.record is None:
+        return np.full(len(RECORD), np.nan)
+    return state.record.copy()

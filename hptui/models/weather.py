@@ -1,0 +1,45 @@
+"""Random factors on host growth: log-normal with mean 1, partly shared between patches."""
+
+import math
+
+import numpy as np
+
+from hptui.kernels.lanes import aligned_zeros
+from hptui.models.protocol import Floats
+from hptui.models.scenario import Scenario
+
+# Both numbers shape the random stream, so changing either changes every noisy run.
+_DRAWS_PER_BLOCK = 2**16
+_STREAM = 1
+
+
+class Weather:
+    """Each block of generations has its own generator, so any generation can be drawn again."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._seed = scenario["seed"]
+        self._rows, self._columns = scenario.shape
+        correlation = scenario["noise-correlation"]
+        self._shared_spread = scenario["noise"] * math.sqrt(correlation)
+        self._local_spread = scenario["noise"] * math.sqrt(1 - correlation)
+        self._length = min(max(_DRAWS_PER_BLOCK // (self._rows * self._columns), 1), 256)
+        self._block = -1
+        self._factors = aligned_zeros(self._length, self._rows, self._columns)
+        self._shared = np.ones(self._length)
+
+    def _draw(self, block: int) -> None:
+        generator = np.random.default_rng([_STREAM, block, self._seed])
+        shared = generator.standard_normal(self._length) * self._shared_spread
+        shared -= self._shared_spread**2 / 2
+        logs = generator.standard_normal((self._length, self._rows, self._columns))
+        logs *= self._local_spread
+        logs += (shared - self._local_spread**2 / 2)[:, None, None]
+        self._factors[..., : self._columns] = np.exp(logs, out=logs)
+        self._shared, self._block = np.exp(shared), block
+
+    def after(self, generation: int) -> tuple[Floats, Floats]:
+        """Each patch's factor and the shared part, for at least one generation from this one."""
+        block, skip = divmod(generation, self._length)
+        if block != self._block:
+            self._draw(block)
+        return self._factors.reshape(self._length, -1)[skip:], self._shared[skip:]

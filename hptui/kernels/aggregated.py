@@ -71,12 +71,13 @@ def step(classes: Classes, hosts: float, parasitoids: float) -> tuple[float, flo
 
 
 @helper
-def step_twin(classes: Classes, twin: Floats, weather: float) -> None:
-    """Advance the twin's totals in place. A twin that has diverged is NaN from then on."""
+def step_twin(classes: Classes, twin: Floats, weather: float, floor: float) -> None:
+    """Advance the twin's totals in place. An extinct species is 0, and a diverged twin NaN."""
     hosts, parasitoids = math.nan, math.nan
     if twin[0] <= CEILING and twin[1] <= CEILING:
         hosts, parasitoids = step(classes, twin[0], twin[1])
-    twin[0], twin[1] = hosts * weather, parasitoids
+    twin[0] = 0.0 if hosts * weather <= floor else hosts * weather
+    twin[1] = 0.0 if parasitoids <= floor else parasitoids
 
 
 @helper

@@ -79,7 +79,7 @@ def advance(
         done += 1
         measure(classes, state, before, row, done > 0)
         row[2], row[3] = before[2], before[3]
-        aggregated.step_twin(classes, row[2:4], 1.0)
+        aggregated.step_twin(classes, row[2:4], 1.0, floor)
         ended = aggregated.has_ended(row[0], row[1], before[1], floor)
     restore_subnormals(mode)
     return done, ended

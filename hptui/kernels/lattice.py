@@ -209,7 +209,7 @@ def finish(
             squares += size * (host_gap * host_gap + parasitoid_gap * parasitoid_gap)
     row[0], row[1], row[2], row[3] = hosts, parasitoids, before[2], before[3]
     if stepped:
-        aggregated.step_twin(lattice.classes, row[2:4], weather)
+        aggregated.step_twin(lattice.classes, row[2:4], weather, lattice.floor)
     row[4] = row[5] = squares / patches
     if not lattice.flat_profile:
         row[5] = _departure(lattice, copy, row, before, stepped) / patches

@@ -1,0 +1,197 @@
+"""Correlations between pairs of sites, summed by the distance between them."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from hptui.errors import InputError
+from hptui.models.protocol import Flags, Floats
+
+Indices = NDArray[np.int64]
+
+EARTH_RADIUS_KM = 6370.0
+ESTIMATORS = ("marginal", "pearson")
+MOST_SCATTERED_SITES = 6000
+_FEWEST_SHARED_TIMES = 2
+
+
+class Pairs(Protocol):
+    sites: int
+    distances: Floats  # distinct and increasing
+    longest: float
+    within: float | None  # mean correlation of the two species at one site
+    work: float  # seconds that one call of `sums` takes, roughly
+
+    def sums(self, copies: Floats | None, order: Indices | None) -> tuple[Floats, Floats]:
+        """Summed correlations and pair counts per distance.
+
+        Site i counts `copies[i]` times, or takes the series of site `order[i]`.
+        """
+
+
+def standardise(series: Floats, estimator: str) -> tuple[Floats, Flags]:
+    """Scale complete series (time, site) so that a sum of products over time is a correlation.
+
+    Also returns which sites have one.
+    """
+    scaled = series / max(series.max(), -series.min(), 1e-300)
+    if estimator == "marginal":
+        scaled -= scaled.mean()
+        spread = np.sqrt(np.vdot(scaled, scaled) / (scaled.size - 1))
+        if spread < 1e-13:
+            raise InputError("the values never vary, so they have no correlation")
+        scaled /= spread * np.sqrt(len(series))
+        return scaled, np.ones(series.shape[1], dtype=bool)
+    varying = series.max(axis=0) > series.min(axis=0)
+    scaled -= scaled.mean(axis=0)
+    norms = np.sqrt(np.einsum("ts,ts->s", scaled, scaled))
+    varying &= norms > 0
+    scaled *= np.where(varying, 1 / np.where(varying, norms, 1), 0)
+    return scaled, varying
+
+
+class LatticePairs:
+    """Sums by offset come from FFTs, so no sites x sites matrix is formed."""
+
+    def __init__(
+        self, first: Floats, second: Floats | None, estimator: str, present: Flags, spacing: float
+    ) -> None:
+        """`first` and `second` are (time, site) for the sites that are `present` in a grid."""
+        self.sites = first.shape[1]
+        self._present = present
+        self._cross = second is not None
+        self._layers = [standardise(z, estimator) for z in (first, second) if z is not None]
+        self._size = [fft.next_fast_len(2 * side - 1, real=True) for side in present.shape]
+        down, across = (np.arange(1 - side, side) for side in present.shape)
+        self._offsets = np.ix_(down % self._size[0], across % self._size[1])
+        squares, self._bins = np.unique((down[:, None] ** 2 + across**2).ravel(), return_inverse=True)
+        self.distances = np.sqrt(squares) * spacing
+        occurring = self._by_distance([np.ones((1, self.sites))], None, None) > 0.5
+        self.longest = float(self.distances[occurring][-1])
+        self.work = 1.5e-8 * len(first) * len(self._layers) * self._size[0] * self._size[1]
+        self.within = None
+        if self._cross:
+            (a, has_a), (b, has_b) = self._layers
+            self.within = float(np.vdot(a, b) / max((has_a & has_b).sum(), 1))
+
+    def _by_distance(self, layers: list[Floats], copies: Floats | None, order: Indices | None) -> Floats:
+        spectrum = np.zeros((self._size[0], self._size[1] // 2 + 1))
+        chunk = max(1, 2**17 // self._present.size)
+        for start in range(0, len(layers[0]), chunk):
+            transforms = []
+            for layer in layers:
+                values = layer[start : start + chunk, slice(None) if order is None else order]
+                grid = np.zeros((len(values), *self._present.shape))
+                grid[:, self._present] = values if copies is None else values * copies
+                along = fft.rfft(grid, self._size[1])
+                transforms.append(fft.fft(along, self._size[0], axis=1, overwrite_x=True))
+            # Opposite offsets share a distance, so the imaginary parts would cancel.
+            parts = np.einsum("tij,tij->ij", transforms[0].view(float), transforms[-1].view(float))
+            spectrum += parts[:, ::2] + parts[:, 1::2]
+        by_offset = fft.irfft2(spectrum, self._size)[self._offsets]
+        return np.bincount(self._bins, by_offset.ravel())
+
+    def sums(self, copies: Floats | None, order: Indices | None) -> tuple[Floats, Floats]:
+        totals = self._by_distance([values for values, _ in self._layers], copies, order)
+        marks = [has[None].astype(float) for _, has in self._layers]
+        counts = self._by_distance(marks, copies, order).round()
+        if not self._cross:  # each pair was met in both orders, and each site met itself
+            totals, counts = totals / 2, counts / 2
+            totals[0] = counts[0] = 0
+        return totals, counts
+
+
+def _with_gaps(first: Floats, second: Floats, estimator: str) -> Floats:
+    """Correlations over the times that both sites have; NaN where there is none."""
+    has_a, has_b = (np.isfinite(z).astype(float) for z in (first, second))
+    shared = has_a.T @ has_b
+    axis = None if estimator == "marginal" else 0
+    centred = []
+    for z, has in ((first, has_a), (second, has_b)):
+        filled = np.nan_to_num(z / max(np.nanmax(np.abs(z)), 1e-300))
+        centred.append((filled - filled.sum(axis) / np.maximum(has.sum(axis), 1)) * has)
+    a, b = centred
+    products = a.T @ b
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if estimator == "marginal":
+            variances = np.vdot(a, a) / (has_a.sum() - 1) * np.vdot(b, b) / (has_b.sum() - 1)
+            return products / shared / np.sqrt(variances)
+        sum_a, sum_b = a.T @ has_b, has_a.T @ b
+        products -= sum_a * sum_b / shared
+        for squares, total in (((a * a).T @ has_b, sum_a), (has_a.T @ (b * b), sum_b)):
+            spread = squares - total * total / shared
+            spread[spread <= 1e-12 * squares + 1e-28] = np.nan  # constant over the shared times
+            products /= np.sqrt(spread)
+    products[shared < _FEWEST_SHARED_TIMES] = np.nan
+    return products
+
+
+def correlation_matrix(first: Floats, second: Floats, estimator: str) -> Floats:
+    if not (np.isfinite(first).all() and np.isfinite(second).all()):
+        return _with_gaps(first, second, estimator)
+    (a, has_a), (b, has_b) = standardise(first, estimator), standardise(second, estimator)
+    matrix = a.T @ b
+    matrix[~has_a], matrix[:, ~has_b] = np.nan, np.nan
+    return matrix
+
+
+def distance_between(one: Floats, others: Floats, latlon: bool) -> Floats:
+    """Euclidean, or great-circle kilometres between (longitude, latitude) in degrees."""
+    if not latlon:
+        return np.asarray(np.hypot(*(others - one).T))
+    half_turns = np.sin(np.radians(others - one) / 2) ** 2
+    tilts = np.cos(np.radians(one[1])) * np.cos(np.radians(others[:, 1]))
+    haversine = np.minimum(half_turns[:, 1] + tilts * half_turns[:, 0], 1)
+    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine)))
+
+
+def _merge_distances(distances: Floats) -> tuple[Floats, Indices]:
+    """The distinct distances and each pair's among them; as in R, a millionth of the
+    interquartile range makes no difference."""
+    low, high = np.quantile(distances[:: max(len(distances) // 10**6, 1)], [0.25, 0.75])
+    tolerance = 1e-6 * ((high - low) or distances.max() or 1.0)
+    keys = np.round((distances - distances.mean()) / tolerance).astype(np.int64)
+    keys -= keys.min()
+    if keys.max() < 4 * len(keys):  # counting beats sorting
+        bins = (np.cumsum(np.bincount(keys) > 0) - 1)[keys]
+    else:
+        bins = np.unique(keys, return_inverse=True)[1]
+    # Pairs at exactly 0 keep it, and rounding noise cannot reorder the means.
+    return np.bincount(bins, distances) / np.bincount(bins), bins
+
+
+class ScatteredPairs:
+    """Sites anywhere, with gaps allowed."""
+
+    def __init__(
+        self, first: Floats, second: Floats | None, estimator: str, places: Floats, latlon: bool
+    ) -> None:
+        self.sites = sites = len(places)
+        self._matrix = correlation_matrix(first, first if second is None else second, estimator)
+        self._cross = second is not None
+        diagonal = np.diag(self._matrix)
+        defined = np.isfinite(diagonal)
+        self.within = float(diagonal[defined].mean()) if self._cross and defined.any() else None
+        skip = 0 if self._cross else 1
+        self._upper = np.triu(np.ones((sites, sites), dtype=bool), skip)
+        rows = [distance_between(places[i], places[i + skip :], latlon) for i in range(sites)]
+        self.distances, self._bins = _merge_distances(np.concatenate(rows))
+        self.longest = float(self.distances[-1])
+        self.work = 2e-8 * sites**2 * (1 + self._cross)
+
+    def sums(self, copies: Floats | None, order: Indices | None) -> tuple[Floats, Floats]:
+        matrix = self._matrix if order is None else self._matrix[np.ix_(order, order)]
+        repeats = 1.0 if copies is None else np.outer(copies, copies)[self._upper]
+        totals, counts = np.zeros((2, len(self.distances)))
+        for half in (matrix, matrix.T) if self._cross else (matrix,):
+            values = half[self._upper]
+            weights = np.isfinite(values) * repeats
+            if self._cross:  # both halves hold the diagonal
+                weights[np.cumsum(np.r_[0, self.sites : 1 : -1])] /= 2
+            totals += np.bincount(self._bins, np.where(weights, values, 0) * weights)
+            counts += np.bincount(self._bins, weights)
+        if copies is not None and not self._cross and self.distances[0] == 0:
+            totals[0] = counts[0] = 0
+        return totals, counts

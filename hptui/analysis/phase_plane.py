@@ -1,0 +1,67 @@
+"""Nullclines and separatrices of a flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hptui.analysis.equilibria import Equilibrium, find_equilibria
+from hptui.models.protocol import Floats
+from hptui.models.refuge_flow import RefugeFlow, integrate
+
+
+@dataclass(frozen=True)
+class PhasePlane:
+    """Curves are rows of (hosts, parasitoids)."""
+
+    extent: tuple[float, float]
+    equilibria: list[Equilibrium]
+    host_nullcline: Floats
+    parasitoid_nullcline: Floats
+    separatrices: list[Floats]
+
+
+def _separatrix(flow: RefugeFlow, saddle: Equilibrium, extent: Floats) -> Floats:
+    """The two orbits that run into a saddle, traced backwards from it."""
+    point = np.array([saddle.hosts, saddle.parasitoids])
+    values, vectors = np.linalg.eig(flow.jacobians(point[None])[0])
+    inward = vectors[:, values.real.argmin()].real / point
+
+    def backwards(logs: Floats, length: float) -> list[float]:
+        rates = -np.array(flow.aggregated_rates(logs, 0.0))
+        position = np.exp(np.minimum(logs, 50)) / extent
+        # Even steps across the picture, fading out beyond its edge.
+        speed = np.hypot(*(rates * (position + 0.01))) + 1e-9
+        return list(rates / speed / (1 + min(position.max() / 1.5, 100.0) ** 16))
+
+    lengths = np.linspace(0, 3, 400)
+    arms = [
+        integrate(backwards, np.log(point) + side * 1e-5 * inward / np.hypot(*inward), lengths)
+        for side in (-1, 1)
+    ]
+    return np.exp(np.concatenate([arms[0][::-1], arms[1]]))
+
+
+def phase_plane(flow: RefugeFlow) -> PhasePlane:
+    equilibria = find_equilibria(flow)
+    extent = np.array(
+        [
+            1.3 * max(max(point.hosts for point in equilibria), flow.mortality / (flow.c * flow.a)),
+            1.3 * max(max(point.parasitoids for point in equilibria), 2 * flow.r1 / flow.a),
+        ]
+    )
+    parasitoids = np.linspace(0, extent[1], 400)
+    # Both per-head rates are linear in N, so two evaluations give the N at which they vanish.
+    at_none, at_one = np.array(flow.per_head(0.0, parasitoids)), flow.per_head(1.0, parasitoids)
+    hosts = at_none / (at_none - np.array(at_one))
+    saddles = [
+        point
+        for point in equilibria
+        if point.coexistence and point.eigenvalues[0].real > 0 > point.eigenvalues[1].real
+    ]
+    return PhasePlane(
+        (float(extent[0]), float(extent[1])),
+        equilibria,
+        np.column_stack([hosts[0], parasitoids]),
+        np.column_stack([hosts[1], parasitoids]),
+        [_separatrix(flow, saddle, extent) for saddle in saddles],
+    )

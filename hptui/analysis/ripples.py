@@ -1,0 +1,67 @@
+"""Whether small ripples on a uniform lattice grow or fade."""
+
+import functools
+import math
+
+import numpy as np
+
+from hptui.kernels import orbits
+from hptui.models.kinds import Shape
+from hptui.models.protocol import Floats
+from hptui.models.scenario import Scenario
+
+_BASIS = 16  # cosines per axis: exact up to this side, and within 1e-4 of the gap beyond
+_MODES = 24
+
+
+def _axis_operators(length: int) -> tuple[Floats, Floats]:
+    """Along one axis, in a cosine basis: the count and the sum of a patch and its neighbours."""
+    waves = np.arange(min(length, _BASIS))
+    at_first = np.cos(np.pi * waves / (2 * length)) * np.sqrt(np.where(waves, 2, 1) / length)
+    at_last = at_first * (-1.0) ** waves
+    count = 3 * np.eye(len(waves)) - np.outer(at_first, at_first) - np.outer(at_last, at_last)
+    return count, count - np.diag(4 * np.sin(np.pi * waves / (2 * length)) ** 2)
+
+
+@functools.lru_cache(maxsize=32)
+def mode_losses(shape: Shape, periodic: bool) -> Floats:
+    """1 - eigenvalue of one event at mu = 1, for a spread of modes from slowest to fastest."""
+    if periodic:
+        waves = (np.unique(np.r_[:_BASIS, n // 2] % n) / n for n in shape)
+        down, across = (1 + 2 * np.cos(2 * np.pi * wave) for wave in waves)
+        losses = np.sort((9 - np.outer(down, across)).ravel() / 8)[1:]
+    else:
+        (count_down, sum_down), (count_across, sum_across) = map(_axis_operators, shape)
+        laplacian = np.kron(count_down, count_across) - np.kron(sum_down, sum_across)
+        losses = np.linalg.eigvalsh(laplacian)[1:] / 8
+    if max(shape) > _BASIS:  # the modes lie close enough to count as a continuum
+        fastest = max(losses[-1], 1.5 if min(shape) > 1 else 0.5)
+        return np.concatenate([losses[:4], np.geomspace(losses[4], fastest, _MODES - 4)])
+    picks = np.geomspace(1, max(len(losses), 1), _MODES).round().astype(int) - 1
+    return losses[np.unique(picks)] if len(losses) else losses
+
+
+def has_uniform_state(scenario: Scenario) -> bool:
+    """Whether a uniform lattice stays uniform and its ripples split into independent modes."""
+    values = scenario.in_use
+    local = ("r", "capacity", "lambda", "a", "c", "mu-host", "mu-parasitoid")
+    return (
+        values.get("boundary") in ("reflecting", "periodic")
+        and all(isinstance(values.get(name, 0.0), float) for name in local)
+        and (values["mask"], values["noise"], values["tau"]) == ("none", 0, 0)
+    )
+
+
+def ripple_growth(scenario: Scenario, jacobians: Floats) -> tuple[float, float]:
+    """The fastest mean log growth of any ripple along a uniform orbit, and the greatest surge.
+
+    With equal mobilities the first is the local Lyapunov exponent plus k ln|σ₂|.
+    """
+    losses = mode_losses(scenario.shape, scenario["boundary"] == "periodic")
+    mobilities = np.array([scenario["mu-host"], scenario["mu-parasitoid"]])
+    dampings = (1 - np.outer(losses, mobilities)) ** scenario["k"]
+    if len(losses) and mobilities[0] == mobilities[1]:
+        dampings = dampings[[np.abs(dampings[:, 0]).argmax()]]
+    results = [orbits.ripple_growth(jacobians, *damping) for damping in dampings.tolist()]
+    rates, surges = zip((-math.inf, 0.0), *results, strict=True)
+    return max(rates), max(surges)

@@ -1,0 +1,73 @@
+"""Choosing which generations to show, so that a fast-turning pattern seems to turn slowly.
+
+The default spiral turns once in 4.3 generations, so showing every generation only flickers. A
+generation is shown when the patches have moved a little further round their cycle than in the
+last frame, whatever whole turns lie between.
+"""
+
+import cmath
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hptui.models.protocol import Floats
+
+Phasors = NDArray[np.complex128]
+
+_SMALLEST_TURN, _LARGEST_TURN = 0.04, 0.6  # radians between frames
+_PATIENCE = 24
+_SAMPLED_SIDE = 24
+
+
+def _overlap(new: Phasors, old: Phasors) -> complex:
+    """Its angle is the mean turn from old to new, and its length how alike the patterns are."""
+    norm = math.sqrt(np.vdot(new, new).real) * math.sqrt(np.vdot(old, old).real)
+    return complex(np.vdot(old, new)) / norm if norm > 1e-6 else 0j
+
+
+class Strobe:
+    def __init__(self) -> None:
+        self._means = np.zeros(2)
+        self._turn = 0j  # a running mean of the overlap between successive generations
+        self._shown: tuple[int, Floats] | None = None
+        self._offered: tuple[int, Floats] | None = None
+        self._refusals = 0
+
+    def follow(self, records: Floats, patches: int) -> None:
+        """Keep track of the centre of the cycle."""
+        if len(records):
+            weight = min(len(records) / 40, 1.0) if self._means.any() else 1.0
+            self._means += weight * (records[-200:, :2].mean(axis=0) / patches - self._means)
+
+    def _phasors(self, sample: Floats) -> Phasors:
+        relative = np.minimum(sample / np.maximum(self._means, 1e-100)[:, None], 1e3) - 1
+        return relative[0] + 1j * relative[1]
+
+    def _direction(self) -> float:
+        """The way the pattern seems to turn at the shortest stride that is smooth."""
+        for stride in range(1, _PATIENCE):
+            turn = math.remainder(stride * cmath.phase(self._turn), math.tau)
+            if abs(turn) < _LARGEST_TURN:
+                return math.copysign(1.0, turn)
+        return 1.0
+
+    def accepts(self, generation: int, fields: Floats) -> bool:
+        """Whether to show this generation. After a refusal, offer the next one."""
+        down, across = (-(-side // _SAMPLED_SIDE) for side in fields.shape[1:])
+        sample = fields[:, ::down, ::across].reshape(2, -1).copy()
+        now = self._phasors(sample)
+        if self._offered is not None and self._offered[0] == generation - 1:
+            self._turn += 0.2 * (_overlap(now, self._phasors(self._offered[1])) - self._turn)
+        self._offered = generation, sample
+        if self._shown is not None and self._refusals < _PATIENCE:
+            overlap = _overlap(now, self._phasors(self._shown[1]))
+            turn = cmath.phase(overlap) * self._direction()
+            slow = 0 < abs(self._turn) and abs(cmath.phase(self._turn)) < _LARGEST_TURN
+            if slow and generation - self._shown[0] < 4:
+                turn = _LARGEST_TURN / 2  # successive generations are smooth as they are
+            if abs(overlap) > 0.3 and not _SMALLEST_TURN < turn < _LARGEST_TURN:
+                self._refusals += 1
+                return False
+        self._shown, self._refusals = self._offered, 0
+        return True

@@ -1,0 +1,221 @@
+"""One run: a model, its scenario's events, and the verdict so far.
+
+Every command, the app and the Python API step a model through this class.
+"""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hptui.analysis import synchrony
+from hptui.analysis.attractor import Attractor
+from hptui.models.protocol import RECORD, Flags, Floats, State, Totals, implementation
+from hptui.models.scenario import Edit, Event, Scenario, Stroke
+
+COLUMNS = (*RECORD, "attractor_distance")
+DISTANCE = len(RECORD)
+CORRELATION_WINDOW, _CORRELATED_PATCHES = 1000, 400
+_BATCH_SECONDS, _LARGEST_BATCH = 0.05, 20_000
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A simulation at one moment."""
+
+    scenario: Scenario
+    state: State
+    events_done: int
+    calm_since: int | None
+    ended: bool
+    attractor_from: Totals
+
+
+def _painted(fields: Floats, stroke: Stroke, habitable: Flags | None) -> Floats:
+    down, across = np.ogrid[: fields.shape[1], : fields.shape[2]]
+    touched = np.hypot(down - stroke.row, across - stroke.column) <= stroke.radius
+    if habitable is not None:
+        touched &= habitable
+    changes = (
+        (stroke.remove_hosts, stroke.add_hosts),
+        (stroke.remove_parasitoids, stroke.add_parasitoids),
+    )
+    for field, (removed, added) in zip(fields, changes, strict=True):
+        field[touched] = field[touched] * (1 - removed) + added
+    return fields
+
+
+class Simulation:
+    def __init__(self, origin: Scenario | Saved, threads: int = 1, distances: bool = True) -> None:
+        """Start a scenario, or go on from a saved moment.
+
+        Without `distances`, rows lack the distance to the aggregated attractor.
+        """
+        saved = origin if isinstance(origin, Saved) else None
+        self.scenario = origin.scenario if isinstance(origin, Saved) else origin
+        self._threads, self._distances = threads, distances
+        self._events_done = saved.events_done if saved else 0
+        self.current = replace(self.scenario, events=())  # the values in force now
+        for event in self.scenario.events[: self._events_done]:
+            if isinstance(event, Edit):
+                self.current = self.current.with_values(event.settings)
+        self.model = implementation(self.current)(self.current, saved.state if saved else None, threads)
+        self.notes = self.model.notes
+        self._attractor: Attractor | None = None
+        self._batch = 1
+        self._samples: deque[Floats] = deque(maxlen=CORRELATION_WINDOW)
+        self.sample_from = 0  # under noise, hosts are sampled from this generation on
+        if saved:
+            self.model.ended = saved.ended
+            self._calm_since, self._attractor_from = saved.calm_since, saved.attractor_from
+        else:
+            self._calm_since = synchrony.calm_since(None, 0, self.model.record[None], self.limit)
+            self._attractor_from = tuple(self.model.record[:2].tolist())
+
+    @property
+    def generation(self) -> int:
+        return self.model.generation
+
+    @property
+    def limit(self) -> float:
+        """The departure below which a step counts as calm."""
+        return float(self.current[self.current.kind.limit])
+
+    @property
+    def patches(self) -> int:
+        habitable, (rows, columns) = self.model.habitable, self.current.shape
+        return rows * columns if habitable is None else int(habitable.sum())
+
+    @property
+    def ended(self) -> bool:
+        """Whether a species is lost or has diverged, and no event is about to change that."""
+        return self.model.ended and self._next_event() != self.generation
+
+    @property
+    def outcome(self) -> str:
+        record = self.model.record
+        if self.model.ended:
+            return synchrony.ending(record, self.current["extinction"])
+        patches = self.patches if self.current.kind.limit == "threshold" else None
+        if synchrony.is_synchronised(self._calm_since, self.generation, record, patches):
+            return synchrony.SYNCHRONISED
+        return synchrony.PATTERNED
+
+    @property
+    def synchronised_at(self) -> int | None:
+        return self._calm_since if self.outcome == synchrony.SYNCHRONISED else None
+
+    @property
+    def attractor(self) -> Attractor:
+        if self._attractor is None:
+            self._attractor = Attractor(self.model.aggregate(self.current), self._attractor_from)
+        return self._attractor
+
+    @property
+    def noisy(self) -> bool:
+        return bool(self.current.values.get("noise"))
+
+    def pairwise_correlation(self) -> float | None:
+        """Under noise, the mean correlation of hosts between sampled patches, lately."""
+        return synchrony.mean_pairwise_correlation(np.array(self._samples)) if self._samples else None
+
+    def aim_at(self, until: int) -> None:
+        """Sample hosts only over the late part of a run of this length."""
+        self.sample_from = until - min(CORRELATION_WINDOW, until // 2)
+
+    def _rows(self, records: Floats) -> Floats:
+        if not self._distances:
+            return records
+        return np.column_stack([records, self.attractor.distances(records)])
+
+    def row(self) -> Floats:
+        """The present values of COLUMNS."""
+        return self._rows(self.model.record[None])[0]
+
+    def _next_event(self) -> int | None:
+        events = self.scenario.events
+        return events[self._events_done].generation if self._events_done < len(events) else None
+
+    def _apply(self, event: Event) -> None:
+        state = self.model.save()
+        record, limit, ended = self.model.record.copy(), self.limit, self.model.ended
+        if isinstance(event, Edit):
+            self.current = self.current.with_values(event.settings)
+            if not (record[2:4] > 0).all():  # a twin that was lost gets another chance
+                record[2:4] = record[:2]
+            state = State(state.generation, state.fields, record)
+        else:
+            state = State(state.generation, _painted(state.fields, event, self.model.habitable))
+            ended = False
+        self.model = implementation(self.current)(self.current, state, self._threads)
+        self.model.ended = ended
+        self.notes = self.model.notes
+        if self.limit < limit or self.model.record[-1] >= self.limit:
+            self._calm_since = None
+        self._attractor, self._attractor_from = None, tuple(self.model.record[2:4].tolist())
+        self._events_done += 1
+
+    def _apply_due_events(self) -> None:
+        while self._next_event() == self.generation:
+            self._apply(self.scenario.events[self._events_done])
+
+    def intervene(self, event: Event) -> None:
+        """Apply an event now and record it in the scenario, in place of any still to come."""
+        self._apply_due_events()
+        event = replace(event, generation=self.generation)
+        checked = self.current.with_events((event,)).events
+        self._apply(checked[0])
+        past = self.scenario.events[: self._events_done - 1]
+        self.scenario = replace(self.scenario, events=past + checked)
+
+    def _sample_hosts(self) -> None:
+        hosts, habitable = self.model.fields()[0], self.model.habitable
+        values = hosts.flat if habitable is None else hosts[habitable]
+        picks = np.linspace(0, len(values) - 1, min(len(values), _CORRELATED_PATCHES))
+        self._samples.append(values[picks.astype(int)])
+
+    def advance(self, steps: int) -> Floats:
+        """The rows of the next steps; fewer if the run ends."""
+        target = self.generation + steps
+        batches = []
+        while self.generation < target and not self.ended:
+            self._apply_due_events()
+            first = self.generation + 1
+            stop = min(target, self._next_event() or target)
+            if self.noisy:
+                stop = min(stop, max(self.sample_from, first))
+            records = self.model.advance(stop - self.generation)
+            self._calm_since = synchrony.calm_since(self._calm_since, first, records, self.limit)
+            if self.noisy and self.generation > self.sample_from:
+                self._sample_hosts()
+            batches.append(self._rows(records))
+        if not batches:
+            return np.empty((0, len(COLUMNS if self._distances else RECORD)))
+        return batches[0] if len(batches) == 1 else np.concatenate(batches)
+
+    def stream(self, until: int) -> Iterator[Floats]:
+        """Rows up to a generation, in batches short enough for the caller to stay responsive."""
+        while self.generation < until and not self.ended:
+            steps = min(self._batch, until - self.generation)
+            began = time.perf_counter()
+            rows = self.advance(steps)
+            fitting = steps * _BATCH_SECONDS / max(time.perf_counter() - began, 1e-6)
+            if steps == self._batch or fitting < steps:
+                self._batch = int(max(min(fitting, 16 * self._batch, _LARGEST_BATCH), 1))
+            yield rows
+
+    def run_to(self, until: int) -> None:
+        for _ in self.stream(until):
+            pass
+
+    def save(self) -> Saved:
+        return Saved(
+            self.scenario,
+            self.model.save(),
+            self._events_done,
+            self._calm_since,
+            self.model.ended,
+            self._attractor_from,
+        )

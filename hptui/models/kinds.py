@@ -24,6 +24,7 @@ class Kind:
     picture: str  # map, space-time or patches
     summary: str
     time_step: str | None = None  # in continuous time, the parameter that holds the step
+    check_complete: Callable[[Values], None] = lambda values: None  # not for the aggregated model
 
     @cached_property
     def by_name(self) -> dict[str, Parameter]:
@@ -76,8 +77,7 @@ def _check_lattice(values: Values) -> None:
                 raise InputError(f"{name} must be at least 1e-6 where it varies between patches")
 
 
-def _check_chain(values: Values) -> None:
-    _check_fit(values, parameters.CHAIN, (1, values["size"]))
+def _check_leaving_share(values: Values) -> None:
     leaving = (1 + values["alpha"]) * values["f"]
     if leaving >= 1:
         raise InputError(
@@ -109,10 +109,11 @@ KINDS = {
             "hptui.models.chain:ChainModel",
             parameters.CHAIN,
             lambda values: (1, values["size"]),
-            _check_chain,
+            lambda values: _check_fit(values, parameters.CHAIN, (1, values["size"])),
             limit="tolerance",
             dispersal_speed="k",
             picture="space-time",
+            check_complete=_check_leaving_share,
             summary="Hosts drift along a row of patches, and parasitoids linger where hosts are "
             "many. After k such moves they breed and attack as in the Nicholson-Bailey model. "
             "With large k both settle into a profile, the fast equilibrium, and two equations "

@@ -105,15 +105,20 @@ class Scenario:
             new |= self.read({"size": columns if one_row else (rows, columns)})
         scenario = self.with_values(new)
         for name in new if strict else ():
-            only = self.kind.by_name[name].only
-            if only is not None and not only.holds(scenario.values):
-                raise InputError(f"{name} has no effect unless {only.description}")
+            scenario.require_effect(name)
         return scenario
 
-    def with_values(self, values: Values) -> "Scenario":
-        """A copy with values that `read` has already checked."""
+    def require_effect(self, name: str) -> None:
+        only = self.kind.by_name[name].only
+        if only is not None and not only.holds(self.values):
+            raise InputError(f"{name} has no effect unless {only.description}")
+
+    def with_values(self, values: Values, complete: bool = True) -> "Scenario":
+        """A copy with values that `read` has checked. Unless `complete`, it is only aggregated."""
         merged = {**self.values, **values}
         self.kind.check(merged)
+        if complete:
+            self.kind.check_complete(merged)
         scenario = Scenario(self.model, merged)
         return scenario.with_events(self.events) if self.events else scenario
 

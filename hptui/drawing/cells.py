@@ -1,0 +1,85 @@
+"""Pictures made of terminal cells: half blocks in colour, or shade glyphs without."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from rich.color import Color
+from rich.segment import Segment
+from rich.style import Style
+
+from hptui.drawing.palette import SHADES
+from hptui.models.protocol import Floats
+
+Line = list[Segment]
+Codes = NDArray[np.int64]
+
+
+def resample(values: Floats, height: int, width: int) -> Floats:
+    """Fit the last two axes to a size: average where it shrinks, repeat where it grows.
+
+    NaN is left out of averages, and stays where it is the greater part.
+    """
+    gaps = np.isnan(values)
+    if gaps.any():
+        present = resample((~gaps).astype(float), height, width)
+        filled = resample(np.where(gaps, 0.0, values), height, width)
+        return np.where(present >= 0.5, filled / np.maximum(present, 0.5), np.nan)
+    for axis, size in ((-2, height), (-1, width)):
+        length = values.shape[axis]
+        if size >= length:
+            values = values.take((2 * np.arange(size) + 1) * length // (2 * size), axis)
+        else:
+            starts = np.arange(size) * length // size
+            counts = np.diff(starts, append=length).reshape((-1, 1) if axis == -2 else -1)
+            values = np.add.reduceat(values, starts, axis) / counts
+    return values
+
+
+def runs(codes: Codes, segment: Callable[[int, int], Segment]) -> list[Line]:
+    """One segment for each run of equal codes, which keeps a frame small."""
+    changes = np.ones(codes.shape, dtype=bool)
+    changes[:, 1:] = codes[:, 1:] != codes[:, :-1]
+    starts = np.flatnonzero(changes)
+    lengths = np.diff(starts, append=codes.size)
+    segments = list(map(segment, codes.ravel()[starts].tolist(), lengths.tolist()))
+    ends = np.cumsum(changes.sum(axis=1)).tolist()
+    return [segments[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+@functools.lru_cache(maxsize=16)
+def _half_block_painter(colours: tuple[Color, ...], base: Style) -> Callable[[int, int], Segment]:
+    @functools.lru_cache(maxsize=8192)
+    def paint(code: int, length: int) -> Segment:
+        upper, lower = (level - 1 for level in divmod(code, len(colours) + 1))
+        if upper == lower:
+            return Segment(" " * length, Style(bgcolor=colours[upper]) if upper >= 0 else base)
+        if upper < 0:
+            return Segment("▄" * length, base + Style(color=colours[lower]))
+        below = Style(bgcolor=colours[lower]) if lower >= 0 else base
+        return Segment("▀" * length, below + Style(color=colours[upper]))
+
+    return paint
+
+
+def half_blocks(levels: Codes, colours: tuple[Color, ...], base: Style) -> list[Line]:
+    """Two rows of levels per line; -1 shows the background."""
+    shifted = np.pad(levels + 1, ((0, len(levels) % 2), (0, 0)))
+    codes = shifted[::2] * (len(colours) + 1) + shifted[1::2]
+    return runs(codes, _half_block_painter(colours, base))
+
+
+def shades(levels: Codes, style: Style, glyphs: str = SHADES + "·") -> list[Line]:
+    """One row of levels per line; -1 shows the last glyph."""
+    rows = np.array(list(glyphs))[levels]
+    return [[Segment("".join(row), style)] for row in rows.tolist()]
+
+
+def overlay(line: Line, column: int, text: str, style: Style) -> Line:
+    """The line with some cells replaced."""
+    total = Segment.get_line_length(line)
+    if column < 0 or column + len(text) > total:
+        return line
+    parts = list(Segment.divide(line, [column, column + len(text), total]))
+    return [*parts[0], Segment(text, style), *(parts[2] if len(parts) > 2 else [])]

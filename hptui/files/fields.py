@@ -1,0 +1,102 @@
+"""The `--fields` export: every patch at chosen generations, as CSV or .npz."""
+
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from hptui.errors import InputError
+from hptui.files.csv_text import mixed_rows, number_rows
+from hptui.files.output import GrowingFile, Mark, begins_with, beside, whole_file
+from hptui.machine import require_memory
+from hptui.models.protocol import Floats
+from hptui.models.scenario import Scenario
+
+_SPOOL_HEADER = b"hptui frames 1\n\0"
+_PATCHES_PER_WRITE = 50_000
+ARCHIVE_FAULTS = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+
+
+def read_npz(path: Path) -> tuple[Floats, Floats, Floats]:
+    """Times, hosts and parasitoids."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            require_memory(sum(member.file_size for member in archive.infolist()), str(path))
+        with np.load(path, allow_pickle=False) as arrays:
+            times = arrays["time" if "time" in arrays else "generation"]
+            hosts, parasitoids = (arrays[name].astype(float) for name in ("hosts", "parasitoids"))
+        if not (hosts.ndim == 3 and hosts.shape == parasitoids.shape and hosts.size):
+            raise ValueError("hosts and parasitoids must be shaped (generation, row, column)")
+        if times.shape != hosts.shape[:1] or not np.isfinite(hosts + parasitoids).all():
+            raise ValueError("it must hold finite densities, one frame per generation")
+    except InputError:
+        raise
+    except ARCHIVE_FAULTS as error:
+        raise InputError(f"cannot read {path} as a --fields export: {error}") from None
+    return times, hosts, parasitoids
+
+
+class FieldWriter:
+    """Frames for an .npz go to a spool beside it, and are packed at the end."""
+
+    def __init__(self, path: Path, scenario: Scenario, resume_at: Mark | None = None) -> None:
+        self.path, self._scenario = path, scenario
+        self._packed = path.suffix.lower() == ".npz"
+        spool = beside(path, ".frames")
+        if self._packed and resume_at is None:
+            spool.unlink(missing_ok=True)
+        self.file = GrowingFile(spool if self._packed else path, resume_at)
+        if resume_at is None:
+            names = [scenario.kind.clock, "row", "column", "hosts", "parasitoids"]
+            self.file.append(_SPOOL_HEADER if self._packed else mixed_rows([names]))
+
+    @staticmethod
+    def can_resume(path: Path, mark: Mark) -> bool:
+        if path.suffix.lower() != ".npz":
+            return GrowingFile.can_resume(path, mark)
+        spool = beside(path, ".frames")
+        if not begins_with(spool, mark) and path.exists():
+            with whole_file(spool) as file:
+                file.write(_SPOOL_HEADER)
+                for time, *layers in zip(*read_npz(path), strict=True):
+                    file.write(np.concatenate([[time], np.ravel(layers)]).astype("<f8").tobytes())
+        return begins_with(spool, mark)
+
+    def write(self, step: int, fields: Floats) -> None:
+        time = float(self._scenario.time_of(step))
+        if self._packed:
+            self.file.append(np.array(time, "<f8").tobytes() + fields.astype("<f8", copy=False).tobytes())
+            return
+        rows, columns = fields.shape[1:]
+        band = max(_PATCHES_PER_WRITE // columns, 1)
+        for top in range(0, rows, band):
+            down, across = np.mgrid[top : min(top + band, rows), :columns]
+            layers = [np.full(down.shape, time), down, across, *fields[:, top : top + band]]
+            self.file.append(number_rows(np.stack(layers, axis=-1).reshape(-1, 5)))
+
+    def finish(self) -> None:
+        self.file.finish()
+        if not self._packed:
+            return
+        spool = beside(self.path, ".frames")
+        shape = self._scenario.shape
+        layer_bytes = 8 * shape[0] * shape[1]
+        starts = range(len(_SPOOL_HEADER), self.file.mark.size, 8 + 2 * layer_bytes)
+        with spool.open("rb") as frames, whole_file(self.path) as out, zipfile.ZipFile(out, "w") as archive:
+
+            def read(position: int, length: int) -> bytes:
+                frames.seek(position)
+                return frames.read(length)
+
+            times = np.frombuffer(b"".join(read(start, 8) for start in starts), "<f8")
+            clock = self._scenario.kind.clock
+            with archive.open(f"{clock}.npy", "w") as member:
+                np.lib.format.write_array(member, times if clock == "time" else times.astype(np.int64))
+            for index, name in enumerate(("hosts", "parasitoids")):
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    header = {"descr": "<f8", "fortran_order": False, "shape": (len(starts), *shape)}
+                    np.lib.format.write_array_header_1_0(member, header)
+                    for start in starts:
+                        member.write(read(start + 8 + index * layer_bytes, layer_bytes))
+        spool.unlink()

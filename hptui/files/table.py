@@ -1,0 +1,152 @@
+"""The one reader of tables and grids: CSV in any dialect, or .xlsx."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from hptui.errors import InputError
+from hptui.files.numbers import parse_numbers
+from hptui.files.text import decode, read_bytes
+from hptui.models.protocol import Floats
+from hptui.models.values import tidy
+
+_DELIMITERS = "\t;|, "
+_MOST_SHEET_CELLS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """Trimmed cells, without empty rows. Each row remembers its line in the file."""
+
+    path: Path
+    lines: list[int]
+    rows: list[list[str]]
+    delimiter: str
+    decimal: str | None
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+
+    def numbers(self, first_row: int, columns: list[int], names: list[str]) -> Floats:
+        """These columns from a row on, with NaN for missing values."""
+
+        def place(index: int) -> str:
+            row, column = divmod(index, len(columns))
+            return f"{self.path}, line {self.lines[first_row + row]}, column {names[column]}"
+
+        cells = [row[j] if j < len(row) else "" for row in self.rows[first_row:] for j in columns]
+        return parse_numbers(cells, self.delimiter, self.decimal, place).reshape(-1, len(columns))
+
+
+def _split(text: str, delimiter: str, strict: bool = False) -> "csv._reader":
+    if delimiter == " ":
+        text = re.sub(r"^ +| +$", "", text.replace("\t", " "), flags=re.MULTILINE)
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _delimiter(text: str) -> str:
+    """The first separator that splits most lines; a title may hold any of them."""
+    lines = [line for line in text[:2_000_000].split("\n")[:200] if line.strip()]
+    shares = {}
+    for delimiter in _DELIMITERS:
+        counts = []
+        for line in lines:
+            bare = re.sub(r'"[^"]*"', "x", line.strip(" "))
+            counts.append(bare.count(delimiter))
+        usual = Counter(counts[len(counts) // 2 :]).most_common(1)
+        shares[delimiter] = sum(count > 0 for count in counts) if usual and usual[0][0] else 0
+    # Decimal commas and padding appear beside the true separator, but never without it.
+    best = max(shares[delimiter] for delimiter in _DELIMITERS[:-1])
+    if best == 0:
+        return " " if shares[" "] else ","
+    return next(delimiter for delimiter in _DELIMITERS if shares[delimiter] >= 0.6 * best)
+
+
+def _text_rows(text: str, path: Path) -> tuple[list[tuple[int, list[str]]], str]:
+    declared = re.match(r'"?sep=(.)"?[ \t]*\n', text, re.IGNORECASE)
+    if declared:
+        text = "\n" + text[declared.end() :]
+    text = re.sub(r"^#( .*)?$", "", text, flags=re.MULTILINE) if text.startswith("# ") else text
+    delimiter = declared[1] if declared else _delimiter(text)
+    reader = _split(text, delimiter)
+    rows, line = [], 1
+    try:
+        for row in reader:
+            if reader.line_num > line + 20:
+                raise csv.Error("a quotation mark is never closed")
+            rows.append((line, row))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}") from None
+    return rows, delimiter
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.datetime):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, float):
+        return f"{value:.17e}" if value != int(value) else str(int(value))
+    return "" if value is None else str(value)
+
+
+def _sheet_rows(data: bytes, path: Path, sheet: str | None) -> list[tuple[int, list[str]]]:
+    import openpyxl
+
+    filled = {}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            for page in book.worksheets:
+                if sheet not in (None, page.title):
+                    continue
+                page.reset_dimensions()
+                rows, cells = [], 0
+                for line, values in enumerate(page.iter_rows(values_only=True), 1):
+                    cells += len(values) + 1
+                    if cells > _MOST_SHEET_CELLS:
+                        raise InputError(f"{path} has more than {_MOST_SHEET_CELLS:,} cells")
+                    if any(value is not None for value in values):
+                        rows.append((line, [_cell_text(value) for value in values]))
+                if rows:
+                    filled[page.title] = rows
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook fails in many ways, deep in its parser
+        raise InputError(f"{path} is not a readable .xlsx workbook ({error})") from None
+    if sheet is not None and not filled:
+        raise InputError(f"{path} has no sheet {sheet!r} with data; it has {', '.join(book.sheetnames)}")
+    if len(filled) > 1:
+        raise InputError(f"{path} has data on sheets {', '.join(filled)}; keep one, or give --sheet")
+    return next(iter(filled.values()), [])
+
+
+def read_table(path: Path, decimal: str | None = None, sheet: str | None = None) -> Table:
+    data = read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        numbered, delimiter = _sheet_rows(data, path, sheet), ","
+    else:
+        numbered, delimiter = _text_rows(decode(data, path), path)
+    lines, rows = [], []
+    for line, cells in numbered:
+        row = [tidy(cell) for cell in cells]
+        if any(row):
+            lines.append(line)
+            rows.append(row)
+    if not rows:
+        raise InputError(f"{path} is empty")
+    # Sheets drop trailing empty cells, and people leave whole columns empty.
+    width = max(map(len, rows))
+    empty = {j for j in range(width) if not any(j < len(row) and row[j] for row in rows)}
+    if data.startswith(b"PK\x03\x04"):
+        rows = [row + [""] * (width - len(row)) for row in rows]
+    left = next(j for j in range(width) if j not in empty)
+    right = next(j for j in reversed(range(width)) if j not in empty) + 1
+    if left or right < width:
+        rows = [row[left:right] for row in rows]
+    return Table(path, lines, rows, delimiter, decimal)

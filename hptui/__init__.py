@@ -1,0 +1,54 @@
+"""hptui: a laboratory for spatial host-parasitoid dynamics.
+
+The names here are the public API, described in docs/python.md. Submodules are internal.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from hptui.errors import ConvergenceError, InputError
+from hptui.version import __version__
+
+if TYPE_CHECKING:
+    from hptui.api import (
+        Run,
+        Scenario,
+        bifurcation,
+        correlate,
+        correlate_sites,
+        equilibria,
+        run,
+        scenario,
+        stability,
+        sweep,
+        threshold,
+    )
+
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "Run",
+    "Scenario",
+    "__version__",
+    "bifurcation",
+    "correlate",
+    "correlate_sites",
+    "equilibria",
+    "run",
+    "scenario",
+    "stability",
+    "sweep",
+    "threshold",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `hptui --help` does not wait for numba.
+    if name in __all__:
+        from hptui import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'hptui' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

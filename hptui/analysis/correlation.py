@@ -88,7 +88,7 @@ def correlogram(
     reach: float | None = None,
     resamples: int = 0,
     seed: int = 0,
-    progress: Callable[[], None] = lambda: None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Correlogram:
     """Smooth the pairs' correlations against distance.
 
@@ -108,7 +108,7 @@ def correlogram(
     curves, summaries, nulls = [], [], []
     # The matrices are small, so threads in the linear algebra only get in each other's way.
     with threadpool_limits(1):
-        for _ in range(resamples):
+        for done in range(1, resamples + 1):
             drawn = generator.integers(pairs.sites, size=pairs.sites)
             sums = pairs.sums(np.bincount(drawn, minlength=pairs.sites).astype(float), None)
             if (sums[1] > 0).sum() >= FEWEST_DISTANCES:
@@ -119,7 +119,7 @@ def correlogram(
                 sums = pairs.sums(None, generator.permutation(pairs.sites))
                 if (sums[1] > 0).sum() >= FEWEST_DISTANCES:
                     nulls.append(_fit(pairs, sums, df, distance)[0])
-            progress()
+            progress(done, resamples)
     if not curves or not nulls:
         return result
     limits = {}

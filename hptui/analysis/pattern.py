@@ -33,6 +33,11 @@ def lattice_pairs(
     return LatticePairs(by_site(first), other, estimator, present, 1.0)
 
 
+def varies(frames: Floats, habitable: Flags | None) -> bool:
+    highs, lows = (edge[... if habitable is None else habitable] for edge in (frames.max(0), frames.min(0)))
+    return bool(highs.max() - lows.min() > 1e-9 * highs.max())
+
+
 def trusted_reach(frames: Floats) -> float:
     """Half the side: beyond it only a few corner pairs are left."""
     return max(frames.shape[1:]) / 2

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptui.analysis.equilibria import Equilibrium, find_equilibria
-from hptui.models.protocol import Floats
+from hptui.models.protocol import Aggregated, Floats
 from hptui.models.refuge_flow import RefugeFlow, integrate
 
 
@@ -41,7 +41,10 @@ def _separatrix(flow: RefugeFlow, saddle: Equilibrium, extent: Floats) -> Floats
     return np.exp(np.concatenate([arms[0][::-1], arms[1]]))
 
 
-def phase_plane(flow: RefugeFlow) -> PhasePlane:
+def plane_of(flow: Aggregated | None) -> PhasePlane | None:
+    """The phase plane of a model in continuous time; a map has none."""
+    if not isinstance(flow, RefugeFlow):
+        return None
     equilibria = find_equilibria(flow)
     extent = np.array(
         [

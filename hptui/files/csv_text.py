@@ -1,5 +1,6 @@
 """CSV as hptui writes it: UTF-8, floats that read back exactly, and empty cells for no value."""
 
+import contextlib
 import csv
 import io
 import math
@@ -31,6 +32,16 @@ def cell(value: object) -> str:
     text = str(value)
     # A spreadsheet would run such text as a formula.
     return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def uncell(text: str) -> object:
+    """The value that `cell` wrote."""
+    if text in ("", "true", "false"):
+        return text == "true" if text else None
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def mixed_rows(rows: Iterable[Sequence[object]]) -> bytes:

@@ -82,7 +82,7 @@ def read_grid(path: Path) -> Grid:
     """A plain grid, or both species at the last generation of a `--fields` export."""
     if path.suffix.lower() == ".npz":
         _, hosts, parasitoids = read_npz(path)
-        return Grid.of(np.stack([hosts[-1], parasitoids[-1]]), path.name)
+        return Grid.of(np.stack([hosts[-1], parasitoids[-1]]))
     table = read_table(path)
     header = find_header(table, ["row"], ["column"])
-    return Grid.of(_last_frame(header) if header else _plain_grid(table), path.name)
+    return Grid.of(_last_frame(header) if header else _plain_grid(table))

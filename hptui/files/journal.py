@@ -38,6 +38,7 @@ class Journal:
     def __init__(self, path: Path | None, study: str, capacity: int, restart: bool = False) -> None:
         self._path = path
         self._positions = np.zeros(capacity, dtype=np.int64)
+        self._count = self.failures = 0
         self._synced = time.monotonic()
         header = json.dumps({"format": FORMAT, "study": study}).encode() + b"\n"
         self._file: BinaryIO = path.open("a+b") if path else tempfile.TemporaryFile()  # noqa: SIM115
@@ -70,6 +71,7 @@ class Journal:
                 break
             position += len(line)
         self._file.truncate(position)
+        self._count = int(np.count_nonzero(self._positions))
 
     def _append(self, line: bytes) -> int:
         with naming(self._path or Path(tempfile.gettempdir())):
@@ -82,13 +84,15 @@ class Journal:
         return position
 
     def __len__(self) -> int:
-        return int(np.count_nonzero(self._positions))
+        return self._count
 
     def __contains__(self, number: int) -> bool:
         return bool(self._positions[number])
 
     def add(self, number: int, result: Result) -> None:
         self._positions[number] = self._append(json.dumps([number, result]).encode() + b"\n")
+        self._count += 1
+        self.failures += "error" in result
 
     def __getitem__(self, number: int) -> Result:
         self._file.seek(int(self._positions[number]))

@@ -74,7 +74,8 @@ def with_files_read(scenario: Scenario, settings: Values, folder: Path = Path())
                     raise
                 from hptui.files.grids import read_grid
 
-                raw = read_grid(folder / os.path.expanduser(os.fspath(raw).strip()))
+                written = os.fspath(raw).strip()
+                raw = dataclasses.replace(read_grid(folder / os.path.expanduser(written)), source=written)
         resolved[name] = raw
     return resolved
 
@@ -141,7 +142,11 @@ def parse_scenario(text: str, folder: Path = Path()) -> Loaded:
     for length in document.keys() & {"generations", "time"}:
         options.setdefault("run", {}).setdefault(length, document.pop(length))
     events = document.pop("events", [])
+    dormant = document.pop("dormant", {})  # values that only some of a study's runs use
+    if not isinstance(dormant, dict):
+        raise InputError("dormant must be a table")
     scenario = base.changed(with_files_read(base, document, folder))
+    scenario = scenario.changed(with_files_read(base, dormant, folder), strict=False)
     scenario = scenario.with_events(_events(scenario, events, folder))
     return Loaded(scenario, options, preset=name and canonical(name))
 
@@ -194,14 +199,15 @@ def scenario_text(scenario: Scenario, **tables: Any) -> str:
 
 
 def write_sidecar(
-    result: Path, scenario: Scenario, command: str, options: Values, about: Values | None = None
+    result: Path, scenario: Scenario, command: str, options: Values, about: Values | None = None, dormant: Values | None = None
 ) -> None:
     """Write `RESULT.toml`, from which `hptui COMMAND` makes the result again."""
     if is_device(result):
         return
     given = {canonical(name): value for name, value in options.items() if value not in (None, [])}
     facts = {name: value for name, value in (about or {}).items() if value not in (None, [])}
-    text = scenario_text(scenario, command={command: given}, about={"version": __version__, **facts})
+    tables = {"dormant": {name: _plain(value) for name, value in dormant.items()}} if dormant else {}
+    text = scenario_text(scenario, **tables, command={command: given}, about={"version": __version__, **facts})
     with whole_file(beside(result, ".toml")) as file:
         file.write(text.encode(errors="replace"))
 

@@ -147,6 +147,10 @@ class Scenario:
             return step
         return float(Decimal(repr(self[self.kind.time_step])) * step)
 
+    def step_at(self, moment: object) -> int:
+        """The step at which the clock shows this."""
+        return self.steps(time=moment) if self.kind.time_step else self.steps(moment)
+
     def steps(self, generations: object = None, time: object = None) -> int:
         """How many steps a run of this length takes. Each model has one of the two measures."""
         wanted, given = ("time", time) if self.kind.time_step else ("generations", generations)

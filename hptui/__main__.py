@@ -1,0 +1,3 @@
+from hptui.cli.main import main
+
+main()

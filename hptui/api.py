@@ -1,0 +1,248 @@
+"""The Python API. A table is a dict of NumPy arrays, which pandas.DataFrame accepts."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hptui.errors import InputError
+from hptui.files.field_data import FieldData
+from hptui.files.scenarios import load_scenario, with_files_read
+from hptui.machine import cores, require_memory
+from hptui.models.protocol import Floats
+from hptui.models.scenario import Scenario
+from hptui.simulation import COLUMNS, Simulation
+from hptui.studies import correlate as correlation
+from hptui.studies.bifurcation import bifurcation_report
+from hptui.studies.design import Design, Vary
+from hptui.studies.engine import Engine
+from hptui.studies.equilibria import equilibria_report
+from hptui.studies.results import Report
+from hptui.studies.stability import stability_report
+from hptui.studies.study import MAIN, Study, carried_out
+from hptui.studies.sweep import Sweep
+from hptui.studies.threshold import EVIDENCE, Protocol, Threshold
+
+Table = dict[str, NDArray[Any]]
+FilePath = str | os.PathLike[str]
+Source = Scenario | FilePath
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run. The series have one value per step, from the start."""
+
+    scenario: Scenario
+    generation: NDArray[np.int64]  # the step's number
+    time: Floats  # the same, except in continuous time
+    hosts: Floats
+    parasitoids: Floats
+    aggregated_hosts: Floats  # NaN where the twin has diverged, or there is none
+    aggregated_parasitoids: Floats
+    variance: Floats
+    departure: Floats
+    attractor_distance: Floats
+    host_fields: Floats  # (frame, row, column)
+    parasitoid_fields: Floats
+    field_generations: NDArray[np.int64]
+    outcome: str
+    synchronised_at: float | None
+    pairwise_correlation: float | None
+    notes: list[str]
+
+
+def scenario(source: Source = "spiral", /, **parameters: Any) -> Scenario:
+    """A preset, a TOML file or another scenario, with some parameters changed.
+
+    Write `mu_host` for `mu-host`, and `lambda_` for `lambda`. Per-patch values may be arrays.
+    """
+    base = source if isinstance(source, Scenario) else load_scenario(source).scenario
+    return base.changed(with_files_read(base, parameters)) if parameters else base
+
+
+def run(
+    source: Source = "spiral",
+    generations: int | None = None,
+    *,
+    time: float | None = None,
+    fields_at: Iterable[float] | None = None,
+    threads: int | None = None,
+) -> Run:
+    """Run for some generations, or for a `time` in the refuge model.
+
+    Fields are kept for the generations (or times) in `fields_at`, or else for the last.
+    """
+    chosen = scenario(source)
+    steps = chosen.steps(generations, time)
+    wanted = [] if fields_at is None else sorted({chosen.step_at(moment) for moment in fields_at})
+    if wanted and wanted[-1] > steps:
+        raise InputError("fields_at goes beyond the end of the run")
+    rows, columns = chosen.shape
+    require_memory(160.0 * steps + 32.0 * len(wanted) * rows * columns, "keeping this run")
+    simulation = Simulation(chosen, threads or cores())
+    simulation.aim_at(steps)
+    batches, frames = [simulation.row()[None]], {}
+    for stop in wanted:
+        batches += simulation.stream(stop)
+        if simulation.generation == stop:
+            frames[stop] = simulation.model.fields().copy()
+    batches += simulation.stream(steps)
+    if fields_at is None:
+        frames[simulation.generation] = simulation.model.fields().copy()
+    fields = np.array(list(frames.values())).reshape(-1, 2, rows, columns)
+    generation = np.arange(simulation.generation + 1)
+    at = simulation.synchronised_at
+    return Run(
+        chosen,
+        generation,
+        generation * float(chosen.time_of(1)),
+        **dict(zip(COLUMNS, np.concatenate(batches).T.copy(), strict=True)),
+        host_fields=fields[:, 0],
+        parasitoid_fields=fields[:, 1],
+        field_generations=np.array(list(frames), dtype=np.int64),
+        outcome=simulation.outcome,
+        synchronised_at=None if at is None else chosen.time_of(at),
+        pairwise_correlation=simulation.pairwise_correlation(),
+        notes=simulation.notes,
+    )
+
+
+def _column(values: Sequence[Any]) -> NDArray[Any]:
+    """A missing value is NaN among numbers, and empty among text."""
+    if any(isinstance(value, str) for value in values):
+        return np.array(["" if value is None else str(value) for value in values])
+    return np.array(values, dtype=float if None in values else None)
+
+
+def _table(report: Report) -> Table:
+    return {name: _column([row[j] for row in report.rows]) for j, name in enumerate(report.columns)}
+
+
+def _quietly(done: int, total: int) -> None:
+    pass
+
+
+def _study_tables(study: Study, names: list[str], out: FilePath | None, force: bool, engine: Engine) -> list[Table]:
+    with carried_out(study, None if out is None else Path(out), force, engine, _quietly) as finished:
+        tables = [list(finished.rows(name)) for name in names]
+    return [{name: _column([row[name] for row in rows]) for name in next(iter(rows), {})} for rows in tables]
+
+
+def equilibria(source: Source) -> Table:
+    """Every equilibrium of the aggregated model, with the columns of `hptui equilibria`."""
+    return _table(equilibria_report(scenario(source)))
+
+
+def stability(
+    source: Source, vary: Vary, *, generations: int = 2000, jobs: int | None = None, client: Any = None
+) -> Table:
+    """The aggregated model's fate over two parameters."""
+    design = Design(scenario(source), vary)
+    return _table(stability_report(design, generations, Engine(jobs, client), _quietly))
+
+
+def bifurcation(
+    source: Source,
+    vary: Vary,
+    *,
+    transient: int = 5000,
+    samples: int = 200,
+    complete: bool = False,
+    jobs: int | None = None,
+    client: Any = None,
+) -> Table:
+    """Points of the attractor, and its largest Lyapunov exponent, along one parameter."""
+    design, engine = Design(scenario(source), vary), Engine(jobs, client)
+    return _table(bifurcation_report(design, transient, samples, complete, engine, _quietly))
+
+
+def sweep(
+    source: Source,
+    vary: Vary,
+    generations: int | None = None,
+    *,
+    time: float | None = None,
+    replicates: int = 1,
+    correlate: bool = False,
+    early_stop: bool = True,
+    out: FilePath | None = None,
+    force: bool = False,
+    jobs: int | None = None,
+    client: Any = None,
+) -> Table:
+    """One row per run, on threads or on any Dask `client`. With `out` it can be resumed."""
+    chosen = scenario(source)
+    study = Sweep(chosen, vary, chosen.steps(generations, time), replicates, correlate, early_stop)
+    return _study_tables(study, [MAIN], out, force, Engine(jobs, client))[0]
+
+
+def threshold(
+    source: Source,
+    vary: Vary | None = None,
+    *,
+    out: FilePath | None = None,
+    force: bool = False,
+    jobs: int | None = None,
+    client: Any = None,
+    **protocol: Any,
+) -> tuple[Table, Table]:
+    """The thresholds, and the evidence per k.
+
+    `protocol` takes packs, patches, spirals, generations, max_k, confirm, search and early_stop.
+    """
+    study = Threshold(scenario(source), vary or {}, Protocol(**protocol))
+    answers, evidence = _study_tables(study, [MAIN, EVIDENCE], out, force, Engine(jobs, client))
+    return answers, evidence
+
+
+def _curves(result: correlation.Correlations) -> tuple[Table, dict[str, dict[str, Any]]]:
+    summary: dict[str, dict[str, Any]] = {}
+    for function, statistic, value, lower, upper in result.summary():
+        summary.setdefault(function, {})[statistic] = value
+        if lower is not None:
+            summary[function][f"{statistic}_limits"] = lower, upper
+    return {name: np.asarray(values) for name, values in result.columns().items()}, summary
+
+
+def correlate(
+    source: Source,
+    generations: int = 1200,
+    *,
+    window: int = correlation.WINDOW,
+    species: str = "hosts",
+    estimator: str | None = None,
+    df: float | None = None,
+    resamples: int = 0,
+) -> tuple[Table, dict[str, dict[str, Any]]]:
+    """The curves of a run's last `window` generations, and summary[function][statistic]."""
+    chosen = scenario(source)
+    settings = correlation.Settings(species, estimator, df, resamples, chosen["seed"])
+    return _curves(correlation.correlate_run(chosen, generations, window, settings))
+
+
+def correlate_sites(
+    x: ArrayLike,
+    y: ArrayLike,
+    values: ArrayLike,
+    cross: ArrayLike | None = None,
+    *,
+    latlon: bool = False,
+    estimator: str = "pearson",
+    df: float | None = None,
+    resamples: int = 0,
+    seed: int = 0,
+) -> tuple[Table, dict[str, dict[str, Any]]]:
+    """As `correlate`, for values shaped (site, time) with NaN for gaps."""
+    places = np.column_stack([np.asarray(x, dtype=float), np.asarray(y, dtype=float)])
+    layers = [np.asarray(z, dtype=float).T for z in (values, cross) if z is not None]
+    if any(z.ndim != 2 or z.shape != (len(layers[0]), len(places)) or np.isinf(z).any() for z in layers):
+        raise InputError("values must be finite or NaN, with one row per site and one column per time")
+    if not np.isfinite(places).all() or (latlon and np.abs(places[:, 1]).max() > 90):
+        raise InputError("coordinates must be finite, and latitudes (y) from -90 to 90")
+    first, *second = (FieldData(places, [], z, latlon) for z in layers)
+    settings = correlation.Settings("hosts", estimator, df, resamples, seed)
+    return _curves(correlation.correlate_data(first, next(iter(second), None), settings))

@@ -1,0 +1,1 @@
+"""Work made of many runs, or of a run and its analysis."""

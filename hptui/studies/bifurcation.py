@@ -1,0 +1,134 @@
+"""The attractor and its largest Lyapunov exponent along one parameter."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hptui.analysis.attractor import lyapunov_exponent, settle
+from hptui.analysis.equilibria import aggregated_model, find_equilibria, near
+from hptui.drawing.chart import Chart, Panel, Series
+from hptui.errors import InputError
+from hptui.models.protocol import Floats, State, implementation
+from hptui.models.scenario import Scenario
+from hptui.simulation import Simulation
+from hptui.studies.design import Design
+from hptui.studies.engine import Engine, stop_if_cancelled
+from hptui.studies.results import Report
+from hptui.studies.stability import is_aggregated
+from hptui.studies.study import Progress
+
+MOST_POINTS = 5_000_000
+_COLUMNS = ["hosts", "parasitoids", "lyapunov", "model", "branch", "outcome"]
+_EXPONENT_STEPS = 4000
+_NUDGE = 1e-7
+
+
+@dataclass(frozen=True)
+class _Task:
+    scenario: Scenario
+    transient: int
+    samples: int
+    complete: bool
+
+
+def _distinct(points: Floats) -> Floats:
+    """One row for a fixed point, five for a five-cycle."""
+    scale = np.maximum(points.max(axis=0), 1e-300)
+    for period in range(1, len(points) // 2 + 1):
+        if (np.abs(points[period:] - points[:-period]) < 1e-6 * scale).all():
+            return points[-period:]
+    return points
+
+
+def _aggregated_rows(task: _Task) -> list[list[Any]]:
+    twin = aggregated_model(task.scenario)
+    points = find_equilibria(twin)
+    together = [near(point) for point in points if point.coexistence]
+    alone = [near(point) for point in points if point.hosts and not point.coexistence]
+    rows: list[list[Any]] = []
+    found: list[Floats] = []
+    for start in together + alone:
+        stable_alone = start[1] == 0 and points[1].stable
+        if start[1] == 0 and found and not stable_alone:
+            continue
+        orbit = settle(twin, start, task.transient, max(task.samples, _EXPONENT_STEPS))
+        if orbit is None or any(np.allclose(orbit.mean(axis=0), m, rtol=0.02, atol=0) for m in found):
+            continue
+        found.append(orbit.mean(axis=0))
+        facts = [lyapunov_exponent(twin, orbit), "aggregated", len(found), "persists" if start[1] else "hosts-alone"]
+        rows += [[*point, *facts] for point in _distinct(orbit[-task.samples :]).tolist()]
+    return rows or [[None, None, None, "aggregated", None, "no-attractor"]]
+
+
+def _parting_rate(simulation: Simulation) -> float | None:
+    """The largest exponent, from a nudged copy that is pulled back at intervals (Benettin)."""
+    scenario, model = simulation.current, simulation.model
+    interval = 50 if scenario.kind.time_step else 5
+    direction = np.random.default_rng(0).standard_normal(model.fields().shape)
+    logs = []
+    for _ in range(_EXPONENT_STEPS // interval):
+        stop_if_cancelled()
+        size = np.linalg.norm(model.fields())
+        direction = direction * (model.fields() > 0)
+        nudged = np.maximum(model.fields() + _NUDGE * size * direction / np.linalg.norm(direction), 0)
+        before = np.linalg.norm(nudged - model.fields())
+        copy = implementation(scenario)(scenario, State(model.generation, nudged), 1)
+        if len(copy.advance(interval)) + len(model.advance(interval)) < 2 * interval:
+            return None
+        parted = copy.fields() - model.fields()
+        after = max(float(np.linalg.norm(parted)), 1e-16 * size)
+        direction = parted if parted.any() else direction
+        logs.append(np.log(after / before))
+    return float(np.mean(logs[len(logs) // 10 :]) / scenario.time_of(interval))
+
+
+def _complete_rows(task: _Task) -> list[list[Any]]:
+    simulation = Simulation(task.scenario, distances=False)
+    for _ in simulation.stream(task.transient):
+        stop_if_cancelled()
+    points = simulation.advance(task.samples)[:, :2]
+    exponent = None if simulation.ended else _parting_rate(simulation)
+    if simulation.ended:
+        return [[None, None, None, "complete", None, simulation.outcome]]
+    return [[*point, exponent, "complete", 1, "persists"] for point in _distinct(points).tolist()]
+
+
+def _rows(task: _Task) -> list[list[Any]]:
+    stop_if_cancelled()
+    return _complete_rows(task) if task.complete else _aggregated_rows(task)
+
+
+def _panels(label: str, rows: list[list[Any]], model: str) -> list[Panel]:
+    values, hosts, _, exponents = np.array([row[:4] for row in rows], dtype=float).T
+    _, firsts = np.unique(np.nan_to_num(np.column_stack([values, exponents])), axis=0, return_index=True)
+    one_branch = len(firsts) == len(np.unique(values))
+    exponent = Series(values[firsts], exponents[firsts], "", "alert", "points" if one_branch else "dots")
+    return [
+        Chart(f"Attractor of the {model} model", label, "hosts", [Series(values, hosts, "", model, "dots")]),
+        Chart("Largest Lyapunov exponent", label, "exponent", [exponent], levels={"": 0.0}),
+    ]
+
+
+def bifurcation_report(
+    design: Design, transient: int, samples: int, complete: bool, engine: Engine, progress: Progress
+) -> Report:
+    """The complete model is used if asked for, or if only it has the parameter."""
+    if len(design.axes) != 1 or not design.axes[0].numeric:
+        raise InputError("bifurcation needs one --vary option, with numbers")
+    if not (0 <= transient <= 10**7 and 1 <= samples <= min(10_000, MOST_POINTS / design.size)):
+        raise InputError(
+            f"transient must be from 0 to 10,000,000, and samples from 1 to 10,000 and {MOST_POINTS:,} in all"
+        )
+    complete = complete or not is_aggregated(design)
+    scenario = replace(design.scenario, events=())
+    tasks = [
+        _Task(scenario.with_values(design.settings(index), complete), transient, samples, complete)
+        for index in range(design.size)
+    ]
+    results = engine.in_order(_rows, tasks, progress)
+    rows = [[*design.cells(index), *row] for index, result in enumerate(results) for row in result]
+    lost = sum(result[0][0] is None for result in results)
+    notes = [f"At {lost} of {design.size} values a species dies out or diverges."] if lost else []
+    panels = _panels(design.axes[0].label, rows, "complete" if complete else "aggregated")
+    return Report([*design.columns, *_COLUMNS], rows, panels, notes)

@@ -1,0 +1,217 @@
+"""Correlation functions of a simulation or of field data, with their summaries."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hptui.analysis.correlation import MOST_RESAMPLES, Correlogram, affordable_resamples, correlogram
+from hptui.analysis.pairs import ESTIMATORS, MOST_SCATTERED_SITES, LatticePairs, Pairs, ScatteredPairs
+from hptui.analysis.pattern import (
+    SIMULATION_DF,
+    Pattern,
+    lattice_correlogram,
+    lattice_pairs,
+    name_pattern,
+    trusted_reach,
+    varies,
+)
+from hptui.errors import InputError, unknown
+from hptui.files.field_data import FieldData
+from hptui.machine import cores, require_memory
+from hptui.models.protocol import Flags, Floats
+from hptui.models.scenario import Scenario
+from hptui.simulation import Simulation
+from hptui.studies.study import Progress
+
+WINDOW = 200
+FUNCTIONS = ("hosts", "parasitoids", "cross")
+_FFT_FROM_SITES = 1200
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Anything left as None takes the default for the kind of data."""
+
+    species: str = "hosts"
+    estimator: str | None = None
+    df: float | None = None
+    resamples: int | None = None
+    seed: int = 0
+    progress: Progress = lambda done, total: None
+
+    def __post_init__(self) -> None:
+        if self.species not in FUNCTIONS:
+            raise unknown("species", self.species, FUNCTIONS)
+        if self.estimator not in (None, *ESTIMATORS):
+            raise unknown("estimator", self.estimator, ESTIMATORS)
+        if self.df is not None and not 2 <= self.df <= 200:
+            raise InputError(f"df must be from 2 to 200, not {self.df:g}")
+        if self.resamples is not None and not 0 <= self.resamples <= MOST_RESAMPLES:
+            raise InputError(f"resamples must be from 0 to {MOST_RESAMPLES:,}, not {self.resamples}")
+
+
+@dataclass
+class Correlations:
+    """The first curve is the one that was asked for."""
+
+    curves: dict[str, Correlogram] = field(default_factory=dict)
+    pattern: Pattern | None = None
+    notes: list[str] = field(default_factory=list)
+    unit: str = ""
+
+    def columns(self) -> dict[str, Any]:
+        table: dict[str, Any] = {"distance": [], "correlation": []}
+        for index, (name, curve) in enumerate(self.curves.items()):
+            prefix = f"{name}_" if index else ""
+            table |= {"distance": curve.distance, f"{prefix}correlation": curve.correlation}
+            for kind, band in (("", curve.envelope), ("null_", curve.null_envelope)):
+                if band is not None:
+                    table |= {f"{prefix}{kind}lower": band[0], f"{prefix}{kind}upper": band[1]}
+        return table
+
+    def summary(self) -> list[list[Any]]:
+        """Rows of function, statistic, value, lower and upper limit."""
+        rows: list[list[Any]] = []
+        for name, curve in self.curves.items():
+            facts = curve.summary | {"df": curve.df, "pairs": curve.pairs, "resamples": curve.resamples}
+            rows += [[name, k, v, *(curve.limits or {}).get(k, (None, None))] for k, v in facts.items()]
+        for statistic, value in vars(self.pattern).items() if self.pattern else ():
+            rows.append(["pattern", statistic, value, None, None])
+        return rows
+
+    def add(self, name: str, pairs: Pairs, estimator: str, reach: float | None, settings: Settings) -> None:
+        df = settings.df or (SIMULATION_DF if estimator == "marginal" else max(math.sqrt(pairs.sites), 2))
+        resamples = affordable_resamples(pairs) if settings.resamples is None else settings.resamples
+        if self.curves:  # only the curve that was asked for gets envelopes
+            resamples = 0
+        elif resamples == 0 and settings.resamples is None:
+            self.notes.append("Envelopes would take a while, so they are left out; ask with --resamples.")
+        curve = correlogram(pairs, df, name == "cross", reach, resamples, settings.seed, settings.progress)
+        if not self.curves:
+            self.notes.append(f"Estimator {estimator}, {curve.df:.3g} degrees of freedom, {curve.pairs:,} pairs.")
+            if curve.df < df - 0.01:
+                self.notes.append(f"There are too few distances for {df:.3g} degrees of freedom.")
+        self.curves[name] = curve
+
+
+def window_frames(simulation: Simulation, until: int, window: int = WINDOW) -> Floats | None:
+    """The last `window` steps up to `until`, as (species, time, row, column); None if it ends."""
+    if window < 3 or until < 3:
+        raise InputError("a correlation needs 3 generations or more")
+    window = min(window, until)
+    rows, columns = simulation.scenario.shape
+    require_memory(40.0 * window * rows * columns, f"correlating {window} generations")
+    simulation.run_to(until - window)
+    frames = np.empty((2, window, rows, columns))
+    for index in range(window):
+        simulation.advance(1)
+        frames[:, index] = simulation.model.fields()
+    return None if simulation.ended else frames
+
+
+def _of_frames(
+    hosts: Floats, parasitoids: Floats | None, habitable: Flags | None, settings: Settings
+) -> Correlations:
+    result = Correlations(unit="patches")
+    estimator = settings.estimator or "marginal"
+    layers = {"hosts": (hosts, None), "parasitoids": (parasitoids, None), "cross": (hosts, parasitoids)}
+    for name in dict.fromkeys([settings.species, "cross"]):
+        first, second = layers[name]
+        if first is None or (name == "cross" and second is None):
+            continue
+        if all(varies(z, habitable) for z in (first, second) if z is not None):
+            pairs = lattice_pairs(first, second, habitable, estimator)
+            result.add(name, pairs, estimator, trusted_reach(hosts), settings)
+        elif name == settings.species:
+            result.notes.append("The densities never vary, so they have no correlation.")
+            break
+    scf = result.curves.get("hosts")
+    if (scf is None or estimator != "marginal" or settings.df) and varies(hosts, habitable):
+        scf = lattice_correlogram(hosts, None, habitable)
+    result.pattern = name_pattern(hosts, habitable, scf)
+    return result
+
+
+def correlate_frames(frames: Floats | None, simulation: Simulation, settings: Settings) -> Correlations:
+    if frames is None:
+        evidence = f"the run ended as {simulation.outcome} at generation {simulation.generation}"
+        return Correlations(pattern=Pattern("extinct", evidence))
+    return _of_frames(frames[0], frames[1], simulation.model.habitable, settings)
+
+
+def correlate_run(scenario: Scenario, generations: int, window: int, settings: Settings) -> Correlations:
+    if scenario.kind.picture == "patches":
+        raise InputError("too few distances: two patches have no correlation function")
+    until = scenario.steps(generations)
+    simulation = Simulation(scenario, cores(), distances=False)
+    return correlate_frames(window_frames(simulation, until, window), simulation, settings)
+
+
+def _on_grid(data: FieldData) -> tuple[Flags, Callable[[Floats], Floats], float] | None:
+    """If complete data sit on a square grid: its occupied cells, a sorter, and its spacing."""
+    steps = np.concatenate([np.diff(np.unique(axis)) for axis in data.places.T])
+    if data.latlon or len(steps) == 0:
+        return None
+    cells = (data.places - data.places.min(axis=0)) / steps.min()
+    sides = cells.max(axis=0) + 1
+    if sides.prod() > 10 * len(cells) or np.abs(cells - cells.round()).max() > 1e-9:
+        return None
+    across, down = cells.round().astype(int).T
+    present = np.zeros((down.max() + 1, across.max() + 1), dtype=bool)
+    present[down, across] = True
+    order = np.lexsort((across, down))
+    if present.sum() < len(cells):
+        return None
+    return present, lambda values: values[:, order], float(steps.min())
+
+
+def _of_export(data: FieldData, other: FieldData | None, settings: Settings) -> Correlations | None:
+    """Our own export gives what the simulation would."""
+    grid = _on_grid(data)
+    if grid is None or not grid[0].all() or grid[2] != 1:
+        return None
+    present, sort, _ = grid
+    hosts, parasitoids = (d and sort(d.values).reshape(-1, *present.shape) for d in (data, other))
+    habitable = hosts.any(axis=0)  # type: ignore[union-attr]
+    return _of_frames(hosts, parasitoids, None if habitable.all() or not habitable.any() else habitable, settings)  # type: ignore[arg-type]
+
+
+def correlate_data(data: FieldData, other: FieldData | None, settings: Settings) -> Correlations:
+    """The SCF of `data`, or its SCCF with `other`, which has the same sites and times."""
+    first, second = data.values, other.values if other else None
+    if len(first) < 3:
+        raise InputError(f"a correlation needs 3 times or more, and there are {len(first)}")
+    complete = not any(np.isnan(z).any() for z in (first, second) if z is not None)
+    if data.simulated and complete:
+        species = "cross" if other else "hosts"
+        own = _of_export(data, other, Settings(**vars(settings) | {"species": species}))
+        if own is not None:
+            own.curves = {(name if other else "values"): curve for name, curve in own.curves.items()}
+            return own
+
+    estimator = settings.estimator or "pearson"
+    result = Correlations(unit="km" if data.latlon else "")
+    for z in (first,) if second is None else (first, second):
+        if not np.fmax.reduce(z, axis=None) > np.fmin.reduce(z, axis=None):
+            raise InputError("the values never vary, so they have no correlation")
+        constant = int((~(np.fmax.reduce(z) > np.fmin.reduce(z))).sum())
+        if estimator == "pearson":
+            result.notes.append(f"{constant:,} constant or empty sites dropped.")
+    sites = len(data.places)
+    grid = _on_grid(data) if complete and sites > _FFT_FROM_SITES else None
+    pairs: Pairs
+    if grid is not None:
+        present, sort, spacing = grid
+        pairs = LatticePairs(sort(first), None if second is None else sort(second), estimator, present, spacing)
+    elif not 2 <= sites <= MOST_SCATTERED_SITES:
+        raise InputError(
+            f"{sites:,} sites: there must be from 2 to {MOST_SCATTERED_SITES:,}, unless they lie on a square grid with no gaps"
+        )
+    else:
+        require_memory(100.0 * sites**2, f"correlating {sites:,} sites")
+        pairs = ScatteredPairs(first, second, estimator, data.places, data.latlon)
+    result.add("values" if second is None else "cross", pairs, estimator, None, settings)
+    return result

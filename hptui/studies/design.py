@@ -1,0 +1,195 @@
+"""Which parameter values a study visits, and the seed of each run."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal, DecimalException
+from typing import Any
+
+from hptui.errors import InputError, shorten
+from hptui.files.scenarios import with_files_read
+from hptui.models.parameters import Parameter
+from hptui.models.scenario import Edit, Scenario, find_parameter
+from hptui.models.values import Grid, Place, show, tidy
+
+MOST_VALUES, MOST_RUNS = 100_000, 10_000_000
+Vary = Mapping[str, str | Iterable[Any]]
+
+
+def expand(text: str, separator: str = ",") -> list[str]:
+    """`1,2,5` or `0.1:1:0.1` as a list. Ranges step in decimal, and include both ends."""
+    values: list[str] = []
+    for part in tidy(text).split(";" if ";" in text else separator):
+        part = part.strip()
+        if not part:
+            raise InputError(f"{shorten(text)} has an empty value")
+        if ":" not in part:
+            values.append(part)
+            continue
+        try:
+            first, last, step = map(Decimal, (*part.split(":"), "1")[: max(part.count(":") + 1, 3)])
+            count = (last - first) / step + 1 if step else None
+            if not (first + last + step).is_finite():
+                raise ValueError
+        except (DecimalException, ValueError):
+            raise InputError(f"{shorten(part)} is not a range such as 0.1:1:0.1") from None
+        if count is None or count < 1:
+            raise InputError(f"the range {part} {'is empty' if step else 'has a step of zero'}")
+        if count + len(values) >= MOST_VALUES + 1:
+            raise InputError(f"the range {part} has {count:.3g} values; the limit is {MOST_VALUES:,}")
+        values += [str(first + index * step) for index in range(int(count))]
+    return values
+
+
+def read_vary(options: Iterable[str]) -> dict[str, str]:
+    """Options of the form NAME=VALUES."""
+    vary = {}
+    for option in options:
+        name, equals, values = option.partition("=")
+        if not equals:
+            raise InputError(f"--vary takes NAME=VALUES, such as k=1:5:1, not {shorten(option)}")
+        if name in vary:
+            raise InputError(f"{name} is varied twice")
+        vary[name] = values
+    return vary
+
+
+@dataclass(frozen=True)
+class Axis:
+    parameter: Parameter
+    values: Sequence[Any]
+    text: str  # the values as --vary takes them
+
+    @property
+    def name(self) -> str:
+        return self.parameter.name
+
+    @property
+    def column(self) -> str:
+        return self.name.replace("-", "_")
+
+    @property
+    def label(self) -> str:
+        symbol = self.parameter.symbol
+        return self.name if symbol in ("", self.name) else f"{self.name} ({symbol})"
+
+    @property
+    def numeric(self) -> bool:
+        return all(isinstance(cell, int | float) for cell in self.cells())
+
+    def cells(self) -> list[Any]:
+        return [cell_of(value) for value in self.values]
+
+
+def cell_of(value: Any) -> int | float | str:
+    """A value as it stands in a table; a square's size is a number."""
+    if isinstance(value, int | float):
+        return value
+    return int(str(value)) if str(value).isdecimal() else str(value)
+
+
+def _axis(scenario: Scenario, name: str, given: str | Iterable[Any]) -> Axis:
+    parameter = find_parameter(scenario.kind, name)
+    if parameter.name == "seed":
+        raise InputError("seed cannot be varied; each replicate has its own")
+    text = given if isinstance(given, str) else None
+    if isinstance(given, str):
+        reader = parameter.reader
+        given = expand(given, ";" if isinstance(reader, Place) and not reader.single_row else ",")
+    values = [parameter.read(with_files_read(scenario, {name: raw})[name]) for raw in given]
+    if len(set(values)) < len(values) or not values:
+        raise InputError(f"{parameter.name} needs one or more values, each given once")
+    return Axis(parameter, values, text or ";".join(map(show, values)))
+
+
+class Design:
+    """Every combination of the varied values; the last parameter changes fastest."""
+
+    def __init__(self, scenario: Scenario, vary: Vary, runs_each: int = 1, wakes_starts: bool = False) -> None:
+        self.scenario = scenario
+        self.axes = [_axis(scenario, name, values) for name, values in vary.items()]
+        self.names = [axis.name for axis in self.axes]
+        if len(set(self.names)) < len(self.names):
+            raise InputError("a parameter is varied twice")
+        # Then a value that is out of use in the base scenario may matter in some runs.
+        self.wakes_values = wakes_starts or bool({"local", "start"}.intersection(self.names))
+        if not self.wakes_values:
+            for name in self.names:
+                scenario.require_effect(name)
+        self.size = math.prod(len(axis.values) for axis in self.axes)
+        if self.size * runs_each > MOST_RUNS:
+            raise InputError(f"that is {self.size * runs_each:,} runs; the limit is {MOST_RUNS:,}")
+
+    @property
+    def columns(self) -> list[str]:
+        return [axis.column for axis in self.axes]
+
+    def options(self) -> list[str]:
+        """The --vary options that give this design."""
+        return [f"{axis.name}={axis.text}" for axis in self.axes]
+
+    def dormant(self) -> dict[str, Any]:
+        """Values that the base scenario does not use, but some of the runs may."""
+        scenario = self.scenario
+        unused = scenario.values.keys() - scenario.in_use.keys() if self.wakes_values else ()
+        return {name: scenario[name] for name in sorted(unused) if scenario[name] != scenario.kind.defaults[name]}
+
+    def values(self, index: int) -> list[Any]:
+        values = []
+        for axis in reversed(self.axes):
+            index, position = divmod(index, len(axis.values))
+            values.append(axis.values[position])
+        return values[::-1]
+
+    def cells(self, index: int) -> list[Any]:
+        return [cell_of(value) for value in self.values(index)]
+
+    def settings(self, index: int) -> dict[str, Any]:
+        """One combination as checked values; `mu-host` wins over `mu`."""
+        pairs = sorted(zip(self.axes, self.values(index), strict=True), key=lambda p: not p[0].parameter.sets)
+        return {name: value for axis, value in pairs for name in axis.parameter.sets or [axis.name]}
+
+    def require_a_valid_one(self, complete: bool = True) -> None:
+        """A few impossible combinations fail on their own, but nothing else is bad input."""
+        for tried, index in enumerate(range(0, self.size, max(self.size // 1000, 1))):
+            try:
+                self.scenario.with_values(self.settings(index), complete)
+                return
+            except InputError as error:
+                if tried == 0:
+                    first = error
+        raise first
+
+
+def _identity(value: Any) -> str:
+    return hashlib.sha256(value.data).hexdigest() if isinstance(value, Grid) else show(value)
+
+
+def signature(scenario: Scenario) -> str:
+    """Text that two scenarios share only if they run alike.
+
+    Default values are left out, so that adding a parameter changes no seed.
+    """
+    defaults = scenario.kind.defaults
+    values = {k: _identity(v) for k, v in sorted(scenario.in_use.items()) if v != defaults[k]}
+    events = [
+        (e.generation, sorted((k, _identity(v)) for k, v in e.settings.items()))
+        if isinstance(e, Edit)
+        else list(vars(e).values())
+        for e in scenario.events
+    ]
+    return repr((scenario.model, values, events))
+
+
+def fingerprint(design: Design, *settings: object) -> str:
+    axes = [(axis.name, [_identity(value) for value in axis.values]) for axis in design.axes]
+    dormant = sorted((name, _identity(value)) for name, value in design.dormant().items())
+    text = repr((signature(design.scenario), dormant, axes, settings))
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def run_seed(scenario: Scenario, replicate: int) -> int:
+    """From the study's seed and the run's own parameters; short enough for a spreadsheet."""
+    digest = hashlib.sha256(f"{signature(scenario)}#{replicate}".encode()).digest()
+    return int.from_bytes(digest[:6], "big")

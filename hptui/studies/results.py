@@ -1,0 +1,14 @@
+"""A small result, ready to be written, shown or drawn."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from hptui.drawing.chart import Panel
+
+
+@dataclass(frozen=True)
+class Report:
+    columns: list[str]
+    rows: list[list[Any]]
+    panels: list[Panel] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)

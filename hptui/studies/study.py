@@ -1,0 +1,128 @@
+"""Carrying out a study so that it can be interrupted, and reading its tables."""
+
+import contextlib
+import csv
+import math
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from hptui.errors import ConvergenceError, InputError
+from hptui.files.csv_text import mixed_rows, uncell
+from hptui.files.journal import Journal
+from hptui.files.output import beside, check_outputs, is_device, whole_file
+from hptui.files.scenarios import sidecar_facts, write_sidecar
+from hptui.studies.design import Design
+from hptui.studies.engine import Engine
+from hptui.studies.trial import Trial, run_trial
+
+Progress = Callable[[int, int], None]  # runs finished, and runs known to be needed
+Row = dict[str, Any]
+MAIN = ""
+
+
+class Study(Protocol):
+    command: str
+    design: Design
+    options: dict[str, Any]
+    fingerprint: str
+    capacity: int  # runs are numbered below this
+    table_names: tuple[str, ...]
+
+    def execute(self, journal: Journal, engine: Engine, progress: Progress) -> None: ...
+
+    def table(self, name: str, journal: Journal) -> Iterator[Sequence[Any]]:
+        """The header, then the rows."""
+
+
+def _describe(error: BaseException) -> str:
+    text = " ".join(str(error).split())
+    expected = isinstance(error, InputError | ConvergenceError)
+    return text if expected else f"{type(error).__name__}: {text}"
+
+
+def run_missing(
+    numbers: Iterable[int],
+    trial_of: Callable[[int], Trial],
+    journal: Journal,
+    engine: Engine,
+    tick: Callable[[], None],
+) -> None:
+    """Run those that the journal lacks. One that fails is recorded, and the rest go on."""
+
+    def tasks() -> Iterator[tuple[int, Trial]]:
+        for number in numbers:
+            if number not in journal:
+                try:
+                    yield number, trial_of(number)
+                except InputError as error:
+                    journal.add(number, {"error": _describe(error)})
+                    tick()
+
+    with contextlib.closing(engine.as_finished(run_trial, tasks())) as results:  # type: ignore[type-var]
+        for number, result in results:
+            journal.add(number, {"error": _describe(result)} if isinstance(result, BaseException) else result)
+            tick()
+
+
+def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
+    """The 95% score interval of a share."""
+    z2 = 1.959963984540054**2
+    centre = (successes + z2 / 2) / (trials + z2)
+    half = math.sqrt(z2 * (successes * (trials - successes) / trials + z2 / 4)) / (trials + z2)
+    return 0.0 if successes == 0 else centre - half, 1.0 if successes == trials else centre + half
+
+
+def table_path(out: Path, name: str) -> Path:
+    return out if name == MAIN else out.with_name(f"{out.stem}.{name}.csv")
+
+
+@dataclass(frozen=True)
+class Finished:
+    out: Path
+    failures: int = 0
+    already_done: bool = False
+
+    def rows(self, name: str = MAIN) -> Iterator[Row]:
+        with table_path(self.out, name).open(encoding="utf-8", newline="") as file:
+            for row in csv.DictReader(file):
+                yield {column: uncell(text) for column, text in row.items()}
+
+
+@contextlib.contextmanager
+def carried_out(
+    study: Study, out: Path | None, force: bool, engine: Engine, progress: Progress
+) -> Iterator[Finished]:
+    """Finish the study, going on from `OUT.journal` if it is there.
+
+    Without `out`, or if it is a device, the tables last as long as the context.
+    """
+    with contextlib.ExitStack() as stack:
+        if out is None or is_device(out):
+            out = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "study.csv"
+        paths = [table_path(out, name) for name in study.table_names]
+        journal_path = beside(out, ".journal")
+        ours = sidecar_facts(out).get("study") == study.fingerprint
+        if ours and not force and not journal_path.exists() and all(map(Path.exists, paths)):
+            yield Finished(out, already_done=True)
+            return
+        if out.exists() and not (ours or force or journal_path.exists()):
+            raise InputError(f"{out} already exists and is not this study; choose another name or add --force")
+        check_outputs(paths, force or ours or journal_path.exists())
+        journal = Journal(journal_path, study.fingerprint, study.capacity, restart=force)
+        finished = False
+        try:
+            study.execute(journal, engine, progress)
+            for name, path in zip(study.table_names, paths, strict=True):
+                with whole_file(path) as file:
+                    for row in study.table(name, journal):
+                        file.write(mixed_rows([row]))
+            options = {"vary": study.design.options(), **study.options}
+            about = {"study": study.fingerprint}
+            write_sidecar(out, study.design.scenario, study.command, options, about, study.design.dormant())
+            finished = journal.failures == 0
+        finally:
+            journal.close(finished)
+        yield Finished(out, journal.failures)

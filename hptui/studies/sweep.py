@@ -1,0 +1,94 @@
+"""A grid of parameter values, each run several times."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from hptui.errors import InputError
+from hptui.files.journal import Journal
+from hptui.models.scenario import Scenario
+from hptui.studies import trial
+from hptui.studies.design import Design, Vary, fingerprint, run_seed
+from hptui.studies.engine import Engine
+from hptui.studies.study import MAIN, Progress, Row, run_missing
+
+
+class Sweep:
+    command = "sweep"
+    table_names: tuple[str, ...] = (MAIN,)
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        vary: Vary,
+        steps: int,
+        replicates: int = 1,
+        correlate: bool = False,
+        early_stop: bool = True,
+    ) -> None:
+        if replicates < 1:
+            raise InputError(f"replicates must be 1 or more, not {replicates}")
+        if correlate and scenario.kind.picture == "patches":
+            raise InputError("too few distances: two patches have no correlation function")
+        self.design = Design(scenario, vary, replicates)
+        if "dt" in self.design.names:
+            raise InputError("dt cannot be varied: it only sets the time between rows")
+        self.design.require_a_valid_one()
+        self.capacity = self.design.size * replicates
+        self._steps, self._replicates = steps, replicates
+        self._correlate, self._early_stop = correlate, early_stop
+        self.options: dict[str, Any] = {
+            "time" if scenario.kind.time_step else "generations": scenario.time_of(steps),
+            "replicates": replicates,
+            "correlate": correlate,
+            "early-stop": early_stop,
+        }
+        self.fingerprint = fingerprint(self.design, self.command, steps, replicates, correlate, early_stop)
+
+    def _seed(self, number: int) -> int:
+        combination, replicate = divmod(number, self._replicates)
+        base = self.design.scenario
+        values = {**base.values, **self.design.settings(combination)}
+        return run_seed(Scenario(base.model, values, base.events), replicate + 1)
+
+    def _trial(self, number: int) -> trial.Trial:
+        settings = self.design.settings(number // self._replicates) | {"seed": self._seed(number)}
+        scenario = self.design.scenario.with_values(settings)
+        return trial.Trial(scenario, self._steps, self._early_stop, self._correlate)
+
+    def execute(self, journal: Journal, engine: Engine, progress: Progress) -> None:
+        def tick() -> None:
+            progress(len(journal), self.capacity)
+
+        tick()
+        run_missing(range(self.capacity), self._trial, journal, engine, tick)
+
+    def table(self, name: str, journal: Journal) -> Iterator[Sequence[Any]]:
+        measured = [*trial.COLUMNS, *(trial.PATTERN_COLUMNS if self._correlate else ()), "error"]
+        yield [*self.design.columns, "replicate", "seed", *measured]
+        for number in range(self.capacity):
+            combination, replicate = divmod(number, self._replicates)
+            cells = [*self.design.cells(combination), replicate + 1, self._seed(number)]
+            yield [*cells, *map(journal[number].get, measured)]
+
+
+@dataclass
+class Tally:
+    """Outcomes counted overall and by the value of each varied parameter."""
+
+    overall: Counter[str] = field(default_factory=Counter)
+    by_value: dict[str, dict[Any, Counter[str]]] = field(default_factory=dict)
+    first_error: str | None = None
+
+    @classmethod
+    def of(cls, rows: Iterable[Row], columns: list[str]) -> "Tally":
+        tally = cls(by_value={column: {} for column in columns})
+        for row in rows:
+            if row["error"]:
+                tally.first_error = tally.first_error or str(row["error"])
+                continue
+            tally.overall[row["outcome"]] += 1
+            for column in columns:
+                tally.by_value[column].setdefault(row[column], Counter())[row["outcome"]] += 1
+        return tally

@@ -1,0 +1,199 @@
+"""The least k from which every tried start synchronises (Nguyen-Huu et al. 2006)."""
+
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from hptui.analysis.synchrony import SYNCHRONISED
+from hptui.errors import InputError, unknown
+from hptui.files.journal import Journal
+from hptui.models.scenario import MOST_STEPS, Scenario
+from hptui.models.values import Whole
+from hptui.studies.design import Design, Vary, fingerprint, run_seed
+from hptui.studies.engine import Engine
+from hptui.studies.study import MAIN, Progress, run_missing, wilson_interval
+from hptui.studies.trial import Trial
+
+EVIDENCE, RUNS = "evidence", "runs"
+SEARCHES = ("scan", "bisect")
+START_TYPES = ("pack", "patch", "spiral")
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """The defaults are the paper's."""
+
+    packs: int = 20
+    patches: int = 20
+    spirals: int = 1
+    generations: int = 64_000
+    max_k: int = 64
+    confirm: int = 3
+    search: str = "scan"
+    early_stop: bool = True
+
+    def __post_init__(self) -> None:
+        limits = {"generations": Whole(1, MOST_STEPS), "max_k": Whole(1, 100_000)}
+        for name in ("packs", "patches", "spirals", "confirm", *limits):
+            try:
+                limits.get(name, Whole(0, 100_000))(getattr(self, name))
+            except InputError as error:
+                raise InputError(f"{name.replace('_', '-')} {error}") from None
+        if not self.starts:
+            raise InputError("packs, patches and spirals are all 0, so there is no start to try")
+        if self.search not in SEARCHES:
+            raise unknown("search", self.search, SEARCHES)
+
+    @property
+    def starts(self) -> list[tuple[str, int]]:
+        counts = zip(START_TYPES, (self.packs, self.patches, self.spirals), strict=True)
+        return [(start, replicate + 1) for start, count in counts for replicate in range(count)]
+
+    def next_ks(self, passed: Mapping[int, bool]) -> list[int]:
+        """What to try next, given whether every start synchronised at each k so far."""
+        failed = max((k for k in passed if not passed[k]), default=0)
+        candidate = failed + 1
+        if self.search == "bisect" and failed < self.max_k:
+            ceiling = min((k for k in passed if k > failed), default=None)
+            if ceiling != candidate:
+                return [min(2 * failed or 1, self.max_k) if ceiling is None else (failed + ceiling) // 2]
+        just_above = range(candidate, candidate + self.confirm + 1)
+        far_above = [min(2 * candidate, self.max_k)] if self.confirm else []
+        for ks in (just_above, far_above):
+            if untried := [k for k in ks if k not in passed and k <= self.max_k]:
+                return untried
+        return []
+
+
+def verdict(passed: Mapping[int, bool]) -> tuple[int | None, bool, str]:
+    """The threshold, whether outcomes were monotone in k, and a remark."""
+    failed = max((k for k in passed if not passed[k]), default=0)
+    lucky = [str(k) for k in sorted(passed) if passed[k] and k < failed]
+    remarks = []
+    if failed == max(passed):
+        remarks.append(f"no threshold up to k = {failed}")
+    elif failed + 1 == max(passed):
+        remarks.append("not checked above the answer")
+    if lucky:
+        remarks.append(f"not monotone: all synchronise at k = {', '.join(lucky)} but not at {failed}")
+    return None if failed == max(passed) else failed + 1, not lucky, "; ".join(remarks)
+
+
+class Threshold:
+    command = "threshold"
+    table_names: tuple[str, ...] = (MAIN, EVIDENCE, RUNS)
+
+    def __init__(self, scenario: Scenario, vary: Vary, protocol: Protocol) -> None:
+        if scenario.kind.picture != "map":
+            raise InputError(
+                f"threshold needs the lattice's starts; for the {scenario.model} model use "
+                f"sweep or bifurcation along {scenario.kind.dispersal_speed}"
+            )
+        self.protocol, self._starts = protocol, protocol.starts
+        # With the spiral as the base, `at` names its core and stays in the sidecar.
+        base = Scenario(scenario.model, {**scenario.values, "start": "spiral"})
+        self.design = Design(base, vary, protocol.max_k * len(self._starts), wakes_starts=True)
+        if taken := {"k", "start"}.intersection(self.design.names):
+            raise InputError(f"{taken.pop()} cannot be varied: the search sets it")
+        self.design.require_a_valid_one()
+        self.capacity = self.design.size * protocol.max_k * len(self._starts)
+        self.options = asdict(protocol)
+        self.fingerprint = fingerprint(self.design, self.command, *self.options.values())
+
+    def _numbers(self, combination: int, k: int) -> range:
+        first = (combination * self.protocol.max_k + k - 1) * len(self._starts)
+        return range(first, first + len(self._starts))
+
+    def _values(self, number: int) -> dict[str, Any]:
+        rest, position = divmod(number, len(self._starts))
+        combination, below_k = divmod(rest, self.protocol.max_k)
+        start, replicate = self._starts[position]
+        base = self.design.scenario
+        values = {**base.values, **self.design.settings(combination), "k": below_k + 1, "start": start}
+        if start != "spiral" or replicate > 1:
+            values["at"] = "random" if start == "spiral" else "auto"
+        return values | {"seed": run_seed(Scenario(base.model, values), replicate)}
+
+    def _trial(self, number: int) -> Trial:
+        scenario = self.design.scenario.with_values(self._values(number))
+        return Trial(scenario, self.protocol.generations, self.protocol.early_stop)
+
+    def _walk(self, combination: int, journal: Journal) -> tuple[dict[int, bool], list[int]]:
+        """Replay the search over the finished runs: what is known, and the ks it waits for."""
+        passed: dict[int, bool] = {}
+        while ks := self.protocol.next_ks(passed):
+            if not all(n in journal for k in ks for n in self._numbers(combination, k)):
+                break
+            for k in ks:
+                results = [journal[n] for n in self._numbers(combination, k)]
+                if any("error" in result for result in results):
+                    return passed, []
+                passed[k] = all(result["outcome"] == SYNCHRONISED for result in results)
+        return passed, ks
+
+    def execute(self, journal: Journal, engine: Engine, progress: Progress) -> None:
+        while True:
+            # Spirals take longest, so they go first.
+            numbers = [
+                number
+                for combination in range(self.design.size)
+                for k in self._walk(combination, journal)[1]
+                for number in reversed(self._numbers(combination, k))
+                if number not in journal
+            ]
+            if not numbers:
+                return
+            needed = len(journal) + len(numbers)
+            progress(len(journal), needed)
+            run_missing(numbers, self._trial, journal, engine, lambda n=needed: progress(len(journal), n))  # type: ignore[misc]
+
+    def _tried(self, combination: int, journal: Journal) -> Iterator[tuple[int, list[tuple[int, Any]]]]:
+        for k in range(1, self.protocol.max_k + 1):
+            if results := [(n, journal[n]) for n in self._numbers(combination, k) if n in journal]:
+                yield k, results
+
+    def _answer(self, combination: int, journal: Journal) -> list[Any]:
+        passed, _ = self._walk(combination, journal)
+        errors = (r["error"] for _, results in self._tried(combination, journal) for _, r in results if "error" in r)
+        if error := next(errors, None):
+            return [None, None, None, f"a run failed: {error}"]
+        threshold, monotone, remark = verdict(passed)
+        return [threshold, monotone, max(passed), remark]
+
+    def evidence(self, combination: int, journal: Journal) -> Iterator[list[Any]]:
+        """Per k, a row for each type of start and one for all, from the runs finished so far."""
+        for k, results in self._tried(combination, journal):
+            for start in (*START_TYPES, "all"):
+                runs = [
+                    result
+                    for number, result in results
+                    if start in ("all", self._starts[number % len(self._starts)][0]) and "error" not in result
+                ]
+                if runs:
+                    times = [run["synchronised_at"] for run in runs if run["outcome"] == SYNCHRONISED]
+                    ended = sum(run["ended_at"] is not None for run in runs)
+                    shares = len(times) / len(runs), *wilson_interval(len(times), len(runs))
+                    median = statistics.median(times) if times else None
+                    yield [k, start, len(runs), len(times), *shares, median, ended]
+
+    def _runs(self, combination: int, journal: Journal) -> Iterator[list[Any]]:
+        for k, results in self._tried(combination, journal):
+            for number, result in results:
+                values = self._values(number)
+                measured = map(result.get, ("outcome", "synchronised_at", "error"))
+                yield [k, values["start"], str(values["at"]), values["seed"], *measured]
+
+    def table(self, name: str, journal: Journal) -> Iterator[Sequence[Any]]:
+        header, rows = {
+            MAIN: ("threshold_k monotone checked_to remark", lambda *where: [self._answer(*where)]),
+            EVIDENCE: (EVIDENCE_COLUMNS, self.evidence),
+            RUNS: ("k start placed_at seed outcome synchronised_at error", self._runs),
+        }[name]
+        yield [*self.design.columns, *header.split()]
+        for combination in range(self.design.size):
+            for row in rows(combination, journal):  # type: ignore[operator]
+                yield [*self.design.cells(combination), *row]
+
+
+EVIDENCE_COLUMNS = "k start runs synchronised share share_low share_high median_synchronised_at ended"

@@ -1,19 +1,27 @@
 """The charts of one run, shared by the app, the terminal summary and saved figures."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from hptui.analysis.equilibria import Equilibrium, aggregated_model
 from hptui.analysis.history import History
-from hptui.analysis.phase_plane import PhasePlane
+from hptui.analysis.phase_plane import PhasePlane, plane_of
 from hptui.drawing.chart import Chart, Heatmap, Panel, Series, masked
 from hptui.models.protocol import DEPARTURE, Flags, Floats
 from hptui.models.scenario import Edit, Scenario
 from hptui.models.values import show
+from hptui.simulation import Simulation
 
 SPECIES = ("hosts", "parasitoids")
 _DEEPEST = 1e-12  # log charts stop this far below the threshold
+
+
+@functools.lru_cache(maxsize=2)
+def _plane(model: str, values: tuple[tuple[str, object], ...]) -> PhasePlane | None:
+    return plane_of(aggregated_model(Scenario(model, dict(values))))
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,12 @@ class Story:
     history: History
     attractor: Floats | None
     plane: PhasePlane | None
+
+    @classmethod
+    def of(cls, simulation: Simulation, history: History) -> "Story":
+        current = simulation.current
+        plane = _plane(current.model, tuple(current.values.items())) if current.kind.time_step else None
+        return cls(simulation.scenario, current, history, simulation.attractor.points, plane)
 
     @property
     def time_step(self) -> float:
@@ -99,7 +113,7 @@ def plane_series(plane: PhasePlane) -> list[Series]:
     return series
 
 
-def equilibrium_markers(equilibria: list) -> list[Series]:
+def equilibrium_markers(equilibria: list[Equilibrium]) -> list[Series]:
     series = []
     for stable, label in ((True, "stable"), (False, "unstable")):
         points = [(e.hosts, e.parasitoids) for e in equilibria if e.stable == stable]

@@ -17,6 +17,7 @@ from hptui.files.fields import FieldWriter
 from hptui.files.output import GrowingFile, Mark
 from hptui.files.scenarios import write_sidecar
 from hptui.models.protocol import Floats
+from hptui.models.scenario import MOST_STEPS
 from hptui.simulation import COLUMNS, Simulation
 
 CHECKPOINT_SECONDS = 10.0
@@ -36,6 +37,11 @@ class Outputs:
     checkpoint_seconds: float = CHECKPOINT_SECONDS
     out_mark: Mark | None = None
     fields_mark: Mark | None = None
+
+    def __post_init__(self) -> None:
+        for name, interval in (("every", self.every), ("fields-every", self.fields_every)):
+            if interval is not None and not 1 <= interval <= MOST_STEPS:
+                raise InputError(f"--{name} must be from 1 to {MOST_STEPS:,}, not {interval}")
 
     def stored(self, folder: Path) -> dict[str, Any]:
         """For a checkpoint in `folder`. Paths are relative, so the folder can be moved."""
@@ -65,6 +71,16 @@ class Outputs:
         if self.fields_every:
             wanted.append(step + -step % self.fields_every)
         return min(wanted, default=None)
+
+
+def last_time_in(table: Path) -> float:
+    """The clock in a run's last whole row, or -1 if it has none."""
+    try:
+        with table.open("rb") as file:
+            file.seek(max(table.stat().st_size - 1000, 0))
+            return float(file.read().split(b"\n")[-2].split(b",")[0])
+    except (OSError, ValueError, IndexError):
+        return -1.0
 
 
 class Recording:

@@ -37,6 +37,12 @@ class Loaded:
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by command
     path: Path | None = None
     preset: str | None = None
+    data_files: Mapping[str, Path] = field(default_factory=dict)  # field data to correlate
+
+    def grid_files(self) -> list[Path]:
+        grids = [value for value in self.scenario.values.values() if isinstance(value, Grid)]
+        folders = [Path(), *([self.path.parent] if self.path else [])]
+        return [folder / grid.source for grid in grids for folder in folders if grid.source]
 
 
 def _looks_like_file(text: str, folder: Path) -> bool:
@@ -141,6 +147,8 @@ def parse_scenario(text: str, folder: Path = Path()) -> Loaded:
         raise unknown("command", command, COMMANDS)
     for length in document.keys() & {"generations", "time"}:
         options.setdefault("run", {}).setdefault(length, document.pop(length))
+    correlate = options.get("correlate", {})
+    data_files = {key: folder / str(correlate.pop(key)) for key in ("data", "cross") if key in correlate}
     events = document.pop("events", [])
     dormant = document.pop("dormant", {})  # values that only some of a study's runs use
     if not isinstance(dormant, dict):
@@ -148,7 +156,7 @@ def parse_scenario(text: str, folder: Path = Path()) -> Loaded:
     scenario = base.changed(with_files_read(base, document, folder))
     scenario = scenario.changed(with_files_read(base, dormant, folder), strict=False)
     scenario = scenario.with_events(_events(scenario, events, folder))
-    return Loaded(scenario, options, preset=name and canonical(name))
+    return Loaded(scenario, options, preset=name and canonical(name), data_files=data_files)
 
 
 def load_scenario(source: str | os.PathLike[str] | None) -> Loaded:
@@ -198,16 +206,29 @@ def scenario_text(scenario: Scenario, **tables: Any) -> str:
     return tomli_w.dumps(document | ({"events": events} if events else {}) | tables)
 
 
+def _given(options: Values) -> dict[str, Any]:
+    return {canonical(name): value for name, value in options.items() if value not in (None, [])}
+
+
 def write_sidecar(
     result: Path, scenario: Scenario, command: str, options: Values, about: Values | None = None, dormant: Values | None = None
 ) -> None:
     """Write `RESULT.toml`, from which `hptui COMMAND` makes the result again."""
     if is_device(result):
         return
-    given = {canonical(name): value for name, value in options.items() if value not in (None, [])}
-    facts = {name: value for name, value in (about or {}).items() if value not in (None, [])}
     tables = {"dormant": {name: _plain(value) for name, value in dormant.items()}} if dormant else {}
-    text = scenario_text(scenario, **tables, command={command: given}, about={"version": __version__, **facts})
+    text = scenario_text(scenario, **tables, command={command: _given(options)}, about={"version": __version__, **_given(about or {})})
+    with whole_file(beside(result, ".toml")) as file:
+        file.write(text.encode(errors="replace"))
+
+
+def write_data_sidecar(result: Path, files: Mapping[str, Path | None], seed: int, options: Values) -> None:
+    """As `write_sidecar`, for a correlation of field data: it names the files in place of a model."""
+    if is_device(result):
+        return
+    names = {key: os.path.relpath(path, result.parent) for key, path in files.items() if path}
+    command = {"correlate": names | _given(options)}
+    text = tomli_w.dumps({"format": FORMAT, "seed": seed, "command": command, "about": {"version": __version__}})
     with whole_file(beside(result, ".toml")) as file:
         file.write(text.encode(errors="replace"))
 

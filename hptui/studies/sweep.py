@@ -1,8 +1,6 @@
 """A grid of parameter values, each run several times."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from hptui.errors import InputError
@@ -11,7 +9,7 @@ from hptui.models.scenario import Scenario
 from hptui.studies import trial
 from hptui.studies.design import Design, Vary, fingerprint, run_seed
 from hptui.studies.engine import Engine
-from hptui.studies.study import MAIN, Progress, Row, run_missing
+from hptui.studies.study import MAIN, Progress, run_missing
 
 
 class Sweep:
@@ -71,24 +69,3 @@ class Sweep:
             combination, replicate = divmod(number, self._replicates)
             cells = [*self.design.cells(combination), replicate + 1, self._seed(number)]
             yield [*cells, *map(journal[number].get, measured)]
-
-
-@dataclass
-class Tally:
-    """Outcomes counted overall and by the value of each varied parameter."""
-
-    overall: Counter[str] = field(default_factory=Counter)
-    by_value: dict[str, dict[Any, Counter[str]]] = field(default_factory=dict)
-    first_error: str | None = None
-
-    @classmethod
-    def of(cls, rows: Iterable[Row], columns: list[str]) -> "Tally":
-        tally = cls(by_value={column: {} for column in columns})
-        for row in rows:
-            if row["error"]:
-                tally.first_error = tally.first_error or str(row["error"])
-                continue
-            tally.overall[row["outcome"]] += 1
-            for column in columns:
-                tally.by_value[column].setdefault(row[column], Counter())[row["outcome"]] += 1
-        return tally

@@ -1,0 +1,137 @@
+"""Messages and progress on standard error, and results on a terminal."""
+
+import contextlib
+import functools
+import re
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from hptui.drawing.chart import Panel
+
+_LOG_SECONDS = 30
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+def printable(text: object) -> str:
+    """Text on one line, with no control character that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], str(text))
+
+
+def say(*lines: object) -> None:
+    with contextlib.suppress(OSError):  # the terminal may have hung up
+        for line in lines:
+            print(printable(line), file=sys.stderr, flush=True)
+
+
+@functools.cache
+def console(stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def _readable(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.6g}"
+    return printable(value)
+
+
+def show_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], stderr: bool = False) -> None:
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    rows = list(rows)
+    for index, name in enumerate(columns):
+        wordy = any(isinstance(row[index], str) for row in rows)
+        table.add_column(name.replace("_", " "), justify="left" if wordy else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(_readable, row))
+    console(stderr).print(table)
+
+
+def show_panels(panels: Sequence["Panel"]) -> None:
+    """Draw charts on standard output, two abreast if there is room."""
+    from rich.segment import Segment, Segments
+    from rich.style import Style
+
+    from hptui.drawing import palette, text
+
+    screen = console()
+    look = palette.Look(palette.depth_of(screen.color_system, screen.no_color))
+    abreast = 2 if len(panels) > 1 and screen.width >= 78 else 1
+    width = min(screen.width // abreast, 90) - 2
+    height = max(min(width // 4 + 2, 20), 11)
+    for first in range(0, len(panels), abreast):
+        blocks = [
+            [[Segment(printable(panel.title)[:width], Style(bold=True))], *text.draw(panel, width, height, look)]
+            for panel in panels[first : first + abreast]
+        ]
+        for parts in zip(*blocks, strict=False):
+            line = [s for part in parts for s in Segment.adjust_line_length(part, width + 2)]
+            screen.print(Segments([*line, Segment.line()]), end="")
+        screen.print()
+
+
+@contextlib.contextmanager
+def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar with the time left on a terminal; elsewhere a line now and then, for the log."""
+    if not sys.stderr.isatty():
+        began = last = time.monotonic()
+        first: int | None = None
+
+        def log(done: int, total: int) -> None:
+            nonlocal last, first
+            first = done if first is None else first
+            if time.monotonic() > last + _LOG_SECONDS and done > first:
+                last = time.monotonic()
+                say(f"{done:,} of {total:,} {what}, about {(last - began) * (total - done) / (done - first):,.0f} s left")
+
+        yield log
+        return
+
+    from rich import progress
+
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TextColumn(what)
+    left = progress.TimeRemainingColumn(), progress.TextColumn("left")
+    bar = progress.Progress(*columns, *left, console=console(True), transient=True, refresh_per_second=4, redirect_stdout=False)
+    task = bar.add_task("", total=None)
+    bar.start()
+    try:
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+    finally:
+        with contextlib.suppress(OSError):
+            bar.stop()
+
+
+def handle_stop_signals(handler: Callable[..., Any]) -> None:
+    for number in _STOP_SIGNALS:
+        if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def deferred_stop() -> Iterator[Callable[[], bool]]:
+    """Turn a stop signal into a flag, so that work can end cleanly. A second Ctrl-C stops at once."""
+    received: list[int] = []
+
+    def note(number: int, frame: Any) -> None:
+        if number == signal.SIGINT and number in received:
+            raise KeyboardInterrupt
+        received.append(number)
+
+    handle_stop_signals(note)
+    try:
+        yield lambda: bool(received)
+    finally:
+        handle_stop_signals(signal.default_int_handler)

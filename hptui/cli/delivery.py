@@ -1,0 +1,64 @@
+"""Sending a command's table and charts where the user asked."""
+
+import contextlib
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from hptui.cli.console import say, show_panels
+from hptui.drawing.chart import Panel
+from hptui.files.csv_text import mixed_rows
+from hptui.files.figures import check_figure_name, save_figure
+from hptui.files.output import check_outputs, whole_file
+from hptui.files.scenarios import Loaded, write_sidecar
+from hptui.studies.engine import Engine, connect
+
+
+class Delivery:
+    def __init__(self, loaded: Loaded, out: Path | None, plot: Path | None, force: bool) -> None:
+        self._loaded, self._force = loaded, force
+        self.file = None if out == Path("-") else out
+        self.plot = plot
+        on_terminal = sys.stdout.isatty()
+        self.to_stdout = out == Path("-") or (out is None and not on_terminal)
+        self.readable = on_terminal and not self.to_stdout
+        check_figure_name(plot)
+
+    def check(self, *others: Path | None, inputs: Iterable[Path | None] = (), table: bool = True) -> None:
+        """Refuse, before any work, outputs that cannot or must not be written."""
+        read = [self._loaded.path, *inputs, *self._loaded.grid_files()]
+        check_outputs([self.file if table else None, self.plot, *others], self._force, read)
+        if not table:
+            check_outputs([self.file, self.plot], True, read)
+
+    def table(self, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        if self.file:
+            with whole_file(self.file) as file:
+                file.write(mixed_rows([columns, *rows]))
+        elif self.to_stdout:
+            sys.stdout.buffer.write(mixed_rows([columns, *rows]))
+            sys.stdout.buffer.flush()
+
+    def sidecar(self, command: str, options: dict[str, Any], notes: list[str]) -> None:
+        if self.file:
+            write_sidecar(self.file, self._loaded.scenario, command, options, {"notes": notes})
+
+    def charts(self, panels: Sequence[Panel]) -> None:
+        if self.readable:
+            show_panels(panels)
+        if self.plot and panels:
+            save_figure(self.plot, panels)
+        elif self.plot:
+            say(f"There is nothing to draw, so {self.plot} was not written.")
+
+
+@contextlib.contextmanager
+def engine_for(jobs: int | None, scheduler: str | None) -> Iterator[Engine]:
+    if scheduler is None:
+        yield Engine(jobs)
+        return
+    with connect(scheduler) as client:
+        threads = sum(client.nthreads().values())
+        say(f"Connected to Dask: {threads} threads" + ("." if threads else " so far; waiting for workers."))
+        yield Engine(jobs, client)

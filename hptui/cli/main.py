@@ -1,0 +1,162 @@
+"""The `hptui` command, and the one place where failures become messages and exit statuses."""
+
+import errno
+import gc
+import os
+import signal
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hptui.cli import analyse, correlate, reproduce, run, study
+from hptui.cli.console import handle_stop_signals, say, show_table
+from hptui.cli.options import with_scenario
+from hptui.errors import ConvergenceError, InputError
+from hptui.models.presets import PRESETS, preset
+from hptui.version import __version__
+
+if TYPE_CHECKING:
+    from hptui.files.scenarios import Loaded
+
+app = typer.Typer(
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # importing Rich's help would take a third of the time allowed
+    context_settings={
+        "help_option_names": ["--help", "-h"],
+        "token_normalize_func": lambda name: name.replace("_", "-"),
+        "max_content_width": 100,
+    },
+)
+
+
+def _open_app(loaded: "Loaded", fps: float | None, speed: float | None) -> None:
+    if not (sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
+        raise InputError("the app needs a terminal (over SSH, use ssh -t); for scripts use `hptui run`")
+    from hptui.tui.launch import launch
+
+    launch(loaded, fps or 20.0, speed)
+
+
+@app.callback(invoke_without_command=True)
+def overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """A terminal laboratory for spatial host-parasitoid dynamics.
+
+    \b
+      hptui                                        watch a spiral; press + to raise k
+      hptui run --k 5 -n 10000 --out spiral.csv    the same without the app
+      hptui threshold --vary size=30,50            the least k that synchronises
+    """
+    if version:
+        print(f"hptui {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        from hptui.files.scenarios import load_scenario
+
+        _open_app(load_scenario(None), None, None)
+
+
+@with_scenario
+def tui(
+    loaded: "Loaded",
+    fps: Annotated[float | None, typer.Option(metavar="N", min=0.1, max=60, help="Most frames a second; 20 by default.")] = None,
+    speed: Annotated[float | None, typer.Option(metavar="N", min=0, help="Generations a second; 0 is flat out.")] = None,
+) -> None:
+    """Open the app on a scenario.
+
+    \b
+      hptui tui waves
+      hptui tui spiral --size 100 --k 3 --fps 5
+    """
+    _open_app(loaded, fps, speed)
+
+
+def presets(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this one as TOML.")] = None) -> None:
+    """List the presets, or print one as a scenario file.
+
+    \b
+      hptui presets
+      hptui presets waves > mine.toml
+    """
+    if name is not None:
+        from hptui.files.scenarios import scenario_text
+
+        print(scenario_text(preset(name).scenario()), end="")
+        return
+    rows = [[name, each.model, each.watch_for, each.source] for name, each in PRESETS.items()]
+    columns = ["preset", "model", "watch_for", "source"]
+    if sys.stdout.isatty():
+        show_table(columns, rows)
+    else:
+        from hptui.files.csv_text import mixed_rows
+
+        sys.stdout.buffer.write(mixed_rows([columns, *rows]))
+
+
+for _command in (
+    tui,
+    run.run,
+    run.resume,
+    study.sweep,
+    study.threshold,
+    analyse.equilibria,
+    analyse.stability,
+    analyse.bifurcation,
+    correlate.correlate,
+    reproduce.reproduce,
+    presets,
+):
+    app.command()(_command)
+
+
+def _quiet_standard_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _status() -> int:
+    try:
+        status = app(prog_name="hptui", standalone_mode=False)
+        sys.stdout.flush()
+        return int(status or 0)
+    except InputError as error:
+        say(f"hptui: {error}")
+        return 2
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except SystemExit as stop:  # typer's answer to a closed pipe, as from `| head`
+        if not isinstance(stop.__context__, BrokenPipeError):
+            raise
+    except MemoryError:
+        say("hptui: out of memory; results already written are kept")
+        return 1
+    except ConvergenceError as error:
+        say(f"hptui: {error}")
+        return 1
+    except OSError as error:
+        if error.errno != errno.EPIPE:
+            _quiet_standard_output()
+            where = f"cannot write {error.filename}: " if error.filename else ""
+            say(f"hptui: {where}{error.strerror or error}")
+            return 1
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # typer's usage errors have it
+            raise
+        say(f"hptui: {error.format_message()}")
+        return 2
+    _quiet_standard_output()
+    return 0
+
+
+def main() -> None:
+    handle_stop_signals(signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # Importing numba makes a million objects that never die; searching them for garbage, now and
+    # at exit, would add a fifth to a short run.
+    gc.set_threshold(100_000)
+    status = _status()
+    gc.freeze()
+    sys.exit(status)

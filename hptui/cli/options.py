@@ -1,0 +1,140 @@
+"""Options that commands share, and the options made from the declared parameters.
+
+Command modules import the numerical layers inside their functions, so that --help stays quick.
+"""
+
+import functools
+import inspect
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hptui.errors import InputError, shorten, unknown
+from hptui.models.kinds import KINDS
+from hptui.models.parameters import Parameter
+from hptui.models.presets import PRESETS
+from hptui.models.values import Choice, canonical
+
+if TYPE_CHECKING:
+    from hptui.files.scenarios import Loaded
+
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", "-o", metavar="FILE", help="Write the table as CSV; - is standard output."),
+]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it as .png, .svg or .pdf.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace results that already exist.")]
+Generations = Annotated[str | None, typer.Option("--generations", "-n", metavar="N", help="How long to run.")]
+Time = Annotated[str | None, typer.Option(metavar="T", help="How long to run the refuge model.")]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUES", help="Values such as k=1,2,5 or mu=0.1:1:0.1, both ends included."),
+]
+Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Threads; by default, every core allowed.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+EarlyStop = Annotated[bool, typer.Option(help="Stop a run once synchrony cannot be lost.")]
+
+# A scenario file says what to compute. It never says where to write or what to connect to.
+_NEVER_STORED = {"force", "scheduler", "jobs"}
+_PREFIX = "parameter_"
+
+
+def _completer(choices: tuple[str, ...]) -> Callable[[str], list[str]]:
+    def complete(incomplete: str) -> list[str]:
+        return [choice for choice in choices if choice.startswith(incomplete)]
+
+    return complete
+
+
+def _parameter_options() -> list[inspect.Parameter]:
+    declared: dict[str, dict[str, Parameter]] = {}
+    for kind in KINDS.values():
+        for parameter in kind.parameters:
+            declared.setdefault(parameter.name, {})[kind.name] = parameter
+    options = []
+    for name, by_model in declared.items():
+        meanings: dict[str, list[str]] = {}
+        choices: tuple[str, ...] = ()
+        for model, parameter in by_model.items():
+            listed = f": {parameter.reader}" if isinstance(parameter.reader, Choice) else ""
+            meanings.setdefault(parameter.help + listed, []).append(model)
+            choices += getattr(parameter.reader, "options", ())
+        first = next(iter(by_model.values()))
+        text = " ".join(
+            f"{'/'.join(models).capitalize()}: {meaning[0].lower()}{meaning[1:]}." if len(models) < len(KINDS) else f"{meaning}."
+            for meaning, models in meanings.items()
+        )
+        option = typer.Option(
+            f"--{name}",
+            metavar=first.symbol or "VALUE",
+            help=text,
+            autocompletion=_completer(tuple(dict.fromkeys(choices))) if choices else None,
+        )
+        options.append(_keyword(_PREFIX + name.replace("-", "_"), Annotated[str | None, option]))
+    return options
+
+
+def _keyword(name: str, annotation: Any, default: Any = None) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+_SCENARIO = typer.Argument(
+    metavar="[SCENARIO]",
+    help="A preset's name or a TOML file; options override it.",
+    autocompletion=_completer(tuple(PRESETS)),
+)
+_SHARED = [_keyword("source", Annotated[str | None, _SCENARIO]), *_parameter_options()]
+
+
+def _stored_value(name: str, value: Any, annotation: Any) -> Any:
+    declared = typing.get_args(annotation)[0]
+    allowed = typing.get_args(declared) or (declared,)
+    if str in allowed and not isinstance(value, list | dict):
+        return str(value)
+    if list[str] in allowed and isinstance(value, list) and all(isinstance(v, str) for v in value):
+        return value
+    if type(value) in allowed or (type(value) is int and float in allowed):
+        return value
+    raise InputError(f"option {name} cannot be {shorten(value)}")
+
+
+def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the SCENARIO argument and every parameter option.
+
+    Its first argument receives the scenario. Options that the command line leaves out come from
+    the file's [command.NAME] table, which is how a sidecar repeats its result.
+    """
+    own = {p.name: p for p in list(inspect.signature(command).parameters.values())[1:]}
+    storable = [n for n, p in own.items() if n not in _NEVER_STORED and "Path" not in str(p.annotation)]
+
+    @functools.wraps(command)
+    def wrapper(context: typer.Context, source: str | None, **arguments: Any) -> None:
+        from dataclasses import replace
+
+        from hptui.files.scenarios import load_scenario, with_files_read
+
+        given = {n.removeprefix(_PREFIX): v for n, v in arguments.items() if n not in own and v is not None}
+        options = {name: arguments[name] for name in own}
+        loaded: Loaded = load_scenario(source)
+        for stored_name, value in loaded.options.get(command.__name__, {}).items():
+            name = canonical(stored_name).replace("-", "_")
+            if name not in storable:
+                raise InputError(f"{source}: {unknown('option', stored_name, storable)}")
+            if getattr(context.get_parameter_source(name), "name", "") == "DEFAULT":
+                options[name] = _stored_value(stored_name, value, own[name].annotation)
+        # Where the study itself changes `start` or `local`, any value may come into use.
+        varied = {canonical(option.partition("=")[0]) for option in options.get("vary") or ()}
+        if command.__name__ == "threshold" and (taken := given.keys() & {"k", "start"}):
+            raise InputError(f"{taken.pop()} cannot be set: the search tries each in turn")
+        strict = command.__name__ != "threshold" and not varied & {"local", "start"}
+        scenario = loaded.scenario.changed(with_files_read(loaded.scenario, given), strict)
+        command(replace(loaded, scenario=scenario), **options)
+
+    mine = [_keyword(name, p.annotation, p.default) for name, p in own.items()]
+    parameters = [_keyword("context", typer.Context), *mine, *_SHARED]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapper

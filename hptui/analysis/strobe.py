@@ -52,7 +52,7 @@ class Strobe:
                 return math.copysign(1.0, turn)
         return 1.0
 
-    def accepts(self, generation: int, fields: Floats) -> bool:
+    def accepts(self, generation: int, fields: Floats, hurry: bool = False) -> bool:
         """Whether to show this generation. After a refusal, offer the next one."""
         down, across = (-(-side // _SAMPLED_SIDE) for side in fields.shape[1:])
         sample = fields[:, ::down, ::across].reshape(2, -1).copy()
@@ -60,7 +60,7 @@ class Strobe:
         if self._offered is not None and self._offered[0] == generation - 1:
             self._turn += 0.2 * (_overlap(now, self._phasors(self._offered[1])) - self._turn)
         self._offered = generation, sample
-        if self._shown is not None and self._refusals < _PATIENCE:
+        if self._shown is not None and self._refusals < _PATIENCE and not hurry:
             overlap = _overlap(now, self._phasors(self._shown[1]))
             turn = cmath.phase(overlap) * self._direction()
             slow = 0 < abs(self._turn) and abs(cmath.phase(self._turn)) < _LARGEST_TURN

@@ -74,7 +74,7 @@ def tui(
     _open_app(loaded, fps, speed)
 
 
-def presets(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this one as TOML.")] = None) -> None:
+def presets(name: Annotated[str | None, typer.Argument(metavar="NAME", help="Print this one as TOML.")] = None) -> None:
     """List the presets, or print one as a scenario file.
 
     \b
@@ -96,7 +96,7 @@ def presets(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="P
         sys.stdout.buffer.write(mixed_rows([columns, *rows]))
 
 
-for _command in (
+_COMMANDS = (
     tui,
     run.run,
     run.resume,
@@ -108,8 +108,14 @@ for _command in (
     correlate.correlate,
     reproduce.reproduce,
     presets,
-):
-    app.command()(_command)
+)
+
+
+def _register(arguments: list[str]) -> None:
+    """Each command has fifty options to build, so build only the one that was named."""
+    named = [command for command in _COMMANDS if [command.__name__] == arguments[:1]]
+    for command in named or _COMMANDS:
+        app.command()(command)
 
 
 def _quiet_standard_output() -> None:
@@ -157,6 +163,7 @@ def main() -> None:
     # Importing numba makes a million objects that never die; searching them for garbage, now and
     # at exit, would add a fifth to a short run.
     gc.set_threshold(100_000)
+    _register(sys.argv[1:])
     status = _status()
     gc.freeze()
     sys.exit(status)

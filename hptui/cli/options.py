@@ -82,7 +82,7 @@ def _keyword(name: str, annotation: Any, default: Any = None) -> inspect.Paramet
 
 
 _SCENARIO = typer.Argument(
-    metavar="[SCENARIO]",
+    metavar="SCENARIO",
     help="A preset's name or a TOML file; options override it.",
     autocompletion=_completer(tuple(PRESETS)),
 )

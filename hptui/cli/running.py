@@ -133,8 +133,8 @@ def _carry_on(
     if stopped() and simulation.generation < until:
         say(_verdict(simulation))
         if outputs.checkpoint:
-            length = "--time" if simulation.scenario.kind.time_step else "--generations"
-            command = ["hptui", "resume", str(outputs.checkpoint), length, str(simulation.scenario.time_of(until))]
+            [(option, length)] = simulation.scenario.length_option(until).items()
+            command = ["hptui", "resume", str(outputs.checkpoint), f"--{option}", str(length)]
             say(f"Go on with: {shlex.join(command)}")
         raise KeyboardInterrupt
 

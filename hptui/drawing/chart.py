@@ -1,5 +1,6 @@
 """What a chart shows, apart from how it is drawn."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -61,9 +62,22 @@ class Heatmap:
     x: ArrayLike | None = None
     y: ArrayLike | None = None
 
+    @property
+    def top(self) -> float:
+        """Colours run from 0 to here, so that a uniform field looks uniform."""
+        return round_up(float(np.fmax.reduce(self.values, axis=None)))
+
 
 Panel = Chart | Heatmap
 CATEGORY_COLOURS = ("#0072b2", "#f0e442", "#d9d9d9", "#d55e00", "#009e73")
+
+
+def round_up(value: float) -> float:
+    """The next round number, so that live axes seldom move."""
+    if not value > 1e-300:
+        return 1.0
+    unit = 10.0 ** math.floor(math.log10(value))
+    return next(m * unit for m in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 12) if m * unit >= value)
 
 
 def masked(field: Any, habitable: Any) -> Any:

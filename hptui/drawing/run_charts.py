@@ -9,14 +9,13 @@ import numpy as np
 from hptui.analysis.equilibria import Equilibrium, aggregated_model
 from hptui.analysis.history import History
 from hptui.analysis.phase_plane import PhasePlane, plane_of
-from hptui.drawing.chart import Chart, Heatmap, Panel, Series, masked
+from hptui.drawing.chart import Chart, Heatmap, Panel, Series, masked, round_up
 from hptui.models.protocol import DEPARTURE, Flags, Floats
 from hptui.models.scenario import Edit, Scenario
 from hptui.models.values import show
 from hptui.simulation import Simulation
 
 SPECIES = ("hosts", "parasitoids")
-_DEEPEST = 1e-12  # log charts stop this far below the threshold
 
 
 @functools.lru_cache(maxsize=2)
@@ -64,14 +63,6 @@ class Story:
             if event.generation <= self.history.last:
                 marks.append((event.generation * self.time_step, label))
         return marks
-
-
-def round_up(value: float) -> float:
-    """The next round number, so that live axes seldom move."""
-    if not value > 1e-300:
-        return 1.0
-    unit = 10.0 ** math.floor(math.log10(value))
-    return next(m * unit for m in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 12) if m * unit >= value)
 
 
 def _ceiling(complete: Floats, twin: Floats) -> float:
@@ -144,9 +135,10 @@ def phase_chart(story: Story, steps: int) -> Chart:
     return Chart("Phase portrait", *SPECIES, series, x_range=(0, x_top), y_range=(0, y_top))
 
 
-def departure_chart(story: Story) -> Chart:
+def departure_chart(story: Story, depth: float = 1e-32) -> Chart:
+    """Values under `depth` times the threshold lie along the bottom."""
     history, limit = story.history, story.limit
-    lows, highs = (np.maximum(edge[:, DEPARTURE], limit * _DEEPEST) for edge in (history.lows, history.highs))
+    lows, highs = (np.maximum(edge[:, DEPARTURE], limit * depth) for edge in (history.lows, history.highs))
     times = history.bucket_steps * story.time_step
     bottom = 10.0 ** math.floor(math.log10(min(lows.min(), limit / 10)))
     top = 10.0 ** math.ceil(math.log10(max(highs.max(), limit * 10)))
@@ -182,6 +174,6 @@ def run_panels(story: Story, fields: Floats, balanced: Floats, habitable: Flags 
     if story.scenario.kind.picture == "map":
         title = f"Hosts at generation {story.history.last}"
         final = Heatmap(title, "column", "row", masked(fields[0], habitable), "hosts per patch")
-    window = max(count if story.plane else min(count, 80), 2)
+    window = max(count if story.plane else min(count, 50), 2)
     late = count if story.plane or count < 400 else count // 2
     return [totals_chart(story, (0, 1), window), phase_chart(story, late), departure_chart(story), final]

@@ -40,7 +40,7 @@ class _Axis:
     """Maps values to shares of an axis. A log axis works on exponents throughout."""
 
     def __init__(self, data: list[Floats], log: bool, fixed: tuple[float, float] | None) -> None:
-        self.log = log
+        self.log, self.downward = log, False
         values = self.transform(np.concatenate([[np.nan], *data]) if fixed is None else fixed)
         values = values[np.isfinite(values)]
         self.low, self.high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
@@ -69,7 +69,8 @@ class _Axis:
             labels = [f"{place:.0f}" for place in places]
         elif not self.log and len(set(labels)) < len(labels):
             labels = [f"{place:.7g}" for place in places]
-        return [((p - self.low) / span, text) for p, text in zip(places, labels, strict=True)]
+        shares = [((self.high - p) if self.downward else (p - self.low)) / span for p in places]
+        return list(zip(shares, labels, strict=True))
 
 
 def _joined(x: Floats, y: Floats, most: int) -> tuple[Floats, Floats]:
@@ -110,7 +111,7 @@ class _Canvas:
         visible = (x >= 0) & (x < 2 * self.width) & (y >= 0) & (y < 4 * self.height)
         x_dots, y_dots = x[visible].astype(int), y[visible].astype(int)
         if series.look == "dashed":
-            kept = (x_dots + y_dots) % 3 == 0
+            kept = np.arange(len(x_dots)) % 4 < 2
             x_dots, y_dots = x_dots[kept], y_dots[kept]
         where = y_dots // 4, x_dots // 2
         self.inks[where] = number
@@ -157,7 +158,7 @@ def _framed(
 ) -> list[Line]:
     """A plot with its axes, ticks and marks, in exactly this size."""
     height = size[1] - 2
-    rows = {round((1 - share) * (height - 1)): text for share, text in y.ticks(max(height // 2, 2))}
+    rows = {round((1 - share) * (height - 1)): text for share, text in y.ticks(max(round(height / 2.5), 2))}
     margin = max([_LABEL_WIDTH, *map(len, rows.values())])
     width = max(size[0] - margin - 1, 1)
     faint = styles("faint")
@@ -218,15 +219,17 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
     values = values if is_map else values[::-1]
     x = _Axis([np.arange(values.shape[1]) if is_map else np.asarray(heatmap.x)], False, None)
     y = _Axis([np.arange(len(values)) if is_map else np.asarray(heatmap.y)], False, None)
+    y.downward = is_map
+    if is_map:
+        width = min(width, max(_LABEL_WIDTH + 1 + 2 * (height - 3) * values.shape[1] // len(values), 20))
     if heatmap.categories:
         colours = tuple(Color.parse(code) for code in CATEGORY_COLOURS)
         glyphs, names = "█▒·▓░ ", dict(enumerate(heatmap.categories))
     else:
         colours, glyphs = palette.ramp_colours(look), palette.SHADES + " "
         levels = len(colours) if look.coloured_cells else len(palette.SHADES)
-        low, high = np.nanmin(values), np.nanmax(values)
-        values = palette.quantise((values - low) / ((high - low) or 1), levels).astype(float)
-        names = {0: compact(low), levels - 1: compact(high)}
+        values = palette.quantise(values / heatmap.top, levels).astype(float)
+        names = {0: "0", levels - 1: compact(heatmap.top)}
 
     def plot(columns: int, rows: int) -> list[Line]:
         rows *= 2 if look.coloured_cells else 1

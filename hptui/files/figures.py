@@ -22,13 +22,14 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
     "legend.fontsize": 8,
-    "legend.framealpha": 0.85,
-    "legend.edgecolor": "none",
+    "legend.frameon": False,
+    "legend.columnspacing": 1.0,
     "text.parse_math": False,  # users' file names stay text
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
     "svg.hashsalt": "hptui",
 }
+_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
 _PAPER_INKS = INKS | {"complete": INKS["deep"]}
 _MARKS: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.2},
@@ -45,13 +46,13 @@ def check_figure_name(path: Path | None, formats: Sequence[str] = FORMATS) -> No
         raise InputError(f"{path} must end in {', '.join(formats)}")
 
 
-def _draw_series(axes: Any, series: Series) -> None:
+def _draw_series(axes: Any, series: Series, underlay: bool) -> None:
     style = {"color": _PAPER_INKS[series.ink], "label": series.label}
     count = np.size(series.x)
     if series.look == "band":
         axes.fill_between(series.x, series.y, series.upper, alpha=0.3, linewidth=0, **style)
     elif series.look == "dots":
-        size = float(np.clip(120 / math.sqrt(count + 1), 0.7, 4))
+        size = float(np.clip(120 / math.sqrt(count + 1), 0.7, 4)) * (1.8 if underlay else 0.75)
         dots = {"linestyle": "", "marker": "o", "markersize": size, "markeredgewidth": 0}
         axes.plot(series.x, series.y, rasterized=count > 5000, **dots, **style)
     else:
@@ -62,8 +63,10 @@ def _draw_series(axes: Any, series: Series) -> None:
 def _draw_chart(axes: Any, chart: Chart) -> None:
     from matplotlib import ticker
 
+    # Where the complete model lands on the aggregated one, both must stay visible.
+    layered = sum(series.look == "dots" for series in chart.series) > 1
     for series in chart.series:
-        _draw_series(axes, series)
+        _draw_series(axes, series, layered and series.ink == "aggregated")
     for label, level in chart.levels.items():
         axes.axhline(level, color=INKS["faint"], linewidth=0.8, linestyle=":", label=label)
     for axis, log, name in ((axes.xaxis, chart.log_x, "xscale"), (axes.yaxis, chart.log_y, "yscale")):
@@ -71,6 +74,8 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
             axes.set(**{name: "log"})
             axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(ticker.NullFormatter())
+        else:
+            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set_xlim(chart.x_range)
     axes.set_ylim(chart.y_range)
     low, high = axes.get_xlim()
@@ -79,8 +84,8 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
             axes.axvline(moment, color=INKS["alert"], linewidth=0.6, alpha=0.6)
             place = {"xycoords": ("data", "axes fraction"), "rotation": 90, "ha": "right"}
             axes.annotate(label, (moment, 0.02), fontsize=7, color=INKS["alert"], **place)
-    if axes.get_legend_handles_labels()[1]:
-        legend = axes.legend(loc="best")
+    if labels := axes.get_legend_handles_labels()[1]:
+        legend = axes.legend(ncols=min(len(labels), 3), **_BELOW)
         for handle in legend.legend_handles:
             if hasattr(handle, "set_markersize"):
                 handle.set_markersize(5)
@@ -89,7 +94,7 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
 def _draw_heatmap(axes: Any, heatmap: Heatmap) -> None:
     from matplotlib import colors, patches
 
-    style: dict[str, Any] = {"cmap": "viridis"}
+    style: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": heatmap.top}
     if heatmap.categories:
         count = len(heatmap.categories)
         style = {"cmap": colors.ListedColormap(CATEGORY_COLOURS[:count]), "vmin": -0.5, "vmax": count - 0.5}
@@ -100,7 +105,7 @@ def _draw_heatmap(axes: Any, heatmap: Heatmap) -> None:
     if heatmap.categories:
         keys = zip(heatmap.categories, CATEGORY_COLOURS, strict=False)
         handles = [patches.Patch(color=colour, label=name) for name, colour in keys]
-        axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3)
+        axes.legend(handles=handles, ncols=3, **_BELOW)
     else:
         axes.figure.colorbar(image, ax=axes, label=heatmap.label, shrink=0.9)
 
@@ -115,7 +120,7 @@ def save_figure(path: Path, panels: Sequence[Panel], title: str = "") -> None:
     rows = math.ceil(len(panels) / columns)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        width, height = (6, 4.2) if len(panels) == 1 else (4.3 * columns, 3.4 * rows)
+        width, height = (6, 4.2) if len(panels) == 1 else (4.3 * columns, 3.7 * rows)
         figure = Figure(figsize=(width, height), layout="constrained")
         for number, panel in enumerate(panels):
             axes = figure.add_subplot(rows, columns, number + 1)

@@ -125,7 +125,7 @@ class Recording:
         simulation, outputs = self._simulation, self._outputs
         scenario = simulation.scenario
         options: dict[str, Any] = {
-            "time" if scenario.kind.time_step else "generations": scenario.time_of(until),
+            **scenario.length_option(until),
             "every": outputs.every,
             "fields-every": outputs.fields_every,
             "fields-at": ",".join(str(scenario.time_of(step)) for step in outputs.fields_at) or None,

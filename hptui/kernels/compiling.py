@@ -1,9 +1,11 @@
 """How kernels are compiled, and where the machine code is kept between runs."""
 
+import contextlib
 import functools
 import getpass
 import hashlib
 import os
+import pickle
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,6 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # `_nrt=False` drops reference counting, so kernels allocate nothing: callers pass every buffer.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_NEWEST_TESTED_NUMBA = (0, 68)
+_DAMAGE = (EOFError, pickle.UnpicklingError)
 
 
 def _source_digest() -> str:
@@ -55,16 +59,27 @@ def cache_folder() -> Path | None:
     return None
 
 
-def _survive_full_disk(dispatcher: Any) -> None:
-    save = dispatcher._cache.save_overload
+def _harden(cache: Any) -> None:
+    """A full disk or a damaged cache file costs a compilation, never the run."""
+    save = cache.save_overload
+    # numba's own loader first imports its whole compiler and SciPy, which takes 0.4 s and which
+    # our machine code does not need. Releases we have not tested take the long way.
+    tested = numba.version_info.short <= _NEWEST_TESTED_NUMBA
+    load = cache._load_overload if tested else cache.load_overload
 
     def save_if_possible(*arguments: Any) -> None:
-        try:
+        with contextlib.suppress(OSError, *_DAMAGE):
             save(*arguments)
-        except OSError:
-            dispatcher._cache.disable()
 
-    dispatcher._cache.save_overload = save_if_possible
+    def load_if_possible(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except (OSError, *_DAMAGE):
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
+
+    cache.save_overload, cache.load_overload = save_if_possible, load_if_possible
 
 
 def kernel(function: Function) -> Function:
@@ -79,7 +94,7 @@ def kernel(function: Function) -> Function:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         settings.CACHE_DIR = previous
-    _survive_full_disk(dispatcher)
+    _harden(dispatcher._cache)
     return cast(Function, dispatcher)
 
 

@@ -61,7 +61,7 @@ PRESETS = {
     "moran": Preset("lattice",
         {"r": 1.2, "c": 0.25, "mu": 0, "start": "uniform", "hosts": 20, "parasitoids": 3,
          "noise": 0.1, "noise-correlation": 0.8},
-        _OURS, "No insect moves, yet shared weather makes the patches rise and fall together.", 10),
+        _OURS, "No insect moves, yet shared weather keeps the patches in step.", 10),
     "lake": Preset("lattice", {"size": 80, "mask": "lake", "capacity": "40..60"}, _OURS,
         "A wave circles a lake, across habitat that grows richer to the east.", 400),
     "choosy": Preset("lattice",

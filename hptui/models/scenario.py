@@ -46,7 +46,7 @@ def find_parameter(kind: Kind, raw_name: str) -> Parameter:
         return kind.by_name[name]
     if owners := [other.name for other in KINDS.values() if name in other.by_name]:
         raise InputError(
-            f"{name} belongs to the {' and '.join(owners)} model, not the {kind.name} model"
+            f"{name} belongs to the {' and '.join(owners)} model{'s' * (len(owners) > 1)}, not the {kind.name}"
         )
     raise unknown("parameter", raw_name, kind.by_name)
 
@@ -146,6 +146,10 @@ class Scenario:
         if self.kind.time_step is None:
             return step
         return float(Decimal(repr(self[self.kind.time_step])) * step)
+
+    def length_option(self, steps: int) -> dict[str, float | int]:
+        """The option that asks for this many steps, with its value."""
+        return {"time" if self.kind.time_step else "generations": self.time_of(steps)}
 
     def step_at(self, moment: object) -> int:
         """The step at which the clock shows this."""

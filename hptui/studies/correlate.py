@@ -112,7 +112,7 @@ def window_frames(simulation: Simulation, until: int, window: int = WINDOW) -> F
     return None if simulation.ended else frames
 
 
-def _of_frames(
+def correlate_fields(
     hosts: Floats, parasitoids: Floats | None, habitable: Flags | None, settings: Settings
 ) -> Correlations:
     result = Correlations(unit="patches")
@@ -139,7 +139,7 @@ def correlate_frames(frames: Floats | None, simulation: Simulation, settings: Se
     if frames is None:
         evidence = f"the run ended as {simulation.outcome} at generation {simulation.generation}"
         return Correlations(pattern=Pattern("extinct", evidence))
-    return _of_frames(frames[0], frames[1], simulation.model.habitable, settings)
+    return correlate_fields(frames[0], frames[1], simulation.model.habitable, settings)
 
 
 def correlate_run(scenario: Scenario, generations: int, window: int, settings: Settings) -> Correlations:
@@ -176,7 +176,7 @@ def _of_export(data: FieldData, other: FieldData | None, settings: Settings) -> 
     present, sort, _ = grid
     hosts, parasitoids = (d and sort(d.values).reshape(-1, *present.shape) for d in (data, other))
     habitable = hosts.any(axis=0)  # type: ignore[union-attr]
-    return _of_frames(hosts, parasitoids, None if habitable.all() or not habitable.any() else habitable, settings)  # type: ignore[arg-type]
+    return correlate_fields(hosts, parasitoids, None if habitable.all() or not habitable.any() else habitable, settings)  # type: ignore[arg-type]
 
 
 def correlate_data(data: FieldData, other: FieldData | None, settings: Settings) -> Correlations:

@@ -37,7 +37,7 @@ class Sweep:
         self._steps, self._replicates = steps, replicates
         self._correlate, self._early_stop = correlate, early_stop
         self.options: dict[str, Any] = {
-            "time" if scenario.kind.time_step else "generations": scenario.time_of(steps),
+            **scenario.length_option(steps),
             "replicates": replicates,
             "correlate": correlate,
             "early-stop": early_stop,

@@ -1,0 +1,356 @@
+"""What each key does."""
+
+import math
+import threading
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from textual.app import SystemCommand
+from textual.binding import Binding, BindingType
+from textual.screen import Screen
+
+from hptui.drawing.chart import round_up
+from hptui.drawing.palette import RAMPS
+from hptui.errors import InputError
+from hptui.files.scenarios import Loaded
+from hptui.models.presets import PRESETS
+from hptui.models.scenario import Scenario, Stroke
+from hptui.models.values import show
+from hptui.simulation import Saved
+from hptui.tui import recovery
+from hptui.tui.dialogs import Help, PresetPicker, RecoveryOffer
+from hptui.tui.form import Form
+from hptui.tui.keys import KEYS
+from hptui.tui.lab import Lab
+from hptui.tui.picture import Picture
+from hptui.tui.shell import Shell
+from hptui.tui.view import SHOWN
+from hptui.tui.worker import Pace, explain
+
+if TYPE_CHECKING:
+    from hptui.tui.search import Search
+
+SPEEDS = (1, 2, 5, 10, 20, 40, 80, 160, 400, 1200, 4000, 12_000, math.inf)
+STRIDES = (None, 1, 2, 3, 4, 5, 9, 13, 30)
+_RADII = (0, 1, 2, 4, 8, 16, 32)
+_MAXIMISED = (None, "picture", "phase", "series", "meter")
+_HARVEST = 0.9
+_NEED_A_RUN = {"cursor", "pan", "zoom", "paint", "export", "threshold", "correlation"}
+
+
+def _after(current: Any, options: Sequence[Any]) -> Any:
+    return options[(options.index(current) + 1) % len(options)]
+
+
+def _opening_speed(scenario: Scenario) -> float:
+    """That of the preset most like the scenario."""
+    alike = [each for each in PRESETS.values() if each.model == scenario.model]
+
+    def likeness(values: Any) -> tuple[bool, int]:
+        return values.get("local") == scenario.values.get("local"), sum(v == scenario[k] for k, v in values.items())
+
+    return max(alike, key=lambda each: likeness(each.scenario().values)).pace
+
+
+class Laboratory(Shell):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding(key.keys, key.action, key.title, show=False) for key in KEYS]
+
+    def __init__(
+        self, loaded: Loaded, fps: float = 20.0, speed: float | None = None, dropped: tuple[Path, Saved] | None = None
+    ) -> None:
+        speed = _opening_speed(loaded.scenario) if speed is None else speed or math.inf
+        super().__init__(loaded.path.stem if loaded.path else loaded.preset or "", Pace(speed=speed, fps=fps))
+        self._opened, self._dropped = loaded.scenario, dropped
+        self._search: Search | None = None
+        self._exports: list[threading.Thread] = []
+        self._leaving = self._warned = False
+
+    def on_ready(self) -> None:
+        self.worker.open(self._opened)
+        if self._dropped:
+            self._dialog(RecoveryOffer(recovery.describe(*self._dropped)), self._recover)
+
+    def _dialog(self, screen: Screen[Any], then: Any = None) -> None:
+        def closed(answer: Any) -> None:
+            if then is not None and answer is not None:
+                then(answer)
+            self.redraw()
+
+        self.push_screen(screen, closed)
+
+    def _open(self, origin: Scenario | Saved, name: str, notice: str | None = None) -> None:
+        self._opened = origin if isinstance(origin, Scenario) else origin.scenario
+        self.run_name, view = name, self.view
+        view.cursor, view.zoom, view.locked, view.peaks = None, 1, [False, False], [0.0, 0.0]
+        self.worker.open(origin, notice)
+        self._pace(speed=_opening_speed(self._opened), paused=False)
+        self.worker.send(lambda lab: self.soon(self._forget_scales))
+
+    def _forget_scales(self) -> None:
+        self.view.peaks = [peak * locked for peak, locked in zip(self.view.peaks, self.view.locked, strict=True)]
+
+    def _recover(self, wanted: bool) -> None:
+        assert self._dropped is not None
+        if wanted:
+            self._open(self._dropped[1], "recovered")
+        recovery.discard(self._dropped[0])
+
+    def _pace(self, **changes: Any) -> None:
+        self.worker.set_pace(replace(self.worker.pace, **changes))
+        self.redraw()
+
+    def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
+        for key in KEYS:
+            yield SystemCommand(key.title, f"key: {key.shown}", partial(self.run_action, key.action))
+        for name, each in PRESETS.items():
+            yield SystemCommand(f"Open preset {name}", each.watch_for, partial(self._open_preset, name))
+        yield SystemCommand("Choose a theme", "", self.action_change_theme)
+
+    def on_command_palette_closed(self) -> None:
+        self.call_later(self.redraw)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return self.snapshot is not None or action not in _NEED_A_RUN
+
+    def busy_with(self) -> str:
+        searching = self._search is not None and self._search.running
+        return "exporting" if any(t.is_alive() for t in self._exports) else "searching (t)" * searching
+
+    @property
+    def _current(self) -> Scenario:
+        return self.snapshot.current if self.snapshot else self._opened
+
+    # Time
+
+    def action_pause(self) -> None:
+        self._pace(paused=not self.worker.pace.paused)
+
+    def action_step(self) -> None:
+        def step(lab: Lab) -> None:
+            lab.advance(1)
+
+        self._pace(paused=True)
+        self.worker.send(step)
+
+    def _go_back(self, target: Any) -> None:
+        self._pace(paused=True)
+        self.worker.send(lambda lab: None if lab.rewind(target(lab)) else "Nothing earlier is kept.")
+
+    def action_step_back(self) -> None:
+        self._go_back(lambda lab: lab.simulation.generation - 1)
+
+    def action_rewind(self) -> None:
+        self._go_back(lambda lab: lab.earlier_moment(4))
+
+    def action_speed(self, direction: int) -> None:
+        speed = self.worker.pace.speed
+        beyond = [each for each in SPEEDS[::direction] if direction * each > direction * speed]
+        self._pace(speed=beyond[0] if beyond else speed)
+
+    def action_stride(self) -> None:
+        self._pace(stride=_after(self.worker.pace.stride, STRIDES))
+
+    # The scenario
+
+    def _restart(self, settings: dict[str, Any], notice: str) -> None:
+        def restart(lab: Lab) -> None:
+            # Asked of the worker, so that edits still in its queue are included.
+            self.worker.open(lab.simulation.current.with_values(settings), notice)
+            self.worker.send(lambda lab: self.soon(self._forget_scales))
+
+        if "size" in settings:
+            self.view.cursor, self.view.zoom = None, 1
+        self.tell("Restarting…")
+        if self.snapshot is None:
+            self.worker.open(self._opened)
+        else:
+            self.worker.send(restart)
+
+    def action_restart(self) -> None:
+        self._restart({}, "Restarted.")
+
+    def action_disperse(self, direction: int) -> None:
+        def change(lab: Lab) -> None:
+            current = lab.simulation.current
+            name = current.kind.dispersal_speed
+            value = current[name]
+            lab.edit({name: value + direction if isinstance(value, int) else value / 2**direction})
+
+        self.worker.send(change)
+
+    def on_form_edited(self, event: Form.Edited) -> None:
+        changes = ", ".join(f"{name} = {show(value)}" for name, value in event.settings.items())
+        if not event.live:
+            self._restart(event.settings, f"Restarted, with {changes}.")
+            return
+
+        def edit(lab: Lab) -> str:
+            known = lab.simulation.notes
+            lab.edit(event.settings)
+            return " ".join([f"Now {changes}.", *(n for n in lab.simulation.notes if n not in known)])
+
+        self.worker.send(edit)
+
+    def _open_preset(self, name: str) -> None:
+        self._open(PRESETS[name].scenario(), name, PRESETS[name].watch_for)
+
+    def action_presets(self) -> None:
+        self._dialog(PresetPicker(), self._open_preset)
+
+    async def action_form(self) -> None:
+        self.view.form_open = True
+        await self._arrange(self.snapshot)
+        self.form.focus_first()
+        self.redraw()
+
+    def action_back(self) -> None:
+        view = self.view
+        if view.form_open or self.form.has_focus_within:
+            self.form.revert()
+            self.set_focus(None)
+            view.form_open = False
+        elif view.maximised:
+            view.maximised = None
+        else:
+            view.cursor, view.brush, view.correlating = None, False, False
+        self.redraw()
+
+    # Looking
+
+    def _look(self, **changes: Any) -> None:
+        vars(self.view).update(changes)
+        self.redraw()
+
+    def action_species(self) -> None:
+        self._look(species=_after(self.view.species, SHOWN))
+
+    def action_log(self) -> None:
+        self._look(log=not self.view.log)
+
+    def action_lock(self) -> None:
+        lock = not self.view.locked[self.view.species[0]]
+        self._look(locked=[lock if i in self.view.species else was for i, was in enumerate(self.view.locked)])
+
+    def action_ramp(self) -> None:
+        self._look(look=replace(self.view.look, ramp=_after(self.view.look.ramp, RAMPS)))
+
+    def action_dark(self) -> None:
+        self.set_dark(not self.current_theme.dark)
+
+    def action_maximise(self) -> None:
+        self._look(maximised=_after(self.view.maximised, _MAXIMISED))
+
+    def action_correlation(self) -> None:
+        self._look(correlating=not self.view.correlating)
+
+    def action_zoom(self, factor: float) -> None:
+        self.view.centre_on_cursor(self._current.shape)
+        zoom = int(self.view.zoom * factor)
+        self._look(zoom=zoom if 1 <= zoom <= max(self._current.shape) / 2 else self.view.zoom)
+
+    def action_pan(self, down: int, across: int) -> None:
+        self.view.pan(self._current.shape, down / 8, across / 8)
+        self.redraw()
+
+    # The cursor and the brush
+
+    def action_cursor(self, down: int, across: int) -> None:
+        view, shape = self.view, self._current.shape
+        window = view.window(shape)
+        stride = max(max(span.stop - span.start for span in window) // 100, 1)
+        at = view.cursor or tuple((span.start + span.stop) // 2 for span in window)
+        steps = (down, across) if view.cursor else (0, 0)
+        row, column = (min(max(a + stride * s, 0), side - 1) for a, s, side in zip(at, steps, shape, strict=True))
+        self._look(cursor=(row, column))
+        if not all(span.start <= a < span.stop for a, span in zip((row, column), window, strict=True)):
+            view.centre_on_cursor(shape)
+
+    def on_picture_pointed(self, event: Picture.Pointed) -> None:
+        self.set_focus(None)
+        self._look(cursor=event.patch)
+        if self.view.brush:
+            self.action_paint(event.button == 1)
+
+    def action_brush(self) -> None:
+        self._look(brush=not self.view.brush)
+        self.tell("Brush on: drag to add, right-drag to clear." if self.view.brush else "Brush off.")
+
+    def action_radius(self) -> None:
+        self._look(radius=_after(self.view.radius, _RADII))
+        self.tell(f"Brush radius {self.view.radius}.")
+
+    def action_paint(self, add: bool) -> None:
+        snapshot, view = self.snapshot, self.view
+        assert snapshot is not None
+        plane = snapshot.story.plane
+        if view.cursor is None and plane is None:
+            self.action_cursor(0, 0)
+        shown = [float(i in view.species) for i in range(2)]
+        if plane is not None:
+            amounts = [round_up(side / 3) / (1 if i else 2) for i, side in enumerate(plane.extent)]
+            where, removed = (0, 0, 1.0), [_HARVEST * each for each in shown]
+        else:
+            amounts = [round_up(float(field.max())) for field in snapshot.fields]
+            radius = view.radius if snapshot.current.shape[0] > 1 else min(view.radius, snapshot.current.shape[1] // 10)
+            where, removed = (*(view.cursor or (0, 0)), float(radius)), shown
+        added = [amount * each for amount, each in zip(amounts, shown, strict=True)]
+        changes = (*added, 0.0, 0.0) if add else (0.0, 0.0, *removed)
+        stroke = Stroke(0, *where, *changes)
+        self.worker.send(lambda lab: lab.intervene(stroke))
+
+    # Dialogs
+
+    def action_help(self) -> None:
+        self._dialog(Help(self._current.kind))
+
+    def action_threshold(self) -> None:
+        from hptui.studies.threshold import Protocol
+        from hptui.tui.search import Search, SearchScreen
+
+        search, protocol = self._search, Protocol()
+        scenario = self._current.with_values({"k": 1}) if "k" in self._current.values else self._current
+        if search is None or not search.running and (search.scenario != scenario or search.cancelled):
+            try:
+                search = self._search = Search(scenario, protocol, lambda: self.soon(self._search_ended))
+            except InputError as error:
+                self.tell(str(error), error=True)
+                return
+        self._dialog(SearchScreen(search, protocol))
+
+    def _search_ended(self) -> None:
+        if self._search is not None and len(self.screen_stack) == 1:
+            self.tell(f"Threshold search: {self._search.status}")
+            self.redraw()
+
+    def action_export(self) -> None:
+        from hptui.tui.export import ExportDialog, write_exports
+
+        snapshot = self.snapshot
+        assert snapshot is not None
+
+        def write(request: tuple[str, list[str]]) -> None:
+            try:
+                words, failed = f"Wrote {', '.join(map(str, write_exports(snapshot, request, lambda: self._leaving)))}.", False
+            except Exception as error:  # shown as a notice; the app lives on
+                words, failed = explain(error), True
+            self.soon(lambda: self.tell(words, failed))
+            self.soon(self.redraw)
+
+        def start(request: tuple[str, list[str]]) -> None:
+            self._exports = [t for t in self._exports if t.is_alive()] + [threading.Thread(target=write, args=(request,), daemon=True)]
+            self._exports[-1].start()
+
+        self._dialog(ExportDialog(snapshot, self.run_name or "hptui"), start)
+
+    async def action_quit(self) -> None:
+        if self.busy_with() == "exporting" and not self._warned:
+            self._warned = True
+            self.tell("An export is still being written; q again quits and leaves it short.", error=True)
+            return
+        self._leaving = True
+        if self._search is not None:
+            self._search.cancel()
+        await super().action_quit()

@@ -1,0 +1,53 @@
+"""The status line above the panes, and the keys or a notice below them."""
+
+import math
+
+from rich.segment import Segment
+
+from hptui.drawing.cells import Line
+from hptui.drawing.text import compact
+from hptui.models.values import show
+from hptui.tui.keys import KEYS
+from hptui.tui.lab import Snapshot
+from hptui.tui.pane import Pane
+from hptui.tui.worker import Pace
+
+
+class StatusLine(Pane):
+    def tell(self, name: str, snapshot: Snapshot | None, pace: Pace, rate: float, busy: str) -> None:
+        line: Line = [Segment(" hptui ", self.ink("complete", bold=True)), *self.words(f"{name[:24]}  ", "plain")]
+        if snapshot is not None:
+            current = snapshot.current
+            knob = current.kind.dispersal_speed
+            clock = f"  time {current.time_of(snapshot.generation)}" if current.kind.time_step else ""
+            line += [Segment(f"gen {snapshot.generation}{clock}  ", self.rich_style)]
+            line += [Segment(f"{knob} {show(current[knob])}  ", self.ink("parasitoids", bold=True))]
+        if pace.paused:
+            line += [Segment("paused  ", self.ink("alert", bold=True))]
+        if snapshot is not None and snapshot.ended:
+            line += self.words("ended; r restarts  ", "alert")
+        line += self.words(busy and f"{busy}  ", "aggregated")
+        lagging = not pace.paused and 0 < rate < 0.8 * pace.speed
+        speed = "flat out" if math.isinf(pace.speed) else f"{compact(pace.speed)} gen/s"
+        facts = f"{speed}{f' (making {compact(rate)})' * lagging} · stride {pace.stride or 'auto'} "
+        room = self.content_size.width - Segment.get_line_length(line)
+        self.set_lines([line + self.words(facts.rjust(room) if len(facts) <= room else "")])
+
+
+class KeyBar(Pane):
+    def on_resize(self) -> None:
+        self.draw()
+
+    def draw(self) -> None:
+        hinted = [(key.shown, key.hint) for key in KEYS if key.hint] + [("^p", "palette")]
+        # Export, help and quit stay, however narrow the terminal.
+        order = [*hinted[-4:-1], *hinted[:-4], hinted[-1]]
+        room, kept = self.content_size.width, set()
+        for entry in order:
+            room -= len(entry[0]) + len(entry[1]) + 3
+            if room >= -1:
+                kept.add(entry)
+        line: Line = []
+        for shown, hint in (entry for entry in hinted if entry in kept):
+            line += [Segment(f" {shown}", self.ink("parasitoids", bold=True)), Segment(f" {hint} ", self.rich_style)]
+        self.set_lines([line])

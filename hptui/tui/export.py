@@ -1,0 +1,120 @@
+"""Saving what is on screen, and the command that repeats it without the app."""
+
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Vertical
+from textual.widgets import Input, SelectionList, Static
+
+from hptui.drawing.run_charts import run_panels
+from hptui.errors import InputError
+from hptui.files.checkpoints import write_checkpoint
+from hptui.files.fields import FieldWriter
+from hptui.files.figures import save_figure
+from hptui.files.output import check_outputs, whole_file
+from hptui.files.recording import Outputs, Recording
+from hptui.files.scenarios import scenario_text, write_sidecar
+from hptui.models.presets import PRESETS
+from hptui.models.values import Grid, show
+from hptui.simulation import Simulation
+from hptui.tui.dialogs import Dialog
+from hptui.tui.lab import Snapshot
+
+KINDS = {
+    ".csv": "Totals of every generation",
+    ".fields.csv": "The patches now",
+    ".png": "Figure",
+    ".toml": "Scenario, with your edits and strokes",
+    ".ckpt": "Checkpoint",
+}
+Request = tuple[str, list[str]]  # a name, and the endings to write
+
+
+def _length(snapshot: Snapshot) -> dict[str, float | int]:
+    return snapshot.current.length_option(snapshot.generation)
+
+
+def headless_command(snapshot: Snapshot, name: str) -> str:
+    """From the nearest preset where options can say it all, and else from the exported scenario."""
+    scenario = snapshot.saved.scenario
+    source = [f"./{name}.toml" if name.startswith("-") else f"{name}.toml"]
+    if not scenario.events and not any(isinstance(value, Grid) for value in scenario.in_use.values()):
+        candidates = []
+        for preset, each in PRESETS.items():
+            if each.model == scenario.model:
+                base = each.scenario()
+                changes = [(f"--{k}", show(v)) for k, v in scenario.in_use.items() if v != base[k]]
+                candidates.append([preset, *(word for change in changes for word in change)])
+        source = min(candidates, key=len)
+    length = [word for option, value in _length(snapshot).items() for word in (f"--{option}", str(value))]
+    return shlex.join(["hptui", "run", *source, *length])
+
+
+def write_exports(snapshot: Snapshot, request: Request, cancelled: Callable[[], bool]) -> list[Path]:
+    """The app keeps only recent rows, so the CSV comes from replaying the scenario."""
+    paths = {ending: Path(request[0] + ending).expanduser() for ending in request[1]}
+    check_outputs(paths.values(), force=False)
+    scenario, length = snapshot.saved.scenario, _length(snapshot)
+    if path := paths.get(".toml"):
+        with whole_file(path) as file:
+            file.write(scenario_text(scenario, command={"run": length}).encode(errors="replace"))
+    if path := paths.get(".ckpt"):
+        write_checkpoint(path, snapshot.saved)
+    if path := paths.get(".fields.csv"):
+        writer = FieldWriter(path, scenario)
+        writer.write(snapshot.generation, snapshot.fields)
+        writer.finish()
+        write_sidecar(path, scenario, "run", length)
+    if path := paths.get(".png"):
+        balanced = snapshot.fields if snapshot.balanced is None else snapshot.balanced
+        save_figure(path, run_panels(snapshot.story, snapshot.fields, balanced, snapshot.habitable))
+    if path := paths.get(".csv"):
+        Recording(Simulation(scenario), Outputs(out=path)).run(snapshot.generation, interrupted=cancelled)
+    return list(paths.values())
+
+
+class ExportDialog(Dialog[Request]):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter", "export", show=False, priority=True)]
+
+    def __init__(self, snapshot: Snapshot, stem: str) -> None:
+        super().__init__()
+        self._snapshot = snapshot
+        name, copy = f"{stem}-{snapshot.generation}", 1
+        while any(Path(name + ending).exists() for ending in KINDS):
+            copy += 1
+            name = f"{stem}-{snapshot.generation}-{copy}"
+        self._name_input = Input(name, compact=True)
+        self._name_input.cursor_blink = False
+        choices = [(f"{ending:<12}{meaning}", ending, ending in (".csv", ".toml")) for ending, meaning in KINDS.items()]
+        self._kinds = SelectionList[str](*choices, compact=True)
+        self._command = Static(markup=False, id="command")
+        self._problem = Static(markup=False, classes="invalid")
+
+    def compose(self) -> ComposeResult:
+        with self.frame(Vertical(), "Export", "tab moves · space ticks · enter writes · esc closes"):
+            yield Static("Name", classes="heading")
+            yield self._name_input
+            yield Static("Files", classes="heading")
+            yield self._kinds
+            yield Static("The same without the app", classes="heading")
+            yield self._command
+            yield self._problem
+
+    def on_input_changed(self, event: Input.Changed) -> None:
+        self._command.update(headless_command(self._snapshot, event.value.strip()))
+
+    def action_export(self) -> None:
+        name, endings = self._name_input.value.strip(), self._kinds.selected
+        name = next((name.removesuffix(ending) for ending in KINDS if name.endswith(ending)), name)
+        try:
+            if not name or not endings:
+                raise InputError("give a name, and tick at least one file")
+            check_outputs([Path(name + ending).expanduser() for ending in endings], force=False)
+        except (InputError, RuntimeError) as error:
+            self._problem.update(str(error).replace(" or add --force", ""))
+            return
+        self.dismiss((name, endings))

@@ -1,0 +1,71 @@
+"""Pacing frames to what the link to the terminal can carry.
+
+After each frame the terminal is asked for its cursor position. The answer comes only once the
+frame has arrived, so no frame waits in an SSH buffer, and the delay measures the link.
+"""
+
+import asyncio
+import contextlib
+import time
+
+from textual.app import App
+
+FULL, COARSE, SPARSE = range(3)
+_QUERY = "\x1b[6n"
+_FIRST_REPLY_SECONDS, _REPLY_SECONDS = 1.0, 20.0
+# A key waits for the frame under way and then its own, so two must fit well within a second.
+_SLOW, _QUICK = 0.3, 0.06
+
+
+class Link:
+    def __init__(self, app: App[None]) -> None:
+        self._app = app
+        self.detail = FULL if app.is_headless else COARSE
+        self._unanswered = 0
+        self._answered = asyncio.Event()
+        self._answers = False
+        self._round_trip = float("inf")
+        self._hold = 0.0  # no more detail before this time
+
+    def replied(self) -> None:
+        self._unanswered, self._answers = max(self._unanswered - 1, 0), True
+        if self._unanswered == 0:
+            self._answered.set()
+
+    async def _wait(self, seconds: float) -> bool:
+        with contextlib.suppress(TimeoutError):
+            return await asyncio.wait_for(self._answered.wait(), seconds)
+        return False
+
+    async def arrived(self) -> float | None:
+        """Wait until all output so far has reached the terminal, and return how long it took."""
+        driver = self._app._driver  # Textual has no public way to write an escape sequence
+        if driver is None or self._app.is_headless or self._unanswered:
+            return None
+        self._unanswered += 1
+        self._answered.clear()
+        began = time.monotonic()
+        driver.write(_QUERY)
+        driver.flush()
+        if not await self._wait(_REPLY_SECONDS if self._answers else _FIRST_REPLY_SECONDS):
+            # Such a terminal is paced by --fps alone, unless its answer turns up after all.
+            self.detail = SPARSE if self._answers else FULL
+            return None
+        seconds = time.monotonic() - began
+        self._round_trip = min(self._round_trip, seconds)
+        return seconds
+
+    def adapt(self, seconds: float | None) -> None:
+        """Choose the next frame's detail from the time the last one took."""
+        if seconds is None:
+            return
+        sending = seconds - self._round_trip
+        if sending > _SLOW:
+            self.detail, self._hold = min(self.detail + 1, SPARSE), time.monotonic() + 10
+        elif sending < _QUICK and time.monotonic() > self._hold:
+            self.detail = max(self.detail - 1, FULL)
+
+    async def drain(self) -> None:
+        """An answer still on its way would otherwise be typed into the shell."""
+        if self._unanswered and self._answers:
+            await self._wait(3.0)

@@ -1,0 +1,78 @@
+"""How the user has chosen to look at the simulation."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hptui.drawing.chart import round_up
+from hptui.drawing.palette import Look
+from hptui.models.kinds import Shape
+from hptui.models.protocol import Floats
+from hptui.tui.lab import TAPE_SIDE, Crop
+
+SHOWN = ((0,), (1,), (0, 1))
+LOG_DECADES = 4
+_FADE = 0.995  # per frame, of the highest density seen
+
+
+@dataclass
+class View:
+    look: Look = field(default_factory=Look)
+    detail: int = 0
+    species: tuple[int, ...] = SHOWN[0]
+    log: bool = False
+    locked: list[bool] = field(default_factory=lambda: [False, False])
+    peaks: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    zoom: int = 1
+    centre: tuple[float, float] = (0.5, 0.5)  # as shares of the lattice
+    cursor: tuple[int, int] | None = None
+    brush: bool = False
+    radius: int = 2
+    correlating: bool = False
+    form_open: bool = False
+    maximised: str | None = None
+
+    def observe(self, species: int, densities: Floats) -> None:
+        """Let a scale that is not locked rise at once, and fall slowly."""
+        if not self.locked[species] or self.peaks[species] == 0:
+            highest = float(np.fmax.reduce(densities, axis=None, initial=0.0))
+            fade = _FADE if highest > 0.1 * self.peaks[species] else 0.9
+            self.peaks[species] = max(highest, self.peaks[species] * fade)
+
+    def top(self, species: int) -> float:
+        return round_up(0.9 * self.peaks[species])
+
+    def shares(self, species: int, densities: Floats) -> Floats:
+        """Densities on their colour scale, from 0 to 1."""
+        linear = densities / self.top(species)
+        return 1 + np.log10(np.maximum(linear, 1e-300)) / LOG_DECADES if self.log else linear
+
+    def window(self, shape: Shape) -> tuple[slice, slice]:
+        """The patches in view."""
+        spans = []
+        for side, middle in zip(shape, self.centre, strict=True):
+            length = max(-(-side // self.zoom), min(side, 2))
+            first = min(max(round(middle * side - length / 2), 0), side - length)
+            spans.append(slice(first, first + length))
+        return spans[0], spans[1]
+
+    def pan(self, shape: Shape, down: float, across: float) -> None:
+        """Move by shares of the window."""
+        moved = [
+            ((span.start + span.stop) / 2 + step * max(span.stop - span.start, 8)) / side
+            for span, step, side in zip(self.window(shape), (down, across), shape, strict=True)
+        ]
+        self.centre = moved[0], moved[1]
+
+    def centre_on_cursor(self, shape: Shape) -> None:
+        if self.cursor is not None:
+            self.centre = (self.cursor[0] + 0.5) / shape[0], (self.cursor[1] + 0.5) / shape[1]
+
+    def crop(self, shape: Shape) -> Crop:
+        """The area whose recent past is needed: around the cursor, or else the centre."""
+        if shape[0] == 1:
+            return 0, 0
+        middle = self.cursor or (shape[0] // 2, shape[1] // 2)
+        step = TAPE_SIDE // 2
+        top, left = (min(max((at // step) * step - step // 2, 0), max(side - TAPE_SIDE, 0)) for at, side in zip(middle, shape, strict=True))
+        return top, left

@@ -1,0 +1,155 @@
+"""The thread that owns the simulation and keeps its pace, whatever the screen can show."""
+
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hptui.analysis.strobe import Strobe
+from hptui.errors import ConvergenceError, InputError
+from hptui.machine import cores
+from hptui.models.scenario import Scenario
+from hptui.simulation import Saved
+from hptui.tui.lab import Crop, Lab, Snapshot
+
+Command = Callable[[Lab], str | None]  # returns a notice for the user, if it has one
+_SLICE_SECONDS = 0.015  # the longest that a command waits
+_SMOOTHED_FPS = 20
+
+
+@dataclass(frozen=True)
+class Pace:
+    paused: bool = False
+    speed: float = math.inf  # generations a second
+    stride: int | None = None  # None picks generations that make the motion smooth
+    fps: float = 20.0
+
+
+def explain(error: BaseException) -> str:
+    expected = isinstance(error, InputError | ConvergenceError)
+    return str(error) if expected else f"{type(error).__name__}: {error}"
+
+
+class Worker:
+    """`published`, `noticed` and `failed` are called on the worker's thread."""
+
+    def __init__(
+        self,
+        pace: Pace,
+        published: Callable[[bool], None],
+        noticed: Callable[[str], None],
+        failed: Callable[[str], None],
+    ) -> None:
+        self.pace = pace
+        self.latest: Snapshot | None = None  # replaced, never queued
+        self.rate = 0.0  # generations a second, as measured
+        self._published, self._noticed, self._failed = published, noticed, failed
+        self._jobs: queue.Queue[Callable[[], str | None] | None] = queue.Queue()
+        self._lab: Lab | None = None
+        self._crop: Crop | None = None
+        self._strobe = Strobe()
+        self._step_seconds = 0.01
+        self._extra_steps = 0.0  # that the strobe tends to ask for
+        self._due = 0.0
+        self._counted = time.monotonic(), 0
+        self._broken = False
+        self._thread = threading.Thread(target=self._work, name="hptui-worker", daemon=True)
+        self._thread.start()
+
+    def open(self, origin: Scenario | Saved, notice: str | None = None) -> None:
+        def job() -> str | None:
+            # One core is left to the screen.
+            lab = Lab(origin, max(cores() - 1, 1))
+            lab.tape(self._crop)
+            self._lab, self._strobe, self._step_seconds = lab, Strobe(), 0.01
+            return " ".join([notice or "", *lab.simulation.notes]).strip()
+
+        self._jobs.put(job)
+
+    def send(self, command: Command) -> None:
+        self._jobs.put(lambda: command(self._lab) if self._lab else None)
+
+    def tape(self, crop: Crop | None) -> None:
+        if crop != self._crop:
+            self._crop = crop
+            self.send(lambda lab: lab.tape(self._crop))
+
+    def set_pace(self, pace: Pace) -> None:
+        self.pace = pace
+        self._jobs.put(lambda: None)
+
+    def stop(self) -> None:
+        self._jobs.put(None)
+
+    def wait_until_idle(self) -> None:
+        """Block until every command sent so far has been carried out and published."""
+        self._jobs.join()
+
+    def _publish(self, urgent: bool) -> None:
+        if self._lab is not None:
+            self.latest = self._lab.snapshot()
+            self._published(urgent)
+
+    def _advance(self, lab: Lab, steps: int) -> None:
+        began = time.perf_counter()
+        rows = lab.advance(steps)
+        self._strobe.follow(rows, lab.simulation.patches)
+        if steps > 1 or self._step_seconds > 5e-4:  # single cheap steps would time only Python
+            self._step_seconds = (time.perf_counter() - began) / max(len(rows), 1)
+
+    def _frame(self, lab: Lab) -> None:
+        pace, simulation = self.pace, lab.simulation
+        began, first = time.monotonic(), simulation.generation
+        interval = 1 / max(pace.fps, _SMOOTHED_FPS)
+        smoothing = pace.stride is None and simulation.scenario.kind.picture == "map"
+        affordable = 0.8 * interval / self._step_seconds
+        wanted = max(int(min(pace.speed * interval, affordable) - self._extra_steps * smoothing), 1)
+        target = first + wanted + -(first + wanted) % (pace.stride or 1)
+        while simulation.generation < target and not simulation.ended and self._jobs.empty():
+            fitting = max(int(_SLICE_SECONDS / self._step_seconds), 1)
+            self._advance(lab, min(target - simulation.generation, fitting))
+        while smoothing and not simulation.ended:
+            hurry = not self._jobs.empty() or time.monotonic() > began + 1.5 * interval
+            if self._strobe.accepts(simulation.generation, simulation.model.fields(), hurry):
+                break
+            self._advance(lab, 1)
+        self._extra_steps += 0.2 * (max(simulation.generation - target, 0) - self._extra_steps)
+
+        steps = simulation.generation - first
+        self._due = max(self._due, began - interval) + steps / pace.speed
+        since, counted = self._counted[0], self._counted[1] + steps
+        if began > since + 1:
+            self.rate, since, counted = (counted - steps) / (began - since), began, steps
+        self._counted = since, counted
+        if self._jobs.empty():
+            self._publish(urgent=False)
+
+    def _work(self) -> None:
+        while True:
+            lab = self._lab
+            running = lab and not (self.pace.paused or lab.simulation.ended or self._broken)
+            try:
+                job = self._jobs.get(timeout=max(self._due - time.monotonic(), 0) if running else None)
+            except queue.Empty:
+                assert lab is not None
+                self._guarded(lambda lab=lab: self._frame(lab), running=True)  # type: ignore[misc]
+                continue
+            if job is None:
+                self._jobs.task_done()
+                return
+            if not running:
+                self._counted = time.monotonic(), 0
+            self._broken, self._due = False, min(self._due, time.monotonic() + 1 / self.pace.speed)
+            self._guarded(job)
+            self._guarded(lambda: self._publish(urgent=True), running=True)
+            self._jobs.task_done()
+
+    def _guarded(self, job: Callable[[], str | None], running: bool = False) -> None:
+        try:
+            if notice := job():
+                self._noticed(notice)
+        except Exception as error:  # whatever it is, the app must live on to show it
+            self._broken = running
+            self._failed(explain(error))

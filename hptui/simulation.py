@@ -139,15 +139,14 @@ class Simulation:
         return events[self._events_done].generation if self._events_done < len(events) else None
 
     def _apply(self, event: Event) -> None:
-        state = self.model.save()
         record, limit, ended = self.model.record.copy(), self.limit, self.model.ended
         if isinstance(event, Edit):
             self.current = self.current.with_values(event.settings)
             if not (record[2:4] > 0).all():  # a twin that was lost gets another chance
                 record[2:4] = record[:2]
-            state = State(state.generation, state.fields, record)
+            state = State(self.generation, self.model.fields(), record)
         else:
-            state = State(state.generation, _painted(state.fields, event, self.model.habitable))
+            state = State(self.generation, _painted(self.model.fields(), event, self.model.habitable))
             ended = False
         self.model = implementation(self.current)(self.current, state, self._threads)
         self.model.ended = ended

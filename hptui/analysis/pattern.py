@@ -62,8 +62,12 @@ def name_pattern(hosts: Floats, habitable: Flags | None, scf: Correlogram | None
     if share < FROZEN_BELOW:
         return Pattern("crystal", f"only {moving} (under {FROZEN_BELOW:.0%})", share)
     lowest, where = scf.summary["minimum"] or 0.0, scf.summary["minimum_at"]
+    reach = trusted_reach(hosts)
+    if (scf.summary["e_length"] or 0.0) > reach / 2:  # one spiral fills the lattice: look further
+        index = scf.correlation[scf.distance <= 2 * reach].argmin()
+        lowest, where = float(scf.correlation[index]), float(scf.distance[index])
     if lowest > 0.99:
         return Pattern("uniform", f"the SCF never falls below {lowest:.3f}", share)
     label, side = ("spiral", "below") if lowest < TROUGH_BELOW else ("chaos", "not below")
     trough = f"the SCF's minimum is {lowest:.3f} at distance {where:.1f} ({side} {TROUGH_BELOW})"
-    return Pattern(label, f"{moving}; {trough}", share)
+    return Pattern(label, f"{trough}; {moving}", share)

@@ -34,6 +34,8 @@ RAMPS = tuple(_RAMPS)
 SHADES = " ░▒▓█"
 _TRUE_LEVELS = 32
 _MIXED_LEVELS = 6  # per species, when both are shown at once
+_ON_DARK = {"deep": INKS["complete"]}
+_ON_LIGHT = {"complete": INKS["deep"], "parasitoids": "#af5f00", "hosts": "#00785a", "faint": "#6c6c6c"}
 _BASIC_INKS = {
     "hosts": "green",
     "parasitoids": "yellow",
@@ -41,7 +43,7 @@ _BASIC_INKS = {
     "aggregated": "magenta",
     "alert": "red",
     "deep": "blue",
-    "faint": "bright_black",
+    "faint": "default",
 }
 
 
@@ -71,8 +73,7 @@ def ink(name: str, look: Look) -> Style:
         return Style(bold=name == "plain")
     if look.depth == "16":
         return Style(color=_BASIC_INKS[name])
-    swaps = {"deep": "complete"} if look.dark else {"complete": "deep"}
-    return Style(color=INKS[swaps.get(name, name)])
+    return Style(color=(_ON_DARK if look.dark else _ON_LIGHT).get(name, INKS[name]))
 
 
 def ramp_rgb(name: str, levels: int) -> NDArray[np.uint8]:

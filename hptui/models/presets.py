@@ -39,7 +39,7 @@ def _pattern(mu_host: float, mu_parasitoid: float) -> Values:
 # fmt: off
 PRESETS = {
     "spiral": Preset("lattice", {}, _2006,
-        "One spiral turns until faster dispersal swells it off the lattice.", 1200),
+        "Raise k a few times with +, and the spiral swells until it vanishes.", 1200),
     "invasion": Preset("lattice", {"size": 200, "start": "patch"}, _2006,
         "A front spreads from one patch, and spirals form in its wake.", 80),
     "waves": Preset("lattice", _pattern(0.5, 0.3), _2001,
@@ -63,7 +63,7 @@ PRESETS = {
          "noise": 0.1, "noise-correlation": 0.8},
         _OURS, "No insect moves, yet shared weather keeps the patches in step.", 10),
     "lake": Preset("lattice", {"size": 80, "mask": "lake", "capacity": "40..60"}, _OURS,
-        "A wave circles a lake, across habitat that grows richer to the east.", 400),
+        "Waves roll along a gradient of habitat, and part around a lake.", 400),
     "choosy": Preset("lattice",
         {"size": 20, "local": "nicholson-bailey", "a": 0.5, "c": 1, "k": 20, "tau": 1, "beta": 4,
          "mu-host": "0.1..1@radial", "start": "uniform", "hosts": 1, "parasitoids": 0.5},

@@ -64,12 +64,14 @@ class Laboratory(Shell):
         speed = _opening_speed(loaded.scenario) if speed is None else speed or math.inf
         super().__init__(loaded.path.stem if loaded.path else loaded.preset or "", Pace(speed=speed, fps=fps))
         self._opened, self._dropped = loaded.scenario, dropped
+        preset = PRESETS.get(loaded.preset or "")
+        self._welcome = preset.watch_for if preset and preset.scenario() == loaded.scenario else None
         self._search: Search | None = None
         self._exports: list[threading.Thread] = []
         self._leaving = self._warned = False
 
     def on_ready(self) -> None:
-        self.worker.open(self._opened)
+        self.worker.open(self._opened, self._welcome)
         if self._dropped:
             self._dialog(RecoveryOffer(recovery.describe(*self._dropped)), self._recover)
 
@@ -84,13 +86,10 @@ class Laboratory(Shell):
     def _open(self, origin: Scenario | Saved, name: str, notice: str | None = None) -> None:
         self._opened = origin if isinstance(origin, Scenario) else origin.scenario
         self.run_name, view = name, self.view
-        view.cursor, view.zoom, view.locked, view.peaks = None, 1, [False, False], [0.0, 0.0]
+        view.cursor, view.zoom, view.locked = None, 1, [False, False]
         self.worker.open(origin, notice)
         self._pace(speed=_opening_speed(self._opened), paused=False)
-        self.worker.send(lambda lab: self.soon(self._forget_scales))
-
-    def _forget_scales(self) -> None:
-        self.view.peaks = [peak * locked for peak, locked in zip(self.view.peaks, self.view.locked, strict=True)]
+        self.worker.send(lambda lab: self.soon(self.view.forget_scales))
 
     def _recover(self, wanted: bool) -> None:
         assert self._dropped is not None
@@ -159,7 +158,7 @@ class Laboratory(Shell):
         def restart(lab: Lab) -> None:
             # Asked of the worker, so that edits still in its queue are included.
             self.worker.open(lab.simulation.current.with_values(settings), notice)
-            self.worker.send(lambda lab: self.soon(self._forget_scales))
+            self.worker.send(lambda lab: self.soon(self.view.forget_scales))
 
         if "size" in settings:
             self.view.cursor, self.view.zoom = None, 1

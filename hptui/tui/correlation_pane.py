@@ -31,8 +31,9 @@ def _estimate(snapshot: Snapshot) -> _Estimate:
     result = correlate_fields(frames[0], frames[1], habitable, Settings(resamples=0))
     titles = {"hosts": ("SCF of hosts", "hosts"), "cross": ("SCCF", "parasitoids")}
     reach = max(rows, columns) / 2
+    wide = "hosts" in result.curves and (result.curves["hosts"].summary["e_length"] or 0) > reach / 2
     charts: list[Panel] = [
-        correlation_chart(curve, titles[name][0], reach=reach, ink=titles[name][1])
+        correlation_chart(curve, titles[name][0], reach=reach * (2 if wide else 1), ink=titles[name][1])
         for name, curve in result.curves.items()
     ]
     assert result.pattern is not None

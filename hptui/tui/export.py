@@ -8,7 +8,8 @@ from typing import ClassVar
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Vertical
-from textual.widgets import Input, SelectionList, Static
+from textual.content import Content
+from textual.widgets import Input, OptionList, Static
 
 from hptui.drawing.run_charts import run_panels
 from hptui.errors import InputError
@@ -77,6 +78,24 @@ def write_exports(snapshot: Snapshot, request: Request, cancelled: Callable[[], 
     return list(paths.values())
 
 
+class Ticks(OptionList):
+    """Textual's own tick boxes differ only in colour."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("space", "select", show=False)]
+
+    def __init__(self, *ticked: str) -> None:
+        self.ticked = set(ticked)
+        super().__init__(*map(self._prompt, KINDS), compact=True)
+
+    def _prompt(self, ending: str) -> Content:
+        return Content(f"[{'x' if ending in self.ticked else ' '}] {ending:<12} {KINDS[ending]}")
+
+    def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
+        ending = list(KINDS)[event.option_index]
+        self.ticked ^= {ending}
+        self.replace_option_prompt_at_index(event.option_index, self._prompt(ending))
+
+
 class ExportDialog(Dialog[Request]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("enter", "export", show=False, priority=True)]
 
@@ -89,8 +108,7 @@ class ExportDialog(Dialog[Request]):
             name = f"{stem}-{snapshot.generation}-{copy}"
         self._name_input = Input(name, compact=True)
         self._name_input.cursor_blink = False
-        choices = [(f"{ending:<12}{meaning}", ending, ending in (".csv", ".toml")) for ending, meaning in KINDS.items()]
-        self._kinds = SelectionList[str](*choices, compact=True)
+        self._kinds = Ticks(".csv", ".toml")
         self._command = Static(markup=False, id="command")
         self._problem = Static(markup=False, classes="invalid")
 
@@ -108,7 +126,7 @@ class ExportDialog(Dialog[Request]):
         self._command.update(headless_command(self._snapshot, event.value.strip()))
 
     def action_export(self) -> None:
-        name, endings = self._name_input.value.strip(), self._kinds.selected
+        name, endings = self._name_input.value.strip(), [ending for ending in KINDS if ending in self._kinds.ticked]
         name = next((name.removesuffix(ending) for ending in KINDS if name.endswith(ending)), name)
         try:
             if not name or not endings:

@@ -4,7 +4,7 @@ from textual.geometry import Region
 
 from hptui.tui.view import View
 
-FORM_WIDTH = 35
+FORM_WIDTH = 36
 ROOMY = 118, 30  # columns and rows from which every pane is shown at once
 
 

@@ -67,7 +67,7 @@ class Pane(Widget):
         """The panels abreast, or stacked where that suits the shape better."""
         look, base = self.view.look, self.rich_style
         if width < 30 * len(panels):
-            stacked = panels if height >= 7 * len(panels) else panels[:1]
+            stacked = panels if height >= 5 * len(panels) else panels[:1]
             return [line for panel in stacked for line in text.draw(panel, width, height // len(stacked), look, base)]
         if len(panels) > 1 and height > width // 4:
             return [line for panel in panels for line in text.draw(panel, width, height // len(panels), look, base)]

@@ -10,7 +10,7 @@ from textual.message import Message
 
 from hptui.drawing import cells, palette
 from hptui.drawing.cells import Line
-from hptui.drawing.chart import masked, round_up
+from hptui.drawing.chart import masked
 from hptui.drawing.run_charts import SPECIES, profile_chart
 from hptui.drawing.text import compact
 from hptui.models.protocol import Floats
@@ -160,13 +160,13 @@ class Picture(Pane):
         """Three bars: hosts and parasitoids in the open, and hosts in the refuge."""
         assert snapshot.balanced is not None
         self._area = Region()
-        self.entitle("Open patch and refuge", f"╌ fast equilibrium · a and x act on {self._shown()}")
+        self.entitle("Open patch and refuge", "╌ fast equilibrium")
         bars = (("parasitoids", 1, 0), ("hosts", 0, 0), ("hosts", 0, 1))
         values = np.array([snapshot.fields[species, 0, patch] for _, species, patch in bars])
         self.view.observe(0, values)
-        top, rows, room = round_up(self.view.peaks[0]), max(height - 4, 1), width // 3
+        top, rows, room = self.view.top(0), max(height - 5, 1), width // 3
         thick = max(room * 3 // 5, 1)
-        lines: list[Line] = []
+        lines = [self.words(f"a adds, x harvests {self._shown()}".center(width))]
         for level in reversed(range(rows)):
             line: Line = []
             for (name, species, patch), value in zip(bars, values, strict=True):

@@ -53,7 +53,7 @@ class ProbePane(Pane):
         past = np.array([frame[:, down, across] for frame in tape] or [here])
         times = (snapshot.generation + np.arange(1 - len(past), 1)) * snapshot.story.time_step
         transect = snapshot.fields[:, row]
-        top = 0, round_up(max(past.max(), transect.max(), self.view.peaks[0]))
+        top = 0, max(round_up(max(past.max(), transect.max())), self.view.top(0))
         panels: list[Panel] = [
             Chart("", snapshot.current.kind.clock, "this patch", [Series(times, past[:, i], "", SPECIES[i]) for i in range(2)], y_range=top),
             Chart(

@@ -182,8 +182,7 @@ class Shell(App[None]):
         everything |= await self._arrange(snapshot)
         snapshot = self.snapshot
         self.status.tell(self.run_name, snapshot, self.worker.pace, self.worker.rate, self.busy_with())
-        if everything:
-            self.key_bar.draw()
+        self.key_bar.draw()
         if snapshot is None:
             self.picture.entitle("hptui")
             width = max(self.picture.content_size.width - 2, 1)
@@ -207,6 +206,8 @@ class Shell(App[None]):
         self.frames_drawn += 1
 
     async def _draw_frames(self) -> None:
+        await self._draw(everything=True)
+        await self.refreshed()
         await self.link.arrived()
         await self.link.arrived()  # with nothing before it, this times the bare round trip
         due = 0.0
@@ -214,16 +215,16 @@ class Shell(App[None]):
             await self._wake.wait()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._hurry.wait(), max(due - time.monotonic(), 0))
-            everything = self._hurry.is_set()
+            hurried = self._hurry.is_set()
             self._wake.clear()
             self._hurry.clear()
             if len(self.screen_stack) > 1 and self.frames_drawn:
                 continue  # a dialog is open; it calls `redraw` as it closes
             interval = 1 / self.worker.pace.fps
-            due = max(due + interval, time.monotonic()) if not everything else time.monotonic() + interval
+            due = time.monotonic() + interval if hurried else max(due + interval, time.monotonic() - interval)
             detail = self.link.detail
             try:
-                await self._draw(everything)
+                await self._draw(hurried and self.worker.pace.paused)
             except Exception as error:  # a picture that cannot be drawn must not end the session
                 if self.is_headless:
                     raise

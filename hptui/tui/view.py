@@ -1,5 +1,6 @@
 """How the user has chosen to look at the simulation."""
 
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +13,7 @@ from hptui.tui.lab import TAPE_SIDE, Crop
 
 SHOWN = ((0,), (1,), (0, 1))
 LOG_DECADES = 4
-_FADE = 0.995  # per frame, of the highest density seen
+_SCALE_FRAMES = 40
 
 
 @dataclass
@@ -22,7 +23,7 @@ class View:
     species: tuple[int, ...] = SHOWN[0]
     log: bool = False
     locked: list[bool] = field(default_factory=lambda: [False, False])
-    peaks: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    peaks: list[deque[float]] = field(default_factory=lambda: [deque(maxlen=_SCALE_FRAMES) for _ in range(2)])
     zoom: int = 1
     centre: tuple[float, float] = (0.5, 0.5)  # as shares of the lattice
     cursor: tuple[int, int] | None = None
@@ -33,14 +34,19 @@ class View:
     maximised: str | None = None
 
     def observe(self, species: int, densities: Floats) -> None:
-        """Let a scale that is not locked rise at once, and fall slowly."""
-        if not self.locked[species] or self.peaks[species] == 0:
-            highest = float(np.fmax.reduce(densities, axis=None, initial=0.0))
-            fade = _FADE if highest > 0.1 * self.peaks[species] else 0.9
-            self.peaks[species] = max(highest, self.peaks[species] * fade)
+        """Fit a scale that is not locked to the last few frames, letting a few outliers clip."""
+        peaks, values = self.peaks[species], densities[~np.isnan(densities)]
+        if len(values) and not (self.locked[species] and peaks):
+            rank = len(values) * 99 // 100
+            peaks.append(float(max(np.partition(values, rank)[rank], values.max() / 4)))
+
+    def forget_scales(self) -> None:
+        for peaks, locked in zip(self.peaks, self.locked, strict=True):
+            if not locked:
+                peaks.clear()
 
     def top(self, species: int) -> float:
-        return round_up(0.9 * self.peaks[species])
+        return round_up(max(self.peaks[species], default=0.0))
 
     def shares(self, species: int, densities: Floats) -> Floats:
         """Densities on their colour scale, from 0 to 1."""

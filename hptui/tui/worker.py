@@ -15,8 +15,9 @@ from hptui.simulation import Saved
 from hptui.tui.lab import Crop, Lab, Snapshot
 
 Command = Callable[[Lab], str | None]  # returns a notice for the user, if it has one
-_SLICE_SECONDS = 0.015  # the longest that a command waits
-_SMOOTHED_FPS = 20
+_SLICE_SECONDS = 0.01  # the longest that a command waits
+_HEADROOM = 1.05  # slightly more frames than the screen takes, so that it never waits
+_LEAST_FPS = 20
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Worker:
             self.send(lambda lab: lab.tape(self._crop))
 
     def set_pace(self, pace: Pace) -> None:
-        self.pace = pace
+        self.pace, self.rate, self._counted = pace, 0.0, (time.monotonic(), 0)
         self._jobs.put(lambda: None)
 
     def stop(self) -> None:
@@ -102,7 +103,7 @@ class Worker:
     def _frame(self, lab: Lab) -> None:
         pace, simulation = self.pace, lab.simulation
         began, first = time.monotonic(), simulation.generation
-        interval = 1 / max(pace.fps, _SMOOTHED_FPS)
+        interval = 1 / (_HEADROOM * max(pace.fps, _LEAST_FPS))
         smoothing = pace.stride is None and simulation.scenario.kind.picture == "map"
         affordable = 0.8 * interval / self._step_seconds
         wanted = max(int(min(pace.speed * interval, affordable) - self._extra_steps * smoothing), 1)

@@ -26,8 +26,8 @@ def _separatrix(flow: RefugeFlow, saddle: Equilibrium, extent: Floats) -> Floats
     values, vectors = np.linalg.eig(flow.jacobians(point[None])[0])
     inward = vectors[:, values.real.argmin()].real / point
 
-    def backwards(logs: Floats, length: float) -> list[float]:
-        rates = -np.array(flow.aggregated_rates(logs, 0.0))
+    def backwards(length: float, logs: Floats) -> list[float]:
+        rates = -np.array(flow.aggregated_rates(0.0, logs))
         position = np.exp(np.minimum(logs, 50)) / extent
         # Even steps across the picture, fading out beyond its edge.
         speed = np.hypot(*(rates * (position + 0.01))) + 1e-9

@@ -60,6 +60,16 @@ def show_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], stderr: bo
     console(stderr).print(table)
 
 
+def show_or_pipe(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """A table on a terminal, and CSV anywhere else."""
+    if sys.stdout.isatty():
+        show_table(columns, rows)
+    else:
+        from hptui.files.csv_text import mixed_rows
+
+        sys.stdout.buffer.write(mixed_rows([columns, *rows]))
+
+
 def show_panels(panels: Sequence["Panel"]) -> None:
     """Draw charts on standard output, two abreast if there is room."""
     from rich.segment import Segment, Segments

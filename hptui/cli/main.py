@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from hptui.cli import analyse, correlate, reproduce, run, study
-from hptui.cli.console import handle_stop_signals, say, show_table
+from hptui.cli.console import handle_stop_signals, say, show_or_pipe
 from hptui.cli.options import with_scenario
 from hptui.errors import ConvergenceError, InputError
 from hptui.models.presets import PRESETS, preset
@@ -87,13 +87,7 @@ def presets(name: Annotated[str | None, typer.Argument(metavar="NAME", help="Pri
         print(scenario_text(preset(name).scenario()), end="")
         return
     rows = [[name, each.model, each.watch_for, each.source] for name, each in PRESETS.items()]
-    columns = ["preset", "model", "watch_for", "source"]
-    if sys.stdout.isatty():
-        show_table(columns, rows)
-    else:
-        from hptui.files.csv_text import mixed_rows
-
-        sys.stdout.buffer.write(mixed_rows([columns, *rows]))
+    show_or_pipe(["preset", "model", "watch_for", "source"], rows)
 
 
 _COMMANDS = (

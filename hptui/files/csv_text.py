@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,6 +12,8 @@ import orjson
 
 from hptui.models.protocol import Floats
 from hptui.models.values import show
+
+_NEGATIVE = re.compile(r"-\d+(\.\d+)?(e-?\d+)?")
 
 
 def number_rows(rows: Floats) -> bytes:
@@ -31,7 +34,7 @@ def cell(value: object) -> str:
         return show(float(value) if isinstance(value, float) else value)
     text = str(value)
     # A spreadsheet would run such text as a formula.
-    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not _NEGATIVE.fullmatch(text) else text
 
 
 def uncell(text: str) -> object:

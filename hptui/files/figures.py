@@ -116,7 +116,7 @@ def save_figure(path: Path, panels: Sequence[Panel], title: str = "") -> None:
     import matplotlib
     from matplotlib.figure import Figure
 
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    columns = {4: 2, 16: 4}.get(len(panels), min(len(panels), 3))
     rows = math.ceil(len(panels) / columns)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")

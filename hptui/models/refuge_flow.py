@@ -1,5 +1,6 @@
 """The refuge model's differential equations, complete and aggregated (Auger et al. 2000)."""
 
+import itertools
 import math
 import threading
 import warnings
@@ -13,26 +14,50 @@ from hptui.models.protocol import Floats, Totals
 from hptui.models.scenario import Scenario
 
 _ONE_AT_A_TIME = threading.Lock()  # older builds of LSODA keep their state in globals
-_NO_PARASITOIDS = -1e6  # stands for ln 0
+_ABSENT = -1e6  # stands for ln 0
+_MOST_EVALUATIONS = 500_000
+Rates = Callable[[float, Floats], Sequence[float]]
 
 
-def integrate(rates: Callable[..., Sequence[float]], start: Floats, times: Floats) -> Floats:
-    """The solution at each time, by LSODA, which turns to a stiff method when it must."""
+def _by_radau(rates: Rates, start: Floats, times: Floats) -> Floats:
+    from scipy.integrate import solve_ivp
+
+    calls = itertools.count()
+
+    def counted(time: float, state: Floats) -> Sequence[float]:
+        if next(calls) > _MOST_EVALUATIONS:
+            raise ConvergenceError("the ODE solver needs too many steps; try a smaller dt")
+        return rates(time, state)
+
+    try:
+        result = solve_ivp(counted, times[[0, -1]], start, "Radau", times, rtol=1e-9, atol=1e-11)
+    except ValueError as error:  # its linear algebra met an overflow
+        raise ConvergenceError(f"the ODE solver did not converge: {error}") from None
+    if not (result.success and np.isfinite(result.y).all()):
+        raise ConvergenceError(f"the ODE solver did not converge: {result.message}")
+    return np.asarray(result.y.T)
+
+
+def integrate(rates: Rates, start: Floats, times: Floats) -> Floats:
+    """The solution at each time, by LSODA, or else by the slower but always implicit Radau.
+
+    LSODA sometimes misses the stiffness and crawls, so it gets few steps before Radau takes over.
+    """
     from scipy.integrate import odeint
 
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         path, report = odeint(
-            rates, start, times, rtol=1e-10, atol=1e-12, mxstep=200_000, full_output=True
+            rates, start, times, rtol=1e-10, atol=1e-12, mxstep=300, full_output=True, tfirst=True
         )
-    if report["message"] != "Integration successful." or not np.isfinite(path).all():
-        raise ConvergenceError(f"the ODE solver failed: {report['message']}")
-    return np.asarray(path)
+        if report["message"] == "Integration successful." and np.isfinite(path).all():
+            return np.asarray(path)
+        return _by_radau(rates, start, times)
 
 
 def to_log(density: float) -> float:
     """Densities are integrated as logarithms, so that they stay positive however low they dip."""
-    return math.log(density) if density > 0 else _NO_PARASITOIDS
+    return math.log(density) if density > 0 else _ABSENT
 
 
 def _from_log(log: float) -> float:
@@ -73,21 +98,21 @@ class RefugeFlow:
         in_open, in_refuge, of_parasitoids = self.growth(hosts, share, parasitoids)
         return share * in_open + (1 - share) * in_refuge, of_parasitoids
 
-    def aggregated_rates(self, state: Floats, time: float) -> Sequence[float]:
+    def aggregated_rates(self, time: float, state: Floats) -> Sequence[float]:
         """Rates of ln N and ln P."""
         log_hosts, log_parasitoids = state.tolist()
         hosts, parasitoids = self.per_head(_from_log(log_hosts), _from_log(log_parasitoids))
-        return hosts * (log_hosts > _NO_PARASITOIDS), parasitoids * (log_parasitoids > _NO_PARASITOIDS)
+        return hosts * (log_hosts > _ABSENT), parasitoids * (log_parasitoids > _ABSENT)
 
-    def complete_rates(self, state: Floats, time: float) -> Sequence[float]:
+    def complete_rates(self, time: float, state: Floats) -> Sequence[float]:
         """Rates of ln N, ln p, and the share of hosts in the open: 1 / ε enters only the last."""
         log_hosts, log_parasitoids, share = state.tolist()
         parasitoids = _from_log(log_parasitoids)
         in_open, in_refuge, of_parasitoids = self.growth(_from_log(log_hosts), share, parasitoids)
         migration = self.back * (1 - share) - self.alpha * parasitoids**self.power * share
         return (
-            (share * in_open + (1 - share) * in_refuge) * (log_hosts > _NO_PARASITOIDS),
-            of_parasitoids * (log_parasitoids > _NO_PARASITOIDS),
+            (share * in_open + (1 - share) * in_refuge) * (log_hosts > _ABSENT),
+            of_parasitoids * (log_parasitoids > _ABSENT),
             migration / self.epsilon + share * (1 - share) * (in_open - in_refuge),
         )
 

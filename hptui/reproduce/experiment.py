@@ -1,0 +1,106 @@
+"""What an experiment is given, and what it hands back."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hptui import api
+from hptui.api import Run, Table
+from hptui.drawing.chart import Chart, Heatmap, Panel, Series
+
+
+@dataclass(frozen=True)
+class Bench:
+    """Runs an experiment's studies. With `full` they are saved as they go, and resume."""
+
+    full: bool
+    folder: Path
+    force: bool = False
+    jobs: int | None = None
+    client: Any = None
+    _sweeps: dict[str, Table] = field(default_factory=dict)  # several figures share one
+
+    @property
+    def engine(self) -> dict[str, Any]:
+        return {"jobs": self.jobs, "client": self.client}
+
+    def _saving(self, name: str) -> dict[str, Any]:
+        if not self.full:
+            return self.engine
+        self.folder.mkdir(exist_ok=True)
+        return {"out": self.folder / f"{name}.csv", "force": self.force, **self.engine}
+
+    def sweep(self, name: str, *arguments: Any, **options: Any) -> Table:
+        if name not in self._sweeps:
+            self._sweeps[name] = _checked(api.sweep(*arguments, **options, **self._saving(name)), "error")
+        return self._sweeps[name]
+
+    def threshold(self, name: str, *arguments: Any, **options: Any) -> Table:
+        return _checked(api.threshold(*arguments, **options, **self._saving(name))[0], "remark")
+
+
+def _checked(table: Table, column: str) -> Table:
+    for remark in table[column].tolist():
+        if isinstance(remark, str) and remark and (column == "error" or "failed" in remark):
+            raise ChildProcessError(f"a run failed ({remark}); the same command tries it again")
+    return table
+
+
+@dataclass(frozen=True)
+class Findings:
+    values: dict[str, Any]  # by the name of the published claim
+    table: Table
+    panels: list[Panel]
+    scaled_down: str = ""
+    remarks: dict[str, str] = field(default_factory=dict)  # more about a computed value
+
+
+Experiment = Callable[[Bench], Findings]
+
+
+def stack(parts: Iterable[Mapping[str, Any]]) -> Table:
+    """Tables one below the other; a single value fills its column."""
+    blocks = [dict(zip(part, np.broadcast_arrays(*map(np.atleast_1d, part.values())), strict=True)) for part in parts]
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
+def where(table: Table, **wanted: Any) -> Table:
+    kept = np.logical_and.reduce([table[name] == value for name, value in wanted.items()])
+    return {name: column[kept] for name, column in table.items()}
+
+
+def totals(run: Run, **labels: Any) -> dict[str, Any]:
+    names = "generation", "hosts", "parasitoids", "aggregated_hosts", "aggregated_parasitoids", "variance"
+    return labels | {name: getattr(run, name) for name in names}
+
+
+def patches(densities: Any, **labels: Any) -> dict[str, Any]:
+    row, column = np.indices(densities.shape).reshape(2, -1)
+    return labels | {"row": row, "column": column, "density": densities.ravel()}
+
+
+def field_map(title: str, densities: Any, label: str = "hosts") -> Heatmap:
+    return Heatmap(title, "column", "row", densities, label)
+
+
+def portrait(title: str, run: Run, first: int, last: int | None = None) -> Chart:
+    """The complete model over some generations, on the aggregated model's late orbit."""
+    late = slice(len(run.hosts) // 2, None)
+    series = [
+        Series(run.aggregated_hosts[late], run.aggregated_parasitoids[late], "aggregated", "aggregated", "dots"),
+        Series(run.hosts[first:last], run.parasitoids[first:last], "complete", "complete", "dots"),
+    ]
+    return Chart(title, "hosts", "parasitoids", series)
+
+
+def gaussian_overlap(densities: Any) -> float:
+    """The share of a distribution that lies under the normal one of equal mean and variance."""
+    shares = densities / densities.sum()
+    exponent = np.zeros(shares.shape)
+    for position in np.indices(shares.shape):
+        offset = position - (shares * position).sum()
+        exponent -= offset**2 / (2 * max((shares * offset**2).sum(), 1e-9))
+    return float(np.minimum(shares, np.exp(exponent) / np.exp(exponent).sum()).sum())

@@ -1,0 +1,94 @@
+"""Running the experiments into a folder, where finished ones are kept and not run again."""
+
+import importlib
+import json
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hptui.errors import InputError, unknown
+from hptui.files.csv_text import mixed_rows
+from hptui.files.figures import save_figure
+from hptui.files.output import check_outputs, whole_file
+from hptui.reproduce.claims import Item, catalogue, judge, worded
+from hptui.reproduce.experiment import Bench, Experiment
+from hptui.version import __version__
+
+COLUMNS = ["name", "claim", "published", "computed", "verdict", "reason"]
+Record = dict[str, Any]
+
+
+def choose(names: Sequence[str]) -> list[Item]:
+    """The items with these names; `2006` stands for all of that source."""
+    items = catalogue()
+    sources = {name.partition("-")[0] for name in items}
+    for name in names:
+        if name not in items and name not in sources:
+            raise unknown("result", name, [*items, *sorted(sources)])
+    return [item for name, item in items.items() if not names or {name, name.partition("-")[0]} & set(names)]
+
+
+def _record_of(item: Item, folder: Path, full: bool) -> Record | None:
+    try:
+        record = dict(json.loads((folder / f"{item.name}.json").read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return None
+    return record if (record.get("full"), record.get("version")) == (full, __version__) else None
+
+
+def prepare(items: list[Item], folder: Path, full: bool, force: bool) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write into {folder}: {error.strerror}") from None
+    for item in items:
+        ours = _record_of(item, folder, full) is not None
+        check_outputs([folder / f"{item.name}{ending}" for ending in (".csv", ".png", ".json")], force or ours)
+
+
+def _write(path: Path, data: bytes) -> None:
+    with whole_file(path) as file:
+        file.write(data)
+
+
+def carry_out(item: Item, folder: Path, bench: Bench) -> tuple[Record, bool]:
+    """The item's record, and whether it was computed now."""
+    record = _record_of(item, folder, bench.full)
+    if record and "values" in record and not bench.force:
+        return record, False
+    record = {"version": __version__, "full": bench.full}
+    began = time.monotonic()
+    module, function = item.experiment.split(":")
+    experiment: Experiment = getattr(importlib.import_module(f"{__package__}.{module}"), function)
+    findings = experiment(bench)
+    # Written first, so that after an interruption the files beside it are known to be ours.
+    _write(folder / f"{item.name}.json", json.dumps(record).encode())
+    columns = [column.tolist() for column in findings.table.values()]
+    _write(folder / f"{item.name}.csv", mixed_rows([list(findings.table), *zip(*columns, strict=True)]))
+    save_figure(folder / f"{item.name}.png", findings.panels, f"{item.name}: {item.title}")
+    record |= {
+        "values": findings.values,
+        "remarks": findings.remarks,
+        "scaled_down": findings.scaled_down,
+        "seconds": round(time.monotonic() - began, 1),
+    }
+    text = json.dumps(record, indent=1, default=lambda value: value.item())
+    _write(folder / f"{item.name}.json", text.encode())
+    return json.loads(text), True
+
+
+def verdicts(item: Item, record: Record) -> list[list[str]]:
+    rows = []
+    for claim in item.claims:
+        computed, remark = record["values"][claim.name], record["remarks"].get(claim.name)
+        ours = worded(computed) + (f" ({remark})" if remark else "")
+        rows.append([item.name, claim.says, worded(claim.published), ours, *judge(claim, computed)])
+    return rows
+
+
+def write_verdicts(folder: Path, full: bool) -> None:
+    """One table for everything finished in the folder."""
+    records = [(item, _record_of(item, folder, full)) for item in catalogue().values()]
+    rows = [row for item, record in records if record and "values" in record for row in verdicts(item, record)]
+    _write(folder / "verdicts.csv", mixed_rows([COLUMNS, *rows]))

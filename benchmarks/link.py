@@ -1,6 +1,6 @@
 """The app through a real pseudo-terminal, locally and over a slow link.
 
-    python -m benchmarks.link
+python -m benchmarks.link
 """
 
 import os
@@ -19,7 +19,10 @@ CASES = {
     "local, 1000x1000 flat out": (["--size", "1000", "--start", "random", "--speed", "0"], {}),
     "1 Mbit/s, 256 colours": ([], SLOW),
     "1 Mbit/s, truecolor": ([], SLOW | {"COLORTERM": "truecolor"}),
-    "1 Mbit/s, truecolor, 200x200 invasion": (["invasion", "--speed", "400"], SLOW | {"COLORTERM": "truecolor"}),
+    "1 Mbit/s, truecolor, 200x200 invasion": (
+        ["invasion", "--speed", "400"],
+        SLOW | {"COLORTERM": "truecolor"},
+    ),
 }
 
 

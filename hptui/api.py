@@ -92,7 +92,7 @@ def run(
             frames[stop] = simulation.model.fields().copy()
     batches += simulation.stream(steps)
     if fields_at is None:
-        frames[simulation.generation] = simulation.model.fields().copy()
+        frames[simulation.generation] = simulation.model.fields()
     fields = np.array(list(frames.values())).reshape(-1, 2, rows, columns)
     generation = np.arange(simulation.generation + 1)
     at = simulation.synchronised_at
@@ -126,10 +126,17 @@ def _quietly(done: int, total: int) -> None:
     pass
 
 
-def _study_tables(study: Study, names: list[str], out: FilePath | None, force: bool, engine: Engine) -> list[Table]:
-    with carried_out(study, None if out is None else Path(out), force, engine, _quietly) as finished:
+def _study_tables(
+    study: Study, names: list[str], out: FilePath | None, force: bool, engine: Engine
+) -> list[Table]:
+    with carried_out(
+        study, None if out is None else Path(out), force, engine, _quietly
+    ) as finished:
         tables = [list(finished.rows(name)) for name in names]
-    return [{name: _column([row[name] for row in rows]) for name in next(iter(rows), {})} for rows in tables]
+    return [
+        {name: _column([row[name] for row in rows]) for name in next(iter(rows), {})}
+        for rows in tables
+    ]
 
 
 def equilibria(source: Source) -> Table:
@@ -138,7 +145,12 @@ def equilibria(source: Source) -> Table:
 
 
 def stability(
-    source: Source, vary: Vary, *, generations: int = 2000, jobs: int | None = None, client: Any = None
+    source: Source,
+    vary: Vary,
+    *,
+    generations: int = 2000,
+    jobs: int | None = None,
+    client: Any = None,
 ) -> Table:
     """The aggregated model's fate over two parameters."""
     design = Design(scenario(source), vary)
@@ -239,8 +251,12 @@ def correlate_sites(
     """As `correlate`, for values shaped (site, time) with NaN for gaps."""
     places = np.column_stack([np.asarray(x, dtype=float), np.asarray(y, dtype=float)])
     layers = [np.asarray(z, dtype=float).T for z in (values, cross) if z is not None]
-    if any(z.ndim != 2 or z.shape != (len(layers[0]), len(places)) or np.isinf(z).any() for z in layers):
-        raise InputError("values must be finite or NaN, with one row per site and one column per time")
+    if any(
+        z.ndim != 2 or z.shape != (len(layers[0]), len(places)) or np.isinf(z).any() for z in layers
+    ):
+        raise InputError(
+            "values must be finite or NaN, with one row per site and one column per time"
+        )
     if not np.isfinite(places).all() or (latlon and np.abs(places[:, 1]).max() > 90):
         raise InputError("coordinates must be finite, and latitudes (y) from -90 to 90")
     first, *second = (FieldData(places, [], z, latlon) for z in layers)

@@ -61,7 +61,9 @@ class Simulation:
         for event in self.scenario.events[: self._events_done]:
             if isinstance(event, Edit):
                 self.current = self.current.with_values(event.settings)
-        self.model = implementation(self.current)(self.current, saved.state if saved else None, threads)
+        self.model = implementation(self.current)(
+            self.current, saved.state if saved else None, threads
+        )
         self.notes = self.model.notes
         self._attractor: Attractor | None = None
         self._batch = 1
@@ -119,7 +121,9 @@ class Simulation:
 
     def pairwise_correlation(self) -> float | None:
         """Under noise, the mean correlation of hosts between sampled patches, lately."""
-        return synchrony.mean_pairwise_correlation(np.array(self._samples)) if self._samples else None
+        return (
+            synchrony.mean_pairwise_correlation(np.array(self._samples)) if self._samples else None
+        )
 
     def aim_at(self, until: int) -> None:
         """Sample hosts only over the late part of a run of this length."""
@@ -146,7 +150,9 @@ class Simulation:
                 record[2:4] = record[:2]
             state = State(self.generation, self.model.fields(), record)
         else:
-            state = State(self.generation, _painted(self.model.fields(), event, self.model.habitable))
+            state = State(
+                self.generation, _painted(self.model.fields(), event, self.model.habitable)
+            )
             ended = False
         self.model = implementation(self.current)(self.current, state, self._threads)
         self.model.ended = ended

@@ -14,7 +14,15 @@ _BRAILLE = ((0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3))
 Colour = tuple[int, int, int]
 
 
-def _glyph(draw: ImageDraw.ImageDraw, x: int, y: int, char: str, ink: Colour, paper: Colour, font: ImageFont.FreeTypeFont) -> None:
+def _glyph(
+    draw: ImageDraw.ImageDraw,
+    x: int,
+    y: int,
+    char: str,
+    ink: Colour,
+    paper: Colour,
+    font: ImageFont.FreeTypeFont,
+) -> None:
     """Blocks and braille are drawn to fill their cell, as terminals draw them."""
     width, height = CELL
     if char == "▀":
@@ -41,8 +49,16 @@ def image_of(capture: str, columns: int, rows: int) -> Image.Image:
     draw = ImageDraw.Draw(image)
     x = y = 0
     for text, style, _ in Text.from_ansi(capture).render(Console()):
-        ink = style.color.get_truecolor(MONOKAI) if style and style.color else MONOKAI.foreground_color
-        paper = style.bgcolor.get_truecolor(MONOKAI, False) if style and style.bgcolor else MONOKAI.background_color
+        ink = (
+            style.color.get_truecolor(MONOKAI)
+            if style and style.color
+            else MONOKAI.foreground_color
+        )
+        paper = (
+            style.bgcolor.get_truecolor(MONOKAI, False)
+            if style and style.bgcolor
+            else MONOKAI.background_color
+        )
         if style and style.reverse:
             ink, paper = paper, ink
         for char in text:

@@ -20,10 +20,22 @@ QUERY = b"\x1b[6n"
 class Terminal:
     """Output crosses the link at `bytes_per_second`, waiting in a buffer as it would in sshd."""
 
-    def __init__(self, *arguments, size=(160, 48), bytes_per_second=1e12, delay=0.0, answers=True, **environment):
+    def __init__(
+        self,
+        *arguments,
+        size=(160, 48),
+        bytes_per_second=1e12,
+        delay=0.0,
+        answers=True,
+        **environment,
+    ):
         self.master, self.slave = pty.openpty()
         self.resize(*size)
-        inherited = {k: v for k, v in os.environ.items() if k not in ("COLORTERM", "NO_COLOR", "COLUMNS", "LINES")}
+        inherited = {
+            k: v
+            for k, v in os.environ.items()
+            if k not in ("COLORTERM", "NO_COLOR", "COLUMNS", "LINES")
+        }
         self.process = subprocess.Popen(
             [sys.executable, "-m", "hptui", *arguments],
             stdin=self.slave,

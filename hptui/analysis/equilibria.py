@@ -1,5 +1,6 @@
 """Equilibria and their stability, of the aggregated model and of the complete chain."""
 
+import cmath
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,9 +42,18 @@ def _leading(eigenvalues: list[complex], continuous: bool) -> tuple[bool, tuple[
     return (ranked[0].real < 0 if continuous else abs(ranked[0]) < 1), tuple(ranked[:2])
 
 
+def _eigenvalues(matrix: list[list[float]]) -> list[complex]:
+    """Of a 2x2 matrix, exactly if it is triangular. A stability map needs many, and quickly."""
+    (a, b), (c, d) = matrix
+    if b * c == 0:
+        return [a, d]
+    root = cmath.sqrt((a - d) * (a - d) / 4 + b * c)
+    return [(a + d) / 2 + root, (a + d) / 2 - root]
+
+
 def find_equilibria(twin: Aggregated) -> list[Equilibrium]:
     points = twin.equilibria()
-    spectra = np.linalg.eigvals(twin.jacobians(np.array(points))).tolist()
+    spectra = map(_eigenvalues, twin.jacobians(np.array(points)).tolist())
     return [
         Equilibrium(
             hosts,

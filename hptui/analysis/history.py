@@ -41,7 +41,11 @@ class History:
         width, lows, highs = self.width, self.lows, self.highs
         while count + len(rows) > width * BUCKETS:
             pairs = np.arange(0, len(lows), 2)
-            width, lows, highs = 2 * width, np.fmin.reduceat(lows, pairs), np.fmax.reduceat(highs, pairs)
+            width, lows, highs = (
+                2 * width,
+                np.fmin.reduceat(lows, pairs),
+                np.fmax.reduceat(highs, pairs),
+            )
         # The last bucket may be part full, so it is merged again along with the new rows.
         starts = np.concatenate([[0], 1 + np.arange(-count % width, len(rows), width)])
         lows, highs = (

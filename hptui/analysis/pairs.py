@@ -66,7 +66,9 @@ class LatticePairs:
         self._size = [fft.next_fast_len(2 * side - 1, real=True) for side in present.shape]
         down, across = (np.arange(1 - side, side) for side in present.shape)
         self._offsets = np.ix_(down % self._size[0], across % self._size[1])
-        squares, self._bins = np.unique((down[:, None] ** 2 + across**2).ravel(), return_inverse=True)
+        squares, self._bins = np.unique(
+            (down[:, None] ** 2 + across**2).ravel(), return_inverse=True
+        )
         self.distances = np.sqrt(squares) * spacing
         occurring = self._by_distance([np.ones((1, self.sites))], None, None) > 0.5
         self.longest = float(self.distances[occurring][-1])
@@ -76,7 +78,9 @@ class LatticePairs:
             (a, has_a), (b, has_b) = self._layers
             self.within = float(np.vdot(a, b) / max((has_a & has_b).sum(), 1))
 
-    def _by_distance(self, layers: list[Floats], copies: Floats | None, order: Indices | None) -> Floats:
+    def _by_distance(
+        self, layers: list[Floats], copies: Floats | None, order: Indices | None
+    ) -> Floats:
         spectrum = np.zeros((self._size[0], self._size[1] // 2 + 1))
         chunk = max(1, 2**17 // self._present.size)
         for start in range(0, len(layers[0]), chunk):

@@ -34,7 +34,9 @@ def lattice_pairs(
 
 
 def varies(frames: Floats, habitable: Flags | None) -> bool:
-    highs, lows = (edge[... if habitable is None else habitable] for edge in (frames.max(0), frames.min(0)))
+    highs, lows = (
+        edge[... if habitable is None else habitable] for edge in (frames.max(0), frames.min(0))
+    )
     return bool(highs.max() - lows.min() > 1e-9 * highs.max())
 
 

@@ -28,7 +28,9 @@ def _roughness(knots: Floats) -> Floats:
     at_knots = np.diff(first, axis=0) * (2 / (knots[4:-2] - knots[2:-4]))[:, None]
     # Second derivatives are linear between knots, so two Gauss points per interval are exact.
     root_widths = np.sqrt(np.diff(knots[3:-3]) / 2)[:, None]
-    rows = np.concatenate([root_widths * ((1 - g) * at_knots[:-1] + g * at_knots[1:]) for g in _GAUSS])
+    rows = np.concatenate(
+        [root_widths * ((1 - g) * at_knots[:-1] + g * at_knots[1:]) for g in _GAUSS]
+    )
     return np.asarray(rows.T @ rows)
 
 

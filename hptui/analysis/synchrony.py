@@ -20,7 +20,9 @@ def calm_since(previous: int | None, first: int, records: Floats, limit: float) 
     return None if above[-1] == len(records) - 1 else first + int(above[-1]) + 1
 
 
-def is_synchronised(since: int | None, generation: int, record: Floats, patches: int | None) -> bool:
+def is_synchronised(
+    since: int | None, generation: int, record: Floats, patches: int | None
+) -> bool:
     """Whether a calm stretch counts.
 
     V is also small when a few animals sit alone in a large lattice. So where the departure is a

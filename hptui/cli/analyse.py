@@ -35,7 +35,9 @@ def equilibria(loaded: "Loaded", out: Out = None, plot: Plot = None, force: Forc
     delivery.check()
     report = equilibria_report(loaded.scenario)
     if delivery.readable:
-        extra = [j for j, name in enumerate(report.columns) if name in ("spectral_radius", "cv_squared")]
+        extra = [
+            j for j, name in enumerate(report.columns) if name in ("spectral_radius", "cv_squared")
+        ]
 
         def eigenvalues(row: list[Any]) -> str:
             return f"{row[3]:.4g} ± {abs(row[4]):.4g}i" if row[4] else f"{row[3]:.4g}, {row[5]:.4g}"
@@ -51,7 +53,15 @@ def equilibria(loaded: "Loaded", out: Out = None, plot: Plot = None, force: Forc
 def stability(
     loaded: "Loaded",
     vary: Vary = None,
-    generations: Annotated[int, typer.Option("--generations", "-n", metavar="N", help="Steps an orbit must last to count as persistent.")] = 2000,
+    generations: Annotated[
+        int,
+        typer.Option(
+            "--generations",
+            "-n",
+            metavar="N",
+            help="Steps an orbit must last to count as persistent.",
+        ),
+    ] = 2000,
     out: Out = None,
     plot: Plot = None,
     jobs: Jobs = None,
@@ -81,8 +91,15 @@ def bifurcation(
     loaded: "Loaded",
     vary: Vary = None,
     transient: Annotated[int, typer.Option(metavar="N", help="Steps to discard first.")] = 5000,
-    samples: Annotated[int, typer.Option(metavar="N", help="Points of each attractor to keep.")] = 200,
-    complete: Annotated[bool, typer.Option("--complete", help="Use the complete model, as varying k or epsilon always does.")] = False,
+    samples: Annotated[
+        int, typer.Option(metavar="N", help="Points of each attractor to keep.")
+    ] = 200,
+    complete: Annotated[
+        bool,
+        typer.Option(
+            "--complete", help="Use the complete model, as varying k or epsilon always does."
+        ),
+    ] = False,
     out: Out = None,
     plot: Plot = None,
     jobs: Jobs = None,
@@ -104,5 +121,10 @@ def bifurcation(
     delivery.check()
     with engine_for(jobs, scheduler) as engine, progress_bar("values") as progress:
         report = bifurcation_report(design, transient, samples, complete, engine, progress)
-    options = {"vary": design.options(), "transient": transient, "samples": samples, "complete": complete}
+    options = {
+        "vary": design.options(),
+        "transient": transient,
+        "samples": samples,
+        "complete": complete,
+    }
     _deliver(delivery, report, "bifurcation", options)

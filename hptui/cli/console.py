@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from hptui.drawing.chart import Panel
 
 _LOG_SECONDS = 30
-_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
 
 
 def printable(text: object) -> str:
@@ -54,7 +56,9 @@ def show_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], stderr: bo
     rows = list(rows)
     for index, name in enumerate(columns):
         wordy = any(isinstance(row[index], str) for row in rows)
-        table.add_column(name.replace("_", " "), justify="left" if wordy else "right", overflow="fold")
+        table.add_column(
+            name.replace("_", " "), justify="left" if wordy else "right", overflow="fold"
+        )
     for row in rows:
         table.add_row(*map(_readable, row))
     console(stderr).print(table)
@@ -84,7 +88,10 @@ def show_panels(panels: Sequence["Panel"]) -> None:
     height = max(min(width // 4 + 2, 20), 11)
     for first in range(0, len(panels), abreast):
         blocks = [
-            [[Segment(printable(panel.title)[:width], Style(bold=True))], *text.draw(panel, width, height, look)]
+            [
+                [Segment(printable(panel.title)[:width], Style(bold=True))],
+                *text.draw(panel, width, height, look),
+            ]
             for panel in panels[first : first + abreast]
         ]
         for parts in zip(*blocks, strict=False):
@@ -105,7 +112,9 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
             first = done if first is None else first
             if time.monotonic() > last + _LOG_SECONDS and done > first:
                 last = time.monotonic()
-                say(f"{done:,} of {total:,} {what}, about {(last - began) * (total - done) / (done - first):,.0f} s left")
+                say(
+                    f"{done:,} of {total:,} {what}, about {(last - began) * (total - done) / (done - first):,.0f} s left"
+                )
 
         yield log
         return
@@ -114,7 +123,14 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
 
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TextColumn(what)
     left = progress.TimeRemainingColumn(), progress.TextColumn("left")
-    bar = progress.Progress(*columns, *left, console=console(True), transient=True, refresh_per_second=4, redirect_stdout=False)
+    bar = progress.Progress(
+        *columns,
+        *left,
+        console=console(True),
+        transient=True,
+        refresh_per_second=4,
+        redirect_stdout=False,
+    )
     task = bar.add_task("", total=None)
     bar.start()
     try:

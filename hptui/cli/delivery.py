@@ -25,7 +25,9 @@ class Delivery:
         self.readable = on_terminal and not self.to_stdout
         check_figure_name(plot)
 
-    def check(self, *others: Path | None, inputs: Iterable[Path | None] = (), table: bool = True) -> None:
+    def check(
+        self, *others: Path | None, inputs: Iterable[Path | None] = (), table: bool = True
+    ) -> None:
         """Refuse, before any work, outputs that cannot or must not be written."""
         read = [self._loaded.path, *inputs, *self._loaded.grid_files()]
         check_outputs([self.file if table else None, self.plot, *others], self._force, read)
@@ -60,5 +62,8 @@ def engine_for(jobs: int | None, scheduler: str | None) -> Iterator[Engine]:
         return
     with connect(scheduler) as client:
         threads = sum(client.nthreads().values())
-        say(f"Connected to Dask: {threads} threads" + ("." if threads else " so far; waiting for workers."))
+        say(
+            f"Connected to Dask: {threads} threads"
+            + ("." if threads else " so far; waiting for workers.")
+        )
         yield Engine(jobs, client)

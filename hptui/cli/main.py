@@ -32,7 +32,9 @@ app = typer.Typer(
 
 def _open_app(loaded: "Loaded", fps: float | None, speed: float | None) -> None:
     if not (sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
-        raise InputError("the app needs a terminal (over SSH, use ssh -t); for scripts use `hptui run`")
+        raise InputError(
+            "the app needs a terminal (over SSH, use ssh -t); for scripts use `hptui run`"
+        )
     from hptui.tui.launch import launch
 
     launch(loaded, fps or 20.0, speed)
@@ -62,8 +64,13 @@ def overview(
 @with_scenario
 def tui(
     loaded: "Loaded",
-    fps: Annotated[float | None, typer.Option(metavar="N", min=0.1, max=60, help="Most frames a second; 20 by default.")] = None,
-    speed: Annotated[float | None, typer.Option(metavar="N", min=0, help="Generations a second; 0 is flat out.")] = None,
+    fps: Annotated[
+        float | None,
+        typer.Option(metavar="N", min=0.1, max=60, help="Most frames a second; 20 by default."),
+    ] = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="N", min=0, help="Generations a second; 0 is flat out.")
+    ] = None,
 ) -> None:
     """Open the app on a scenario.
 
@@ -74,7 +81,11 @@ def tui(
     _open_app(loaded, fps, speed)
 
 
-def presets(name: Annotated[str | None, typer.Argument(metavar="NAME", help="Print this one as TOML.")] = None) -> None:
+def presets(
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="Print this one as TOML.")
+    ] = None,
+) -> None:
     """List the presets, or print one as a scenario file.
 
     \b

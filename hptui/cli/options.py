@@ -23,18 +23,31 @@ if TYPE_CHECKING:
 
 Out = Annotated[
     Path | None,
-    typer.Option("--out", "-o", metavar="FILE", help="Write the table as CSV; - is standard output."),
+    typer.Option(
+        "--out", "-o", metavar="FILE", help="Write the table as CSV; - is standard output."
+    ),
 ]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it as .png, .svg or .pdf.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace results that already exist.")]
-Generations = Annotated[str | None, typer.Option("--generations", "-n", metavar="N", help="How long to run.")]
+Generations = Annotated[
+    str | None, typer.Option("--generations", "-n", metavar="N", help="How long to run.")
+]
 Time = Annotated[str | None, typer.Option(metavar="T", help="How long to run the refuge model.")]
 Vary = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=VALUES", help="Values such as k=1,2,5 or mu=0.1:1:0.1, both ends included."),
+    typer.Option(
+        metavar="NAME=VALUES", help="Values such as k=1,2,5 or mu=0.1:1:0.1, both ends included."
+    ),
 ]
-Jobs = Annotated[int | None, typer.Option("--jobs", "-j", min=1, metavar="N", help="Threads; by default, every core allowed.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        "--jobs", "-j", min=1, metavar="N", help="Threads; by default, every core allowed."
+    ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+]
 EarlyStop = Annotated[bool, typer.Option(help="Stop a run once synchrony cannot be lost.")]
 
 # A scenario file says what to compute. It never says where to write or what to connect to.
@@ -64,7 +77,9 @@ def _parameter_options() -> list[inspect.Parameter]:
             choices += getattr(parameter.reader, "options", ())
         first = next(iter(by_model.values()))
         text = " ".join(
-            f"{'/'.join(models).capitalize()}: {meaning[0].lower()}{meaning[1:]}." if len(models) < len(KINDS) else f"{meaning}."
+            f"{'/'.join(models).capitalize()}: {meaning[0].lower()}{meaning[1:]}."
+            if len(models) < len(KINDS)
+            else f"{meaning}."
             for meaning, models in meanings.items()
         )
         option = typer.Option(
@@ -78,7 +93,9 @@ def _parameter_options() -> list[inspect.Parameter]:
 
 
 def _keyword(name: str, annotation: Any, default: Any = None) -> inspect.Parameter:
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )
 
 
 _SCENARIO = typer.Argument(
@@ -108,7 +125,9 @@ def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
     the file's [command.NAME] table, which is how a sidecar repeats its result.
     """
     own = {p.name: p for p in list(inspect.signature(command).parameters.values())[1:]}
-    storable = [n for n, p in own.items() if n not in _NEVER_STORED and "Path" not in str(p.annotation)]
+    storable = [
+        n for n, p in own.items() if n not in _NEVER_STORED and "Path" not in str(p.annotation)
+    ]
 
     @functools.wraps(command)
     def wrapper(context: typer.Context, source: str | None, **arguments: Any) -> None:
@@ -116,7 +135,11 @@ def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
 
         from hptui.files.scenarios import load_scenario, with_files_read
 
-        given = {n.removeprefix(_PREFIX): v for n, v in arguments.items() if n not in own and v is not None}
+        given = {
+            n.removeprefix(_PREFIX): v
+            for n, v in arguments.items()
+            if n not in own and v is not None
+        }
         options = {name: arguments[name] for name in own}
         loaded: Loaded = load_scenario(source)
         for stored_name, value in loaded.options.get(command.__name__, {}).items():

@@ -21,16 +21,30 @@ def _show(title: str, rows: list[list[str]]) -> None:
     table = Table.grid(padding=(0, 2))
     table.add_column(width=14)
     for _, claim, published, computed, verdict, reason in rows:
-        lines = Text(f"{claim}\npublished {published}\ncomputed  {computed}\n").append(reason, "dim")
+        lines = Text(f"{claim}\npublished {published}\ncomputed  {computed}\n").append(
+            reason, "dim"
+        )
         table.add_row(Text(verdict, _VERDICT_STYLES[verdict]), lines)
     console().print(Text(title, "bold"), table, "", sep="\n")
 
 
 def reproduce(
-    names: Annotated[list[str] | None, typer.Argument(metavar="NAME ...", help="Results, or sources such as 2007; by default all.")] = None,
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="NAME ...", help="Results, or sources such as 2007; by default all."
+        ),
+    ] = None,
     listing: Annotated[bool, typer.Option("--list", help="Name the results and exit.")] = False,
-    full: Annotated[bool, typer.Option("--full", help="Use the papers' own protocols; can be resumed.")] = False,
-    out: Annotated[Path | None, typer.Option("--out", "-o", metavar="FOLDER", help="By default reproduction, or reproduction-full.")] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Use the papers' own protocols; can be resumed.")
+    ] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", "-o", metavar="FOLDER", help="By default reproduction, or reproduction-full."
+        ),
+    ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     force: Force = False,

@@ -10,7 +10,9 @@ from hptui.cli.options import Force, Generations, Jobs, Out, Plot, Time, with_sc
 if TYPE_CHECKING:
     from hptui.files.scenarios import Loaded
 
-Fields = Annotated[Path | None, typer.Option(metavar="FILE", help="Export the patches, as .csv or .npz.")]
+Fields = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Export the patches, as .csv or .npz.")
+]
 Gif = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the run as an animated GIF.")]
 
 
@@ -22,10 +24,22 @@ def run(
     out: Out = None,
     every: Annotated[int, typer.Option(metavar="N", help="Write every Nth row.")] = 1,
     fields: Fields = None,
-    fields_every: Annotated[int | None, typer.Option(metavar="N", help="Export fields every N steps, not just at the end.")] = None,
-    fields_at: Annotated[str | None, typer.Option(metavar="VALUES", help="Export fields at these generations, such as 0,50 or 101:200.")] = None,
-    checkpoint: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep a checkpoint to resume from.")] = None,
-    checkpoint_seconds: Annotated[float, typer.Option(metavar="S", min=0, help="Time between checkpoints.")] = 10.0,
+    fields_every: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Export fields every N steps, not just at the end."),
+    ] = None,
+    fields_at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="VALUES", help="Export fields at these generations, such as 0,50 or 101:200."
+        ),
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep a checkpoint to resume from.")
+    ] = None,
+    checkpoint_seconds: Annotated[
+        float, typer.Option(metavar="S", min=0, help="Time between checkpoints.")
+    ] = 10.0,
     plot: Plot = None,
     gif: Gif = None,
     jobs: Jobs = None,
@@ -47,11 +61,21 @@ def run(
 
 
 def resume(
-    checkpoint: Annotated[Path, typer.Argument(metavar="CHECKPOINT", help="Written by run --checkpoint, or by the app.")],
-    generations: Annotated[str | None, typer.Option("--generations", "-n", metavar="N", help="The generation to reach.")] = None,
-    time: Annotated[str | None, typer.Option(metavar="T", help="The time to reach, in the refuge model.")] = None,
+    checkpoint: Annotated[
+        Path,
+        typer.Argument(metavar="CHECKPOINT", help="Written by run --checkpoint, or by the app."),
+    ],
+    generations: Annotated[
+        str | None,
+        typer.Option("--generations", "-n", metavar="N", help="The generation to reach."),
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="T", help="The time to reach, in the refuge model.")
+    ] = None,
     out: Out = None,
-    every: Annotated[int | None, typer.Option(metavar="N", help="Write every Nth row of a new table.")] = None,
+    every: Annotated[
+        int | None, typer.Option(metavar="N", help="Write every Nth row of a new table.")
+    ] = None,
     fields: Fields = None,
     plot: Plot = None,
     gif: Gif = None,

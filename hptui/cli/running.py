@@ -48,7 +48,9 @@ def start(
     delivery = Delivery(loaded, out, plot, force)
     check_figure_name(gif, (".gif",))
     table = bool(delivery.file) or delivery.to_stdout
-    outputs = Outputs(table, delivery.file, every, fields, fields_every, frames, checkpoint, checkpoint_seconds)
+    outputs = Outputs(
+        table, delivery.file, every, fields, fields_every, frames, checkpoint, checkpoint_seconds
+    )
     delivery.check(fields, checkpoint, gif)
     _carry_on(Simulation(scenario, jobs or cores()), until, outputs, delivery, gif, resumed=False)
 
@@ -82,7 +84,9 @@ def resume(
         outputs = replace(outputs, table=table, out=delivery.file, out_mark=None)
         outputs = outputs if every is None else replace(outputs, every=every)
     elif every not in (None, outputs.every):
-        raise InputError(f"{outputs.out} was written with --every {outputs.every}; name a new --out")
+        raise InputError(
+            f"{outputs.out} was written with --every {outputs.every}; name a new --out"
+        )
     if not _same(fields, outputs.fields):
         outputs = replace(outputs, fields=fields, fields_mark=None)
     check_figure_name(gif, (".gif",))
@@ -94,10 +98,14 @@ def resume(
     )
     for path, mark, can_resume, option in continued:
         if path and mark and not can_resume(path, mark):
-            raise InputError(f"{path} is missing or has changed since the checkpoint; name a new {option}")
+            raise InputError(
+                f"{path} is missing or has changed since the checkpoint; name a new {option}"
+            )
     if outputs.out and outputs.out_mark:
         if last_time_in(outputs.out) > scenario.time_of(until) and not force:
-            raise InputError(f"{outputs.out} already goes further than that; add --force to cut it back")
+            raise InputError(
+                f"{outputs.out} already goes further than that; add --force to cut it back"
+            )
         say(f"Continuing {outputs.out}.")
     _carry_on(Simulation(saved, jobs or cores()), until, outputs, delivery, gif, resumed=True)
 
@@ -107,12 +115,19 @@ def _verdict(simulation: Simulation) -> str:
     clock = scenario.kind.clock
     since = "" if at is None else f" since {clock} {scenario.time_of(at)}"
     correlation = simulation.pairwise_correlation()
-    pairwise = "" if correlation is None else f"; mean pairwise correlation of hosts {correlation:.3f}"
+    pairwise = (
+        "" if correlation is None else f"; mean pairwise correlation of hosts {correlation:.3f}"
+    )
     return f"At {clock} {scenario.time_of(simulation.generation)}: {simulation.outcome}{since}{pairwise}."
 
 
 def _carry_on(
-    simulation: Simulation, until: int, outputs: Outputs, delivery: Delivery, gif: Path | None, resumed: bool
+    simulation: Simulation,
+    until: int,
+    outputs: Outputs,
+    delivery: Delivery,
+    gif: Path | None,
+    resumed: bool,
 ) -> None:
     say(*simulation.notes)
     drawn = delivery.readable or delivery.plot
@@ -120,7 +135,11 @@ def _carry_on(
     twin_at_first = history.recent[0, 2] >= 0
     animation = Animation(simulation, until) if gif else None
     rows_on_screen = delivery.to_stdout and os.isatty(1)
-    bar = contextlib.nullcontext(lambda done, total: None) if rows_on_screen else progress_bar("steps")
+    bar = (
+        contextlib.nullcontext(lambda done, total: None)
+        if rows_on_screen
+        else progress_bar("steps")
+    )
     with deferred_stop() as stopped, bar as progress:
 
         def watch(rows: Floats) -> int | None:
@@ -142,7 +161,11 @@ def _carry_on(
         from hptui.drawing.run_charts import Story, run_panels
 
         model = simulation.model
-        delivery.charts(run_panels(Story.of(simulation, history), model.fields(), model.balanced(), model.habitable))
+        delivery.charts(
+            run_panels(
+                Story.of(simulation, history), model.fields(), model.balanced(), model.habitable
+            )
+        )
     if delivery.readable:
         values = [None if value != value else value for value in simulation.row().tolist()]
         show_table(COLUMNS, [values])

@@ -7,7 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hptui.cli.console import progress_bar, say, show_table
-from hptui.cli.options import EarlyStop, Force, Generations, Jobs, Out, Plot, Scheduler, Time, Vary, with_scenario
+from hptui.cli.options import (
+    EarlyStop,
+    Force,
+    Generations,
+    Jobs,
+    Out,
+    Plot,
+    Scheduler,
+    Time,
+    Vary,
+    with_scenario,
+)
 
 if TYPE_CHECKING:
     from hptui.cli.delivery import Delivery
@@ -23,7 +34,12 @@ def _count(help_text: str) -> Any:
 
 @contextlib.contextmanager
 def _finished(
-    study: "Study", delivery: "Delivery", force: bool, jobs: int | None, scheduler: str | None, plan: str
+    study: "Study",
+    delivery: "Delivery",
+    force: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    plan: str,
 ) -> Iterator["Finished"]:
     from hptui.cli.delivery import engine_for
     from hptui.files.output import GrowingFile, is_device
@@ -43,9 +59,15 @@ def _finished(
                 bar(done, total)
 
             try:
-                finished = stack.enter_context(carried_out(study, delivery.file, force, engine, progress))
+                finished = stack.enter_context(
+                    carried_out(study, delivery.file, force, engine, progress)
+                )
             except KeyboardInterrupt:
-                say("The same command carries on." if delivery.file else "With --out, finished runs would have been kept.")
+                say(
+                    "The same command carries on."
+                    if delivery.file
+                    else "With --out, finished runs would have been kept."
+                )
                 raise
         if finished.already_done:
             say(f"{delivery.file} already holds this study; add --force to run it again.")
@@ -68,7 +90,9 @@ def sweep(
     replicates: Annotated[int, _count("Runs of each combination, each with its own seed.")] = 1,
     generations: Generations = None,
     time: Time = None,
-    correlate: Annotated[bool, typer.Option("--correlate", help="Add correlation summaries and the pattern label.")] = False,
+    correlate: Annotated[
+        bool, typer.Option("--correlate", help="Add correlation summaries and the pattern label.")
+    ] = False,
     early_stop: EarlyStop = True,
     out: Out = None,
     plot: Plot = None,
@@ -88,7 +112,14 @@ def sweep(
     from hptui.studies.sweep import Sweep
 
     scenario = loaded.scenario
-    study = Sweep(scenario, read_vary(vary or ()), scenario.steps(generations, time), replicates, correlate, early_stop)
+    study = Sweep(
+        scenario,
+        read_vary(vary or ()),
+        scenario.steps(generations, time),
+        replicates,
+        correlate,
+        early_stop,
+    )
     delivery = Delivery(loaded, out, plot, force)
     with _finished(study, delivery, force, jobs, scheduler, f"{study.capacity:,} runs") as finished:
         report = summaries.sweep_summary(study.design, finished.rows())
@@ -104,10 +135,16 @@ def threshold(
     packs: Annotated[int, _count("Starts from a small random pack.")] = 20,
     patches: Annotated[int, _count("Starts from one random patch.")] = 20,
     spirals: Annotated[int, _count("Spiral starts: the first at --at, the others anywhere.")] = 1,
-    generations: Annotated[int, typer.Option("--generations", "-n", metavar="N", help="How long each run may take.")] = 64_000,
+    generations: Annotated[
+        int, typer.Option("--generations", "-n", metavar="N", help="How long each run may take.")
+    ] = 64_000,
     max_k: Annotated[int, _count("The largest k to try.")] = 64,
-    confirm: Annotated[int, _count("Check this many k above the answer, and twice the answer.")] = 3,
-    search: Annotated[str, typer.Option(metavar="HOW", help="scan tries every k from 1; bisect tries far fewer.")] = "scan",
+    confirm: Annotated[
+        int, _count("Check this many k above the answer, and twice the answer.")
+    ] = 3,
+    search: Annotated[
+        str, typer.Option(metavar="HOW", help="scan tries every k from 1; bisect tries far fewer.")
+    ] = "scan",
     early_stop: EarlyStop = True,
     out: Out = None,
     plot: Plot = None,
@@ -129,7 +166,9 @@ def threshold(
     protocol = Protocol(packs, patches, spirals, generations, max_k, confirm, search, early_stop)
     study = Threshold(loaded.scenario, read_vary(vary or ()), protocol)
     delivery = Delivery(loaded, out, plot, force)
-    plan = f"{study.design.size * len(protocol.starts):,} runs for each k, up to {max_k} values of k"
+    plan = (
+        f"{study.design.size * len(protocol.starts):,} runs for each k, up to {max_k} values of k"
+    )
     with _finished(study, delivery, force, jobs, scheduler, plan) as finished:
         answers = list(finished.rows())
         report = summaries.threshold_summary(study.design, answers, list(finished.rows(EVIDENCE)))

@@ -14,9 +14,13 @@ def correlation_chart(
     series = []
     if curve.null_envelope is not None:
         for index, edge in enumerate(curve.null_envelope[:, shown]):
-            series.append(Series(distance, edge, "" if index else "95% if shuffled", "alert", "dashed"))
+            series.append(
+                Series(distance, edge, "" if index else "95% if shuffled", "alert", "dashed")
+            )
     if curve.envelope is not None:
         lower, upper = curve.envelope[:, shown]
         series.append(Series(distance, lower, "95% bootstrap", "faint", "band", upper))
     series.append(Series(distance, curve.correlation[shown], title, ink))
-    return Chart(title, f"distance ({unit})" if unit else "distance", "correlation", series, levels={"": 0})
+    return Chart(
+        title, f"distance ({unit})" if unit else "distance", "correlation", series, levels={"": 0}
+    )

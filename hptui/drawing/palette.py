@@ -35,7 +35,12 @@ SHADES = " ░▒▓█"
 _TRUE_LEVELS = 32
 _MIXED_LEVELS = 6  # per species, when both are shown at once
 _ON_DARK = {"deep": INKS["complete"]}
-_ON_LIGHT = {"complete": INKS["deep"], "parasitoids": "#af5f00", "hosts": "#00785a", "faint": "#6c6c6c"}
+_ON_LIGHT = {
+    "complete": INKS["deep"],
+    "parasitoids": "#af5f00",
+    "hosts": "#00785a",
+    "faint": "#6c6c6c",
+}
 _BASIC_INKS = {
     "hosts": "green",
     "parasitoids": "yellow",

@@ -36,7 +36,9 @@ class Story:
     @classmethod
     def of(cls, simulation: Simulation, history: History) -> "Story":
         current = simulation.current
-        plane = _plane(current.model, tuple(current.values.items())) if current.kind.time_step else None
+        plane = (
+            _plane(current.model, tuple(current.values.items())) if current.kind.time_step else None
+        )
         return cls(simulation.scenario, current, history, simulation.attractor.points, plane)
 
     @property
@@ -80,7 +82,9 @@ def totals_chart(story: Story, species: tuple[int, ...], steps: int) -> Chart:
         Series(times, rows[:, 2 + i], "aggregated" * (i == species[0]), "aggregated", "dashed")
         for i in species
     ]
-    series += [Series(times, rows[:, i], "complete" if alone else SPECIES[i], SPECIES[i]) for i in species]
+    series += [
+        Series(times, rows[:, i], "complete" if alone else SPECIES[i], SPECIES[i]) for i in species
+    ]
     picked = list(species)
     recent = history.recent[-max(steps, 300) :]
     return Chart(
@@ -109,7 +113,9 @@ def equilibrium_markers(equilibria: list[Equilibrium]) -> list[Series]:
     for stable, label in ((True, "stable"), (False, "unstable")):
         points = [(e.hosts, e.parasitoids) for e in equilibria if e.stable == stable]
         if points:
-            series.append(Series(*np.array(points).T, label, "plain", "filled" if stable else "open"))
+            series.append(
+                Series(*np.array(points).T, label, "plain", "filled" if stable else "open")
+            )
     return series
 
 
@@ -138,7 +144,9 @@ def phase_chart(story: Story, steps: int) -> Chart:
 def departure_chart(story: Story, depth: float = 1e-32) -> Chart:
     """Values under `depth` times the threshold lie along the bottom."""
     history, limit = story.history, story.limit
-    lows, highs = (np.maximum(edge[:, DEPARTURE], limit * depth) for edge in (history.lows, history.highs))
+    lows, highs = (
+        np.maximum(edge[:, DEPARTURE], limit * depth) for edge in (history.lows, history.highs)
+    )
     times = history.bucket_steps * story.time_step
     bottom = 10.0 ** math.floor(math.log10(min(lows.min(), limit / 10)))
     top = 10.0 ** math.ceil(math.log10(max(highs.max(), limit * 10)))
@@ -148,7 +156,10 @@ def departure_chart(story: Story, depth: float = 1e-32) -> Chart:
         story.departure_name,
         [Series(times, lows, "", "complete", "band", highs), Series(times, highs)],
         log_y=True,
-        x_range=(history.first * story.time_step, max(history.last, history.first + 10) * story.time_step),
+        x_range=(
+            history.first * story.time_step,
+            max(history.last, history.first + 10) * story.time_step,
+        ),
         y_range=(bottom, top),
         levels={f"threshold {limit:g}": limit},
         marks=story.marks(),
@@ -159,7 +170,9 @@ def profile_chart(fields: Floats, balanced: Floats, species: tuple[int, ...]) ->
     """A row of patches against its fast equilibrium."""
     patches = np.arange(fields.shape[2])
     series = [
-        Series(patches, balanced[i, 0], "fast equilibrium" * (i == species[0]), "aggregated", "dashed")
+        Series(
+            patches, balanced[i, 0], "fast equilibrium" * (i == species[0]), "aggregated", "dashed"
+        )
         for i in species
     ]
     series += [Series(patches, fields[i, 0], SPECIES[i], SPECIES[i], "points") for i in species]
@@ -167,7 +180,9 @@ def profile_chart(fields: Floats, balanced: Floats, species: tuple[int, ...]) ->
     return Chart("Profile", "patch", "density", series, y_range=(0, top))
 
 
-def run_panels(story: Story, fields: Floats, balanced: Floats, habitable: Flags | None) -> list[Panel]:
+def run_panels(
+    story: Story, fields: Floats, balanced: Floats, habitable: Flags | None
+) -> list[Panel]:
     """Totals, phase portrait, V and the final field."""
     count = len(story.history.recent)
     final: Panel = profile_chart(fields, balanced, (0, 1))
@@ -176,4 +191,9 @@ def run_panels(story: Story, fields: Floats, balanced: Floats, habitable: Flags 
         final = Heatmap(title, "column", "row", masked(fields[0], habitable), "hosts per patch")
     window = max(count if story.plane else min(count, 50), 2)
     late = count if story.plane or count < 400 else count // 2
-    return [totals_chart(story, (0, 1), window), phase_chart(story, late), departure_chart(story), final]
+    return [
+        totals_chart(story, (0, 1), window),
+        phase_chart(story, late),
+        departure_chart(story),
+        final,
+    ]

@@ -158,7 +158,10 @@ def _framed(
 ) -> list[Line]:
     """A plot with its axes, ticks and marks, in exactly this size."""
     height = size[1] - 2
-    rows = {round((1 - share) * (height - 1)): text for share, text in y.ticks(max(round(height / 2.5), 2))}
+    rows = {
+        round((1 - share) * (height - 1)): text
+        for share, text in y.ticks(max(round(height / 2.5), 2))
+    }
     margin = max([_LABEL_WIDTH, *map(len, rows.values())])
     width = max(size[0] - margin - 1, 1)
     faint = styles("faint")
@@ -171,12 +174,18 @@ def _framed(
     rule = "".join("┬" if column in columns else "─" for column in range(width))
     axis = [Segment(" " * margin + "└" + rule, faint)]
     name = f" {x_label} "
-    axis = cells.overlay(axis, margin + 1 + width - len(name), name, faint) if len(name) < width else axis
+    axis = (
+        cells.overlay(axis, margin + 1 + width - len(name), name, faint)
+        if len(name) < width
+        else axis
+    )
     for value, text in marks:
         share = float(x.shares(value)[0])
         if 0 <= share <= 1:
             column = round(share * (width - 1))
-            axis = cells.overlay(axis, margin + 1 + column, f"▲{text}"[: width - column], styles("alert"))
+            axis = cells.overlay(
+                axis, margin + 1 + column, f"▲{text}"[: width - column], styles("alert")
+            )
     return [*lines, axis, [Segment(" " * (margin + 1) + _spaced(ticks, width), faint)]]
 
 
@@ -221,7 +230,9 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
     y = _Axis([np.arange(len(values)) if is_map else np.asarray(heatmap.y)], False, None)
     y.downward = is_map
     if is_map:
-        width = min(width, max(_LABEL_WIDTH + 1 + 2 * (height - 3) * values.shape[1] // len(values), 20))
+        width = min(
+            width, max(_LABEL_WIDTH + 1 + 2 * (height - 3) * values.shape[1] // len(values), 20)
+        )
     if heatmap.categories:
         colours = tuple(Color.parse(code) for code in CATEGORY_COLOURS)
         glyphs, names = "█▒·▓░ ", dict(enumerate(heatmap.categories))
@@ -243,7 +254,9 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
         return cells.shades(codes, base, glyphs)
 
     keys = [
-        ("█", name, base + Style(color=colours[code])) if look.coloured_cells else (glyphs[code], name, base)
+        ("█", name, base + Style(color=colours[code]))
+        if look.coloured_cells
+        else (glyphs[code], name, base)
         for code, name in names.items()
     ]
     size = width, height - 1

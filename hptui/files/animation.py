@@ -46,7 +46,15 @@ class Animation:
 
         scenario = self._simulation.scenario
         top = float(np.nanquantile([frame for _, frame in self._frames], 0.999)) or 1.0
-        colours = [*palette.ramp_rgb("viridis", _LEVELS).ravel().tolist(), 24, 24, 24, 235, 235, 235]
+        colours = [
+            *palette.ramp_rgb("viridis", _LEVELS).ravel().tolist(),
+            24,
+            24,
+            24,
+            235,
+            235,
+            235,
+        ]
         rows, columns = self._frames[0][1].shape
         scale = _SIDE // max(rows, columns)
         images = []
@@ -61,4 +69,6 @@ class Animation:
             ImageDraw.Draw(image).text((4, len(pixels) + 3), caption, fill=_TEXT)
             images.append(image)
         with whole_file(path) as file:
-            images[0].save(file, "GIF", save_all=True, append_images=images[1:], duration=80, loop=0)
+            images[0].save(
+                file, "GIF", save_all=True, append_images=images[1:], duration=80, loop=0
+            )

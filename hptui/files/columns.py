@@ -28,7 +28,10 @@ class Header:
             raise self.table.error(self.row, str(cause))
         if len(found) > 1:
             names = " and ".join(self.names[j] for j in found[:3])
-            raise self.table.error(self.row, f"columns {names} could each be the {role}; keep one, or name it by option")
+            raise self.table.error(
+                self.row,
+                f"columns {names} could each be the {role}; keep one, or name it by option",
+            )
         return found[0] if found else None
 
     def texts(self, column: int) -> list[str]:

@@ -34,7 +34,11 @@ def cell(value: object) -> str:
         return show(float(value) if isinstance(value, float) else value)
     text = str(value)
     # A spreadsheet would run such text as a formula.
-    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not _NEGATIVE.fullmatch(text) else text
+    return (
+        "'" + text
+        if text.startswith(("=", "+", "-", "@", "\t", "\r")) and not _NEGATIVE.fullmatch(text)
+        else text
+    )
 
 
 def uncell(text: str) -> object:

@@ -113,7 +113,9 @@ def _value_column(header: Header, layout: Layout, others: list[int]) -> int:
         value = header.find("value", [layout.species])
     if value is None and len(others) != 1:
         names = ", ".join(header.names[j] for j in others[:6]) or "none"
-        raise header.table.error(header.row, f"name the value column with --value (candidates: {names})")
+        raise header.table.error(
+            header.row, f"name the value column with --value (candidates: {names})"
+        )
     return others[0] if value is None else value
 
 
@@ -142,23 +144,31 @@ def _from_npz(path: Path, species: str) -> FieldData:
     times, hosts, parasitoids = read_npz(path)
     frames = hosts if species == "hosts" else parasitoids
     places = np.indices(frames.shape[1:])[::-1].reshape(2, -1).T.astype(float)
-    return FieldData(places, list(map(str, times.tolist())), frames.reshape(len(frames), -1), simulated=True)
+    return FieldData(
+        places, list(map(str, times.tolist())), frames.reshape(len(frames), -1), simulated=True
+    )
 
 
 def read_field_data(path: Path, layout: Layout) -> FieldData:
     if path.suffix.lower() == ".npz":
         return _from_npz(path, layout.species)
     table = read_table(path, layout.decimal, layout.sheet)
-    header = find_header(table, [key(layout.x)] if layout.x else _X, [key(layout.y)] if layout.y else _Y)
+    header = find_header(
+        table, [key(layout.x)] if layout.x else _X, [key(layout.y)] if layout.y else _Y
+    )
     if header is None:
         wanted = f"{layout.x or 'x'} and {layout.y or 'y'}"
-        raise InputError(f"{path} has no header with coordinates {wanted}, or lon and lat; name them with --x and --y")
+        raise InputError(
+            f"{path} has no header with coordinates {wanted}, or lon and lat; name them with --x and --y"
+        )
     x, y = header.find("x coordinate", _X, layout.x), header.find("y coordinate", _Y, layout.y)
     assert x is not None and y is not None
     site, time = header.find("site", _SITE, layout.site), header.find("time", _TIME, layout.time)
     degrees = key(header.names[x]) in _LONGITUDE, key(header.names[y]) in _LATITUDE
     if degrees[0] != degrees[1] and not layout.latlon:
-        raise table.error(header.row, f"{header.names[x]} and {header.names[y]} are different kinds of coordinate")
+        raise table.error(
+            header.row, f"{header.names[x]} and {header.names[y]} are different kinds of coordinate"
+        )
     latlon = layout.latlon or all(degrees)
     others = [
         j
@@ -170,7 +180,10 @@ def read_field_data(path: Path, layout: Layout) -> FieldData:
     if time is not None:
         others = [_value_column(header, layout, others)]
     elif layout.value is not None or len(others) < 3:
-        raise table.error(header.row, "found neither a time column (name it with --time) nor 3 or more columns of times")
+        raise table.error(
+            header.row,
+            "found neither a time column (name it with --time) nor 3 or more columns of times",
+        )
     else:
         _check_time_names(header, others)
 
@@ -186,7 +199,10 @@ def read_field_data(path: Path, layout: Layout) -> FieldData:
     if labels and repeated.any():
         row = repeated.argmax()
         cause = "has other coordinates on" if time is not None else "is repeated from"
-        raise header.error(row, f"site {shorten(labels[row])} {cause} line {header.line(first_rows[site_of_row[row]])}")
+        raise header.error(
+            row,
+            f"site {shorten(labels[row])} {cause} line {header.line(first_rows[site_of_row[row]])}",
+        )
     if time is None:
         times, values = [_label(header.names[j]) for j in others], numbers[:, 2:].T
     else:
@@ -217,6 +233,8 @@ def aligned(second: FieldData, first: FieldData) -> FieldData:
         sites = _order_like(*(list(map(tuple, d.places.tolist())) for d in (first, second)), "site")
     differs = ~np.isclose(second.places[sites], first.places, rtol=1e-9, atol=0).all(axis=1)
     if first.sites and differs.any():
-        raise InputError(f"site {shorten(first.sites[differs.argmax()])} has other coordinates in the second table")
+        raise InputError(
+            f"site {shorten(first.sites[differs.argmax()])} has other coordinates in the second table"
+        )
     times = _order_like(first.times, second.times, "time")
     return replace(first, values=second.values[np.ix_(times, sites)])

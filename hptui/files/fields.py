@@ -15,7 +15,15 @@ from hptui.models.scenario import Scenario
 
 _SPOOL_HEADER = b"hptui frames 1\n\0"
 _PATCHES_PER_WRITE = 50_000
-ARCHIVE_FAULTS = (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+ARCHIVE_FAULTS = (
+    OSError,
+    ValueError,
+    KeyError,
+    EOFError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 def read_npz(path: Path) -> tuple[Floats, Floats, Floats]:
@@ -66,7 +74,9 @@ class FieldWriter:
     def write(self, step: int, fields: Floats) -> None:
         time = float(self._scenario.time_of(step))
         if self._packed:
-            self.file.append(np.array(time, "<f8").tobytes() + fields.astype("<f8", copy=False).tobytes())
+            self.file.append(
+                np.array(time, "<f8").tobytes() + fields.astype("<f8", copy=False).tobytes()
+            )
             return
         rows, columns = fields.shape[1:]
         band = max(_PATCHES_PER_WRITE // columns, 1)
@@ -83,7 +93,11 @@ class FieldWriter:
         shape = self._scenario.shape
         layer_bytes = 8 * shape[0] * shape[1]
         starts = range(len(_SPOOL_HEADER), self.file.mark.size, 8 + 2 * layer_bytes)
-        with spool.open("rb") as frames, whole_file(self.path) as out, zipfile.ZipFile(out, "w") as archive:
+        with (
+            spool.open("rb") as frames,
+            whole_file(self.path) as out,
+            zipfile.ZipFile(out, "w") as archive,
+        ):
 
             def read(position: int, length: int) -> bytes:
                 frames.seek(position)
@@ -92,10 +106,16 @@ class FieldWriter:
             times = np.frombuffer(b"".join(read(start, 8) for start in starts), "<f8")
             clock = self._scenario.kind.clock
             with archive.open(f"{clock}.npy", "w") as member:
-                np.lib.format.write_array(member, times if clock == "time" else times.astype(np.int64))
+                np.lib.format.write_array(
+                    member, times if clock == "time" else times.astype(np.int64)
+                )
             for index, name in enumerate(("hosts", "parasitoids")):
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    header = {"descr": "<f8", "fortran_order": False, "shape": (len(starts), *shape)}
+                    header = {
+                        "descr": "<f8",
+                        "fortran_order": False,
+                        "shape": (len(starts), *shape),
+                    }
                     np.lib.format.write_array_header_1_0(member, header)
                     for start in starts:
                         member.write(read(start + 8 + index * layer_bytes, layer_bytes))

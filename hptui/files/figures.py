@@ -69,7 +69,10 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
         _draw_series(axes, series, layered and series.ink == "aggregated")
     for label, level in chart.levels.items():
         axes.axhline(level, color=INKS["faint"], linewidth=0.8, linestyle=":", label=label)
-    for axis, log, name in ((axes.xaxis, chart.log_x, "xscale"), (axes.yaxis, chart.log_y, "yscale")):
+    for axis, log, name in (
+        (axes.xaxis, chart.log_x, "xscale"),
+        (axes.yaxis, chart.log_y, "yscale"),
+    ):
         if log:
             axes.set(**{name: "log"})
             axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
@@ -97,7 +100,11 @@ def _draw_heatmap(axes: Any, heatmap: Heatmap) -> None:
     style: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": heatmap.top}
     if heatmap.categories:
         count = len(heatmap.categories)
-        style = {"cmap": colors.ListedColormap(CATEGORY_COLOURS[:count]), "vmin": -0.5, "vmax": count - 0.5}
+        style = {
+            "cmap": colors.ListedColormap(CATEGORY_COLOURS[:count]),
+            "vmin": -0.5,
+            "vmax": count - 0.5,
+        }
     if heatmap.x is None:
         image = axes.imshow(heatmap.values, interpolation="nearest", **style)
     else:

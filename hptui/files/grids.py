@@ -36,12 +36,16 @@ def _plain_grid(table: Table) -> Floats:
     width = len(rows[first])
     for index in range(first, len(rows)):
         if len(rows[index]) != width:
-            raise table.error(index, f"{len(rows[index])} cells, but line {table.lines[first]} has {width}")
+            raise table.error(
+                index, f"{len(rows[index])} cells, but line {table.lines[first]} has {width}"
+            )
     named_columns = header is not None and sum(map(bool, header)) == width - 1 > 0
     counted_rows = [row[0] for row in rows[first:]] in (
         list(map(str, range(base, base + len(rows) - first))) for base in (0, 1)
     )
-    named_rows = width > 1 and len(rows) > first + 1 and all(_is_text(row[0]) for row in rows[first:])
+    named_rows = (
+        width > 1 and len(rows) > first + 1 and all(_is_text(row[0]) for row in rows[first:])
+    )
     columns = list(range(named_rows or (named_columns and counted_rows), width))
     values = table.numbers(first, columns, [str(j + 1) for j in columns])
     if np.isnan(values).any():
@@ -60,7 +64,11 @@ def _last_frame(header: Header) -> Floats:
     if np.isnan(values).any():
         row, column = np.argwhere(np.isnan(values))[0]
         raise header.error(row, f"{names[column]} has no value")
-    kept = np.arange(len(values)) if clock is None else np.flatnonzero(values[:, 4] == values[:, 4].max())
+    kept = (
+        np.arange(len(values))
+        if clock is None
+        else np.flatnonzero(values[:, 4] == values[:, 4].max())
+    )
     places = values[kept, :2]
     wrong = ((places < 0) | (places % 1 != 0) | (places > 1e6)).any(axis=1)
     if wrong.any():

@@ -50,7 +50,9 @@ class Journal:
             if first == header:
                 self._load()
             elif first.endswith(b"\n") and not restart:
-                raise InputError(f"{path} belongs to a different study; choose another name or add --force")
+                raise InputError(
+                    f"{path} belongs to a different study; choose another name or add --force"
+                )
             else:
                 self._file.truncate(0)
                 self._append(header)

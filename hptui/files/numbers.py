@@ -16,7 +16,9 @@ _OTHER = {".": ",", ",": "."}
 def _pattern(decimal: str) -> re.Pattern[str]:
     mark, other = re.escape(decimal), re.escape(_OTHER[decimal])
     grouped = rf"[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+"
-    return re.compile(rf"[+-]?(?:(?:{grouped}|\d+)(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+    return re.compile(
+        rf"[+-]?(?:(?:{grouped}|\d+)(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?", re.ASCII
+    )
 
 
 _PATTERNS = {decimal: _pattern(decimal) for decimal in _NAMES}

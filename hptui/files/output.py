@@ -18,7 +18,9 @@ def is_device(path: Path) -> bool:
     return path.exists() and not path.is_file() and not path.is_dir() or path.parent == Path("/dev")
 
 
-def check_outputs(paths: Iterable[Path | None], force: bool, inputs: Iterable[Path | None] = ()) -> None:
+def check_outputs(
+    paths: Iterable[Path | None], force: bool, inputs: Iterable[Path | None] = ()
+) -> None:
     """Refuse now what could not be written later, or would destroy something."""
     read = {os.path.realpath(path) for path in inputs if path is not None}
     written: set[str] = set()

@@ -128,7 +128,8 @@ class Recording:
             **scenario.length_option(until),
             "every": outputs.every,
             "fields-every": outputs.fields_every,
-            "fields-at": ",".join(str(scenario.time_of(step)) for step in outputs.fields_at) or None,
+            "fields-at": ",".join(str(scenario.time_of(step)) for step in outputs.fields_at)
+            or None,
         }
         about: dict[str, Any] = {"notes": simulation.notes}
         if finished:

@@ -28,7 +28,9 @@ from hptui.version import __version__
 FORMAT = 1
 COMMANDS = ("run", "sweep", "threshold", "equilibria", "stability", "bifurcation", "correlate")
 _LARGEST_PLAIN_GRID = 2500  # larger ones are stored compressed
-_TYPED = str.maketrans("\u201c\u201d\u2018\u2019\u2212\u00a0\u202f\u2009", "\"\"''-   ", "\u200b\ufeff")
+_TYPED = str.maketrans(
+    "\u201c\u201d\u2018\u2019\u2212\u00a0\u202f\u2009", "\"\"''-   ", "\u200b\ufeff"
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,9 @@ def _unpack_grid(table: Mapping[str, Any]) -> Grid:
             return Grid.of(table["values"], source)
         shape = tuple(int(side) for side in table["shape"])
         require_memory(16.0 * math.prod(shape), "a stored grid")
-        data = zlib.decompressobj().decompress(base64.b64decode(table["packed"]), 8 * math.prod(shape))
+        data = zlib.decompressobj().decompress(
+            base64.b64decode(table["packed"]), 8 * math.prod(shape)
+        )
         return Grid.of(Grid(shape, data).array(), source)
     except (KeyError, TypeError, ValueError, binascii.Error, zlib.error) as error:
         raise InputError(f"a stored grid is damaged: {error}") from None
@@ -81,7 +85,9 @@ def with_files_read(scenario: Scenario, settings: Values, folder: Path = Path())
                 from hptui.files.grids import read_grid
 
                 written = os.fspath(raw).strip()
-                raw = dataclasses.replace(read_grid(folder / os.path.expanduser(written)), source=written)
+                raw = dataclasses.replace(
+                    read_grid(folder / os.path.expanduser(written)), source=written
+                )
         resolved[name] = raw
     return resolved
 
@@ -95,7 +101,9 @@ def _parse_toml(text: str) -> dict[str, Any]:
         return tomllib.loads(text.translate(_TYPED))
     except (ValueError, RecursionError) as error:
         found = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].strip() if found else text.strip().split("\n")[-1]
+        line = (
+            text.split("\n")[int(found[1]) - 1].strip() if found else text.strip().split("\n")[-1]
+        )
         hint = ""
         if re.search(r"=\s*\d+,\d+", line):
             hint = '; write decimals with a point, and a patch as "3,7"'
@@ -131,11 +139,15 @@ def parse_scenario(text: str, folder: Path = Path()) -> Loaded:
         raise InputError("it holds no settings")
     version = document.pop("format", FORMAT)
     if version != FORMAT:
-        raise InputError(f"format {shorten(version)} is not one this hptui reads; try a newer release")
+        raise InputError(
+            f"format {shorten(version)} is not one this hptui reads; try a newer release"
+        )
     document.pop("about", None)
     name, model = document.pop("preset", None), document.pop("model", None)
     model = None if model is None else canonical(str(model))
-    base = Scenario.default(model or "lattice") if name is None else preset(tidy(str(name))).scenario()
+    base = (
+        Scenario.default(model or "lattice") if name is None else preset(tidy(str(name))).scenario()
+    )
     if model not in (None, base.model):
         raise InputError(f"preset {name} is not a {model} scenario")
     # `threshold` is both a parameter and a command, so command tables live under [command].
@@ -148,7 +160,9 @@ def parse_scenario(text: str, folder: Path = Path()) -> Loaded:
     for length in document.keys() & {"generations", "time"}:
         options.setdefault("run", {}).setdefault(length, document.pop(length))
     correlate = options.get("correlate", {})
-    data_files = {key: folder / str(correlate.pop(key)) for key in ("data", "cross") if key in correlate}
+    data_files = {
+        key: folder / str(correlate.pop(key)) for key in ("data", "cross") if key in correlate
+    }
     events = document.pop("events", [])
     dormant = document.pop("dormant", {})  # values that only some of a study's runs use
     if not isinstance(dormant, dict):
@@ -186,7 +200,10 @@ def _plain(value: Any) -> Any:
 
 def _event_table(event: Event) -> dict[str, Any]:
     if isinstance(event, Edit):
-        return {"generation": event.generation, "set": {k: _plain(v) for k, v in event.settings.items()}}
+        return {
+            "generation": event.generation,
+            "set": {k: _plain(v) for k, v in event.settings.items()},
+        }
     fields = dataclasses.asdict(event).items()
     return {canonical(name): value for name, value in fields if value or name == "generation"}
 
@@ -200,9 +217,16 @@ def scenario_text(scenario: Scenario, **tables: Any) -> str:
             before = Scenario(scenario.model, dict(values)).in_use
             values |= event.settings
             woken = Scenario(scenario.model, values).in_use
-            event = Edit(event.generation, {**event.settings, **{k: woken[k] for k in woken if k not in before}})
+            event = Edit(
+                event.generation,
+                {**event.settings, **{k: woken[k] for k in woken if k not in before}},
+            )
         events.append(_event_table(event))
-    document = {"format": FORMAT, "model": scenario.model, **{k: _plain(v) for k, v in in_use.items()}}
+    document = {
+        "format": FORMAT,
+        "model": scenario.model,
+        **{k: _plain(v) for k, v in in_use.items()},
+    }
     return tomli_w.dumps(document | ({"events": events} if events else {}) | tables)
 
 
@@ -211,24 +235,40 @@ def _given(options: Values) -> dict[str, Any]:
 
 
 def write_sidecar(
-    result: Path, scenario: Scenario, command: str, options: Values, about: Values | None = None, dormant: Values | None = None
+    result: Path,
+    scenario: Scenario,
+    command: str,
+    options: Values,
+    about: Values | None = None,
+    dormant: Values | None = None,
 ) -> None:
     """Write `RESULT.toml`, from which `hptui COMMAND` makes the result again."""
     if is_device(result):
         return
-    tables = {"dormant": {name: _plain(value) for name, value in dormant.items()}} if dormant else {}
-    text = scenario_text(scenario, **tables, command={command: _given(options)}, about={"version": __version__, **_given(about or {})})
+    tables = (
+        {"dormant": {name: _plain(value) for name, value in dormant.items()}} if dormant else {}
+    )
+    text = scenario_text(
+        scenario,
+        **tables,
+        command={command: _given(options)},
+        about={"version": __version__, **_given(about or {})},
+    )
     with whole_file(beside(result, ".toml")) as file:
         file.write(text.encode(errors="replace"))
 
 
-def write_data_sidecar(result: Path, files: Mapping[str, Path | None], seed: int, options: Values) -> None:
+def write_data_sidecar(
+    result: Path, files: Mapping[str, Path | None], seed: int, options: Values
+) -> None:
     """As `write_sidecar`, for a correlation of field data: it names the files in place of a model."""
     if is_device(result):
         return
     names = {key: os.path.relpath(path, result.parent) for key, path in files.items() if path}
     command = {"correlate": names | _given(options)}
-    text = tomli_w.dumps({"format": FORMAT, "seed": seed, "command": command, "about": {"version": __version__}})
+    text = tomli_w.dumps(
+        {"format": FORMAT, "seed": seed, "command": command, "about": {"version": __version__}}
+    )
     with whole_file(beside(result, ".toml")) as file:
         file.write(text.encode(errors="replace"))
 

@@ -120,9 +120,13 @@ def _sheet_rows(data: bytes, path: Path, sheet: str | None) -> list[tuple[int, l
     except Exception as error:  # a damaged workbook fails in many ways, deep in its parser
         raise InputError(f"{path} is not a readable .xlsx workbook ({error})") from None
     if sheet is not None and not filled:
-        raise InputError(f"{path} has no sheet {sheet!r} with data; it has {', '.join(book.sheetnames)}")
+        raise InputError(
+            f"{path} has no sheet {sheet!r} with data; it has {', '.join(book.sheetnames)}"
+        )
     if len(filled) > 1:
-        raise InputError(f"{path} has data on sheets {', '.join(filled)}; keep one, or give --sheet")
+        raise InputError(
+            f"{path} has data on sheets {', '.join(filled)}; keep one, or give --sheet"
+        )
     return next(iter(filled.values()), [])
 
 

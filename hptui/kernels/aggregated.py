@@ -6,13 +6,14 @@ Patches with equal shares and parameters form one class, so an even lattice is a
 import math
 from typing import NamedTuple
 
-from hptui.kernels.compiling import helper, kernel
+from hptui.kernels.compiling import brief_kernel, helper, kernel
 from hptui.kernels.interaction import CROWDING, GROWTH, LOCAL_ROWS, SEARCH, YIELD, interact
 from hptui.kernels.lanes import BYTES, Floats, address_of, fma, lane_sum, load, splat
 
 # Rows of the class table, after the local parameters. Shares are those of one patch.
-COUNT, HOST_SHARE, PARASITOID_SHARE = range(LOCAL_ROWS, LOCAL_ROWS + 3)
-CLASS_ROWS = LOCAL_ROWS + 3
+# PULL is (host share / largest host share)**beta.
+COUNT, HOST_SHARE, PARASITOID_SHARE, PULL = range(LOCAL_ROWS, LOCAL_ROWS + 4)
+CLASS_ROWS = LOCAL_ROWS + 4
 CEILING = 1e100  # totals above this have diverged; their squares are still finite
 
 
@@ -26,15 +27,6 @@ class Classes(NamedTuple):
 
 
 @helper
-def _log_tenacity(classes: Classes, hosts: float) -> float:
-    """ln(1 + tau * hosts**beta), which stays finite where the power would overflow."""
-    if hosts <= 0.0:
-        return math.log1p(classes.tau) if classes.beta == 0.0 else 0.0
-    pull = math.log(classes.tau) + classes.beta * math.log(hosts)
-    return max(pull, 0.0) + math.log1p(math.exp(-abs(pull)))
-
-
-@helper
 def spread(classes: Classes, hosts: float, parasitoids: float) -> None:
     """Put the totals at the fast equilibrium, in `classes.densities`."""
     table, n, p = classes.table, classes.densities[0], classes.densities[1]
@@ -43,13 +35,15 @@ def spread(classes: Classes, hosts: float, parasitoids: float) -> None:
         p[j] = parasitoids * table[PARASITOID_SHARE, j]
     if classes.tau == 0.0:
         return
-    highest = 0.0
+    # Each weight 1 + tau n**beta is divided by the largest pull, so that none can overflow.
+    fullest = 1e-300
     for j in range(classes.size):
-        p[j] = _log_tenacity(classes, n[j])
-        highest = max(highest, p[j])
+        fullest = max(fullest, n[j])
+    pull = math.log(classes.tau) + classes.beta * math.log(fullest)
+    unmoved, moved = math.exp(-max(pull, 0.0)), math.exp(min(pull, 0.0))
     total = 0.0
     for j in range(classes.size):
-        p[j] = table[PARASITOID_SHARE, j] * math.exp(p[j] - highest)
+        p[j] = table[PARASITOID_SHARE, j] * (unmoved + moved * table[PULL, j])
         total += table[COUNT, j] * p[j]
     for j in range(classes.size):
         p[j] *= parasitoids / total
@@ -99,7 +93,7 @@ def orbit(classes: Classes, hosts: float, parasitoids: float, floor: float, out:
     return out.shape[0]
 
 
-@kernel
+@brief_kernel
 def fast_equilibrium(classes: Classes, hosts: float, parasitoids: float) -> None:
     spread(classes, hosts, parasitoids)
 
@@ -116,12 +110,12 @@ def growth_factor(classes: Classes, j: int, hosts: float) -> float:
 @helper
 def _elasticity(classes: Classes, hosts: float) -> float:
     """d ln(1 + tau n**beta) / d ln n."""
-    if classes.tau == 0.0:
+    if classes.tau == 0.0 or hosts <= 0.0:
         return 0.0
-    return -classes.beta * math.expm1(-_log_tenacity(classes, hosts))
+    return classes.beta / (1.0 + hosts**-classes.beta / classes.tau)
 
 
-@kernel
+@brief_kernel
 def jacobians(classes: Classes, points: Floats, out: Floats) -> None:
     """The derivative of the map at each point, as out[point, output, input]."""
     table, n, share = classes.table, classes.densities[0], classes.densities[1]

@@ -17,7 +17,15 @@ from hptui.kernels.lattice import Lattice
 
 
 @kernel
-def disperse_choosily(lattice: Lattice, copy: int, events: int, tau: float, beta: float, settled: Floats, rings: Floats) -> int:
+def disperse_choosily(
+    lattice: Lattice,
+    copy: int,
+    events: int,
+    tau: float,
+    beta: float,
+    settled: Floats,
+    rings: Floats,
+) -> int:
     """Run the events, in which 1 / (1 + tau n**beta) of the parasitoids may move.
 
     Returns the copy of the state that holds the result. `settled` is scratch.

@@ -82,20 +82,26 @@ def _harden(cache: Any) -> None:
     cache.save_overload, cache.load_overload = save_if_possible, load_if_possible
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, nogil: bool = True) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    options = _OPTIONS | {"nogil": nogil}
     folder = cache_folder()
     if folder is None:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
     # numba reads the setting while decorating; the caller's own numba code keeps its cache.
     settings: Any = numba.config
     previous, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     finally:
         settings.CACHE_DIR = previous
     _harden(dispatcher._cache)
     return cast(Function, dispatcher)
+
+
+def brief_kernel(function: Function) -> Function:
+    """A kernel that keeps the GIL, because handing it over would take longer than the work."""
+    return kernel(function, nogil=False)
 
 
 def helper(function: Function) -> Function:

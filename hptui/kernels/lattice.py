@@ -24,7 +24,6 @@ from hptui.kernels.lanes import (
     store,
     restore_subnormals,
     splat,
-
 )
 
 # What a sweep does after its dispersal events, as bits.

@@ -4,21 +4,14 @@ import numpy as np
 
 from hptui.errors import ConvergenceError
 from hptui.kernels import aggregated, balance
-from hptui.kernels.aggregated import CLASS_ROWS, COUNT, HOST_SHARE, Classes
+from hptui.kernels.aggregated import CLASS_ROWS, COUNT, HOST_SHARE, PULL, Classes
 from hptui.kernels.interaction import CROWDING, GROWTH, SEARCH, YIELD
 from hptui.kernels.lanes import aligned_zeros
 from hptui.models.protocol import Floats, Totals
 
 # Equilibria are sought between this many host totals, evenly spaced in the logarithm.
-_TRIALS = np.linspace(0.0, 1.0, 240)
+_TRIALS = np.linspace(0.0, 1.0, 160)
 _UNBOUNDED_RANGE = 1e9
-
-
-def class_table(columns: Floats) -> Floats:
-    """A padded copy of a table with one column per class."""
-    table = aligned_zeros(CLASS_ROWS, columns.shape[1])
-    table[:, : columns.shape[1]] = columns
-    return table
 
 
 class AggregatedMap:
@@ -28,11 +21,16 @@ class AggregatedMap:
     time_step = 1.0
 
     def __init__(
-        self, table: Floats, size: int, logistic: bool, tau: float, beta: float, floor: float
+        self, columns: Floats, logistic: bool, tau: float, beta: float, floor: float
     ) -> None:
-        self.classes = Classes(table, aligned_zeros(2, size), size, logistic, tau, beta)
-        self.cost = size * (20 if tau else 1)
-        self._table = table[:, :size]
+        """`columns` holds the class table's rows before PULL, one column per class."""
+        size = self.cost = columns.shape[1]
+        rows = aligned_zeros(CLASS_ROWS + 2, size)
+        self.classes = Classes(rows[:CLASS_ROWS], rows[CLASS_ROWS:], size, logistic, tau, beta)
+        self._table = rows[:CLASS_ROWS, :size]
+        self._table[:PULL] = columns
+        if tau:
+            self._table[PULL] = (columns[HOST_SHARE] / columns[HOST_SHARE].max()) ** beta
         self._floor = floor
 
     def orbit(self, start: Totals, steps: int) -> Floats:
@@ -64,6 +62,8 @@ class AggregatedMap:
         if not self.classes.logistic:
             return None
         table = self._table
+        if self.classes.size == 1 and table[CROWDING, 0]:
+            return float(-table[GROWTH, 0] / table[CROWDING, 0] * table[COUNT, 0])
         weights = table[COUNT] * table[HOST_SHARE]
         slopes = table[CROWDING] * table[HOST_SHARE]
         if not (slopes < 0).all():  # patches with r = 0 hold any number of hosts
@@ -86,7 +86,7 @@ class AggregatedMap:
         if alone:
             found.append((alone, 0.0))
         # With fewer hosts than this, even the best patch cannot replace a parasitoid.
-        low = 0.999 / float(np.max(-self._table[SEARCH] * self._table[YIELD]))
+        low = 0.999 / -float((self._table[SEARCH] * self._table[YIELD]).min())
         high = alone or low * _UNBOUNDED_RANGE * float(self._table[COUNT].sum())
         if high > low:
             points = np.empty((len(_TRIALS), 3))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hptui.kernels import chain as kernels
-from hptui.kernels.aggregated import CLASS_ROWS, COUNT, HOST_SHARE, PARASITOID_SHARE
+from hptui.kernels.aggregated import COUNT, HOST_SHARE, PARASITOID_SHARE, PULL
 from hptui.kernels.interaction import GROWTH, SEARCH, YIELD
 from hptui.kernels.lanes import aligned_zeros
 from hptui.models import starts
@@ -36,8 +36,7 @@ class ChainModel:
     @staticmethod
     def aggregate(scenario: Scenario) -> AggregatedMap:
         size = scenario["size"]
-        padded = aligned_zeros(CLASS_ROWS, size)
-        table = padded[:, :size]
+        table = np.zeros((PULL, size))
         for row, name in ((GROWTH, "lambda"), (SEARCH, "a"), (YIELD, "c")):
             value = scenario[name]
             table[row] = value if isinstance(value, float) else lay_out(value, (1, size))[0]
@@ -45,9 +44,13 @@ class ChainModel:
         # In logs: the closed form is 0 / 0 at alpha = 1 and overflows on a long chain.
         logs = np.arange(size) * math.log(scenario["alpha"])
         shares = np.exp(logs - max(logs[-1], 0.0))
-        table[COUNT], table[HOST_SHARE], table[PARASITOID_SHARE] = 1, shares / shares.sum(), 1 / size
+        table[COUNT], table[HOST_SHARE], table[PARASITOID_SHARE] = (
+            1,
+            shares / shares.sum(),
+            1 / size,
+        )
         tau, beta, floor = scenario["tau"], scenario["beta"], scenario["extinction"]
-        return AggregatedMap(padded, size, False, tau, beta, floor)
+        return AggregatedMap(table, False, tau, beta, floor)
 
     def advance(self, steps: int) -> Floats:
         records = np.empty((steps + 1, len(RECORD)))
@@ -57,7 +60,13 @@ class ChainModel:
             values = self._scenario
             left, right = values["f"], values["alpha"] * values["f"]
             done, self.ended = kernels.advance(
-                self._map.classes, self._state, left, right, values["k"], values["extinction"], records
+                self._map.classes,
+                self._state,
+                left,
+                right,
+                values["k"],
+                values["extinction"],
+                records,
             )
         self.generation += done
         self.record = records[done].copy()

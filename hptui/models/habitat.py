@@ -11,14 +11,15 @@ from hptui.kernels.interaction import LOCAL_ROWS
 from hptui.kernels.lanes import WIDTH, Integers, aligned_zeros, padded
 from hptui.machine import require_memory
 from hptui.models import landscape
-from hptui.models.aggregated_map import AggregatedMap, class_table
+from hptui.models.aggregated_map import AggregatedMap
 from hptui.models.kinds import Shape
 from hptui.models.parameters import Values
 from hptui.models.protocol import Flags, Floats
 from hptui.models.scenario import Scenario
 
 _MOBILITIES = ("mu-host", "mu-parasitoid")
-_INPUTS = ("size", "boundary", "mask", "local", "r", "capacity", "lambda", "a", "c", *_MOBILITIES)
+_PER_PATCH = ("r", "capacity", "lambda", "a", "c", *_MOBILITIES)
+_INPUTS = ("size", "boundary", "mask", "local", *_PER_PATCH)
 
 
 @dataclass(frozen=True)
@@ -29,19 +30,15 @@ class Habitat:
     habitable: Flags | None
     habitable_rows: Floats  # kind, column
     table: Floats
-    class_count: int
     class_of_patch: Integers
     pieces: int
 
-    def aggregated(self, scenario: Scenario) -> AggregatedMap:
-        # Where hosts spread evenly, choosy parasitoids have nothing to choose between.
-        tau = scenario["tau"] if self.class_count > 1 else 0.0
-        logistic = scenario["local"] == "logistic"
-        floor = scenario["extinction"]
-        return AggregatedMap(self.table, self.class_count, logistic, tau, scenario["beta"], floor)
+    @property
+    def class_count(self) -> int:
+        return int(self.table.shape[1])
 
 
-def local_table(values: Values, shape: Shape, logistic: bool) -> Floats:
+def _local_table(values: Values, shape: Shape, logistic: bool) -> Floats:
     """The local parameters as the interaction kernel wants them: parameter, row, column."""
     table = np.zeros((LOCAL_ROWS, *shape))
     table[0] = landscape.lay_out(values["r" if logistic else "lambda"], shape)
@@ -83,7 +80,9 @@ def _classes(local: Floats, shares: Floats, counts: Floats) -> tuple[Floats, Int
         distinct, index = columns[:, :1], np.zeros(len(counts), dtype=np.int64)
     else:
         distinct, index = np.unique(columns, axis=1, return_inverse=True)
-    return np.insert(distinct, LOCAL_ROWS, np.bincount(index.ravel(), counts), axis=0), index.ravel()
+    return np.insert(
+        distinct, LOCAL_ROWS, np.bincount(index.ravel(), counts), axis=0
+    ), index.ravel()
 
 
 def _rows_differ(values: Values) -> bool:
@@ -123,7 +122,7 @@ def _build(*inputs: Any) -> Habitat:
         bool((unweights != 1).any()),
     )
 
-    local = local_table(values, (kinds, columns), values["local"] == "logistic")
+    local = _local_table(values, (kinds, columns), values["local"] == "logistic")
     # Flows between neighbours balance when weight * density is the same everywhere.
     shares = np.ones_like(unweights) if boundary == "absorbing" else unweights
     counts = np.broadcast_to(np.bincount(kind_of_row)[:, None], present.shape)[present]
@@ -134,14 +133,15 @@ def _build(*inputs: Any) -> Habitat:
     even = bool((local == local[:, :1, :1]).all())
     return Habitat(
         movement,
-        _padded_copy(np.broadcast_to(local[:, :1, :1], (LOCAL_ROWS, 1, padded(columns))).swapaxes(0, 1))
+        _padded_copy(
+            np.broadcast_to(local[:, :1, :1], (LOCAL_ROWS, 1, padded(columns))).swapaxes(0, 1)
+        )
         if even
         else _padded_copy(local.swapaxes(0, 1)),
         even,
         habitable,
         _padded_copy(present),
-        class_table(table),
-        table.shape[1],
+        table,
         class_of_patch,
         1 if habitable is None else landscape.count_pieces(habitable, periodic),
     )
@@ -157,3 +157,28 @@ def habitat_of(scenario: Scenario) -> Habitat:
     row_count = 8 * rows + 32 + 60 * (rows if _rows_differ(values) else 3)
     require_memory(8.0 * row_count * padded(columns), f"a lattice of {rows}x{columns}")
     return _build(*values.values())
+
+
+def is_even(values: Values) -> bool:
+    """Whether every patch is alike, and stays so at the fast equilibrium."""
+    uniform = all(isinstance(values[name], float) for name in _PER_PATCH)
+    return uniform and values["mask"] == "none" and values["boundary"] != "redistributing"
+
+
+def aggregated_map(scenario: Scenario) -> AggregatedMap:
+    """For a habitat in pieces, this is the map it would have if they were joined."""
+    values = scenario.values
+    logistic = values["local"] == "logistic"
+    if is_even(values):  # one class, with no need of the lattice's tables
+        patches = scenario.shape[0] * scenario.shape[1]
+        growth = (
+            (values["r"], -values["r"] / values["capacity"]) if logistic else (values["lambda"], 0)
+        )
+        table = np.array(
+            [[*growth, -values["a"], values["c"], patches, 1 / patches, 1 / patches]]
+        ).T
+    else:
+        table = habitat_of(scenario).table
+    # Where hosts spread evenly, choosy parasitoids have nothing to choose between.
+    tau = values["tau"] if table.shape[1] > 1 else 0.0
+    return AggregatedMap(table, logistic, tau, values["beta"], values["extinction"])

@@ -12,7 +12,7 @@ from hptui.kernels.lanes import Integers, aligned_zeros, padded
 from hptui.kernels.lattice import INTERACT, MEASURE
 from hptui.models import spiral, starts
 from hptui.models.aggregated_map import AggregatedMap
-from hptui.models.habitat import Habitat, habitat_of
+from hptui.models.habitat import Habitat, aggregated_map, habitat_of
 from hptui.models.protocol import RECORD, Floats, State, fresh_record
 from hptui.models.scenario import Scenario
 from hptui.models.weather import Weather
@@ -84,7 +84,7 @@ class LatticeModel:
         self.notes = _notes(scenario, habitat)
         self.generation = state.generation if state else 0
         self.ended = False
-        self._map = habitat.aggregated(scenario)
+        self._map = aggregated_map(scenario)
         self._events = scenario["k"]
         self._weather = Weather(scenario) if scenario["noise"] else None
         self._choosy = scenario["tau"] > 0
@@ -148,8 +148,8 @@ class LatticeModel:
 
     @staticmethod
     def aggregate(scenario: Scenario) -> AggregatedMap | None:
-        habitat = habitat_of(scenario)
-        return habitat.aggregated(scenario) if habitat.pieces == 1 else None
+        connected = scenario["mask"] == "none" or habitat_of(scenario).pieces == 1
+        return aggregated_map(scenario) if connected else None
 
     def _sweep(self, events: int, tasks: int, weather: Floats) -> None:
         def band(index: int) -> None:
@@ -174,7 +174,12 @@ class LatticeModel:
         if not self._lattice.interact_last:
             self._sweep(0, INTERACT, weather)
         self._copy = disperse_choosily(
-            self._lattice, self._copy, self._events, *self._choosiness, self._settled, self._rings[0]
+            self._lattice,
+            self._copy,
+            self._events,
+            *self._choosiness,
+            self._settled,
+            self._rings[0],
         )
         self._sweep(0, int(self._plan[-1, 1]), weather)
 
@@ -195,7 +200,9 @@ class LatticeModel:
         records[0] = self.record
         done = 0
         while done < steps and not self.ended:
-            weather, shared = self._weather.after(self.generation + done) if self._weather else _CALM
+            weather, shared = (
+                self._weather.after(self.generation + done) if self._weather else _CALM
+            )
             last = min(steps, done + len(shared)) if self._weather else steps
             done += self._fill(records[done : last + 1], weather, shared)
         self.generation += done

@@ -19,7 +19,11 @@ class Preset:
         return Scenario.default(self.model).changed(self.settings)
 
 
-_2006, _2001, _2007 = "Nguyen-Huu et al. 2006", "Bjørnstad & Bascompte 2001", "Nguyen Huu et al. 2007"
+_2006, _2001, _2007 = (
+    "Nguyen-Huu et al. 2006",
+    "Bjørnstad & Bascompte 2001",
+    "Nguyen Huu et al. 2007",
+)
 _OURS = "hptui's extension"
 _UNSTABLE = {
     "size": 30,
@@ -64,10 +68,8 @@ PRESETS = {
         _OURS, "No insect moves, yet shared weather keeps the patches in step.", 10),
     "lake": Preset("lattice", {"size": 80, "mask": "lake", "capacity": "40..60"}, _OURS,
         "Waves roll along a gradient of habitat, and part around a lake.", 400),
-    "choosy": Preset("lattice",
-        {"size": 20, "local": "nicholson-bailey", "a": 0.5, "c": 1, "k": 20, "tau": 1, "beta": 4,
-         "mu-host": "0.1..1@radial", "start": "uniform", "hosts": 1, "parasitoids": 0.5},
-        _OURS, "Parasitoids crowd where hosts linger, which steadies the whole.", 20),
+    "choosy": Preset("lattice", {"k": 4, "tau": 0.01, "beta": 2}, _OURS,
+        "Parasitoids that linger keep the spiral alive; set tau to 0 to end it.", 1200),
 }
 # fmt: on
 DEFAULT = "spiral"

@@ -80,7 +80,9 @@ class Scenario:
     def in_use(self) -> dict[str, Any]:
         """The values that have an effect."""
         table = self.kind.by_name
-        return {name: value for name, value in self.values.items() if table[name].applies(self.values)}
+        return {
+            name: value for name, value in self.values.items() if table[name].applies(self.values)
+        }
 
     def read(self, settings: Values) -> dict[str, Any]:
         """Check each setting on its own, and give it its proper name and type."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hptui.models.habitat import habitat_of
+from hptui.models.habitat import aggregated_map
 from hptui.models.landscape import lay_out
 from hptui.models.protocol import Floats
 from hptui.models.scenario import Scenario
@@ -27,7 +27,7 @@ def _local_cycle(scenario: Scenario) -> Floats | None:
         means[name] = value if isinstance(value, float) else lay_out(value, scenario.shape).mean()
     patch = Scenario.default("lattice").changed({"size": 1, **means})
     start = (0.4 * patch["capacity"], 0.5 / patch["a"])
-    points = habitat_of(patch).aggregated(patch).orbit(start, 6000)[2000:]
+    points = aggregated_map(patch).orbit(start, 6000)[2000:]
     if len(points) < 4000 or (points.std(axis=0) < 1e-3 * points.mean(axis=0)).any():
         return None
     return points

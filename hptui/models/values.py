@@ -180,7 +180,9 @@ class PerPatch:
                 self.each(values.flat[index])
             except InputError as error:
                 row, column = divmod(index, grid.shape[1])
-                raise InputError(f"{error} (patch {row},{column} of {shorten(str(grid))})") from None
+                raise InputError(
+                    f"{error} (patch {row},{column} of {shorten(str(grid))})"
+                ) from None
         return grid
 
     def __str__(self) -> str:

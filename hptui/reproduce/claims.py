@@ -31,7 +31,9 @@ class Item:
 
 @functools.cache
 def catalogue() -> dict[str, Item]:
-    document = tomllib.loads(resources.files(__package__).joinpath("published.toml").read_text(encoding="utf-8"))
+    document = tomllib.loads(
+        resources.files(__package__).joinpath("published.toml").read_text(encoding="utf-8")
+    )
     reasons = document.pop("reasons")
     return {
         name: Item(
@@ -39,7 +41,15 @@ def catalogue() -> dict[str, Item]:
             table.pop("title"),
             table.pop("experiment"),
             [
-                Claim(key, **claim | {text: reasons.get(claim[text], claim[text]) for text in ("why", "cause") if text in claim})
+                Claim(
+                    key,
+                    **claim
+                    | {
+                        text: reasons.get(claim[text], claim[text])
+                        for text in ("why", "cause")
+                        if text in claim
+                    },
+                )
                 for key, claim in table.items()
             ],
         )
@@ -51,10 +61,20 @@ def _gap(published: Any, computed: Any) -> float:
     """The largest difference between numbers, or how many words differ; inf if incomparable."""
     if isinstance(published, str) and isinstance(computed, str):
         ours, theirs = computed.split(), published.split()
-        return sum(a != b for a, b in zip(ours, theirs, strict=True)) if len(ours) == len(theirs) else float("inf")
-    if isinstance(published, list) and isinstance(computed, list) and len(published) == len(computed):
+        return (
+            sum(a != b for a, b in zip(ours, theirs, strict=True))
+            if len(ours) == len(theirs)
+            else float("inf")
+        )
+    if (
+        isinstance(published, list)
+        and isinstance(computed, list)
+        and len(published) == len(computed)
+    ):
         return max(map(_gap, published, computed))
-    numbers = all(isinstance(value, int | float) and value == value for value in (published, computed))
+    numbers = all(
+        isinstance(value, int | float) and value == value for value in (published, computed)
+    )
     return abs(published - computed) if numbers else float("inf")
 
 
@@ -64,7 +84,9 @@ def judge(claim: Claim, computed: Any) -> tuple[str, str]:
     if gap <= claim.tolerance + 1e-12:
         return IN_KIND if claim.qualitative else AGREES, claim.why
     if isinstance(claim.in_kind, list):
-        near = isinstance(computed, int | float) and claim.in_kind[0] <= computed <= claim.in_kind[1]
+        near = (
+            isinstance(computed, int | float) and claim.in_kind[0] <= computed <= claim.in_kind[1]
+        )
     else:
         near = claim.in_kind is not None and gap <= claim.in_kind
     if claim.qualitative and near:

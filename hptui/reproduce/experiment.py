@@ -35,7 +35,9 @@ class Bench:
 
     def sweep(self, name: str, *arguments: Any, **options: Any) -> Table:
         if name not in self._sweeps:
-            self._sweeps[name] = _checked(api.sweep(*arguments, **options, **self._saving(name)), "error")
+            self._sweeps[name] = _checked(
+                api.sweep(*arguments, **options, **self._saving(name)), "error"
+            )
         return self._sweeps[name]
 
     def threshold(self, name: str, *arguments: Any, **options: Any) -> Table:
@@ -63,7 +65,10 @@ Experiment = Callable[[Bench], Findings]
 
 def stack(parts: Iterable[Mapping[str, Any]]) -> Table:
     """Tables one below the other; a single value fills its column."""
-    blocks = [dict(zip(part, np.broadcast_arrays(*map(np.atleast_1d, part.values())), strict=True)) for part in parts]
+    blocks = [
+        dict(zip(part, np.broadcast_arrays(*map(np.atleast_1d, part.values())), strict=True))
+        for part in parts
+    ]
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
@@ -73,7 +78,14 @@ def where(table: Table, **wanted: Any) -> Table:
 
 
 def totals(run: Run, **labels: Any) -> dict[str, Any]:
-    names = "generation", "hosts", "parasitoids", "aggregated_hosts", "aggregated_parasitoids", "variance"
+    names = (
+        "generation",
+        "hosts",
+        "parasitoids",
+        "aggregated_hosts",
+        "aggregated_parasitoids",
+        "variance",
+    )
     return labels | {name: getattr(run, name) for name in names}
 
 
@@ -90,7 +102,13 @@ def portrait(title: str, run: Run, first: int, last: int | None = None) -> Chart
     """The complete model over some generations, on the aggregated model's late orbit."""
     late = slice(len(run.hosts) // 2, None)
     series = [
-        Series(run.aggregated_hosts[late], run.aggregated_parasitoids[late], "aggregated", "aggregated", "dots"),
+        Series(
+            run.aggregated_hosts[late],
+            run.aggregated_parasitoids[late],
+            "aggregated",
+            "aggregated",
+            "dots",
+        ),
         Series(run.hosts[first:last], run.parasitoids[first:last], "complete", "complete", "dots"),
     ]
     return Chart(title, "hosts", "parasitoids", series)

@@ -26,7 +26,11 @@ def choose(names: Sequence[str]) -> list[Item]:
     for name in names:
         if name not in items and name not in sources:
             raise unknown("result", name, [*items, *sorted(sources)])
-    return [item for name, item in items.items() if not names or {name, name.partition("-")[0]} & set(names)]
+    return [
+        item
+        for name, item in items.items()
+        if not names or {name, name.partition("-")[0]} & set(names)
+    ]
 
 
 def _record_of(item: Item, folder: Path, full: bool) -> Record | None:
@@ -44,7 +48,9 @@ def prepare(items: list[Item], folder: Path, full: bool, force: bool) -> None:
         raise InputError(f"cannot write into {folder}: {error.strerror}") from None
     for item in items:
         ours = _record_of(item, folder, full) is not None
-        check_outputs([folder / f"{item.name}{ending}" for ending in (".csv", ".png", ".json")], force or ours)
+        check_outputs(
+            [folder / f"{item.name}{ending}" for ending in (".csv", ".png", ".json")], force or ours
+        )
 
 
 def _write(path: Path, data: bytes) -> None:
@@ -65,7 +71,9 @@ def carry_out(item: Item, folder: Path, bench: Bench) -> tuple[Record, bool]:
     # Written first, so that after an interruption the files beside it are known to be ours.
     _write(folder / f"{item.name}.json", json.dumps(record).encode())
     columns = [column.tolist() for column in findings.table.values()]
-    _write(folder / f"{item.name}.csv", mixed_rows([list(findings.table), *zip(*columns, strict=True)]))
+    _write(
+        folder / f"{item.name}.csv", mixed_rows([list(findings.table), *zip(*columns, strict=True)])
+    )
     save_figure(folder / f"{item.name}.png", findings.panels, f"{item.name}: {item.title}")
     record |= {
         "values": findings.values,
@@ -90,5 +98,10 @@ def verdicts(item: Item, record: Record) -> list[list[str]]:
 def write_verdicts(folder: Path, full: bool) -> None:
     """One table for everything finished in the folder."""
     records = [(item, _record_of(item, folder, full)) for item in catalogue().values()]
-    rows = [row for item, record in records if record and "values" in record for row in verdicts(item, record)]
+    rows = [
+        row
+        for item, record in records
+        if record and "values" in record
+        for row in verdicts(item, record)
+    ]
     _write(folder / "verdicts.csv", mixed_rows([COLUMNS, *rows]))

@@ -33,7 +33,9 @@ def count_cores(run: Run) -> int:
     return int((np.abs(turn) > np.pi).sum())
 
 
-def _patch_starts(bench: Bench, name: str, scenario: Scenario, generations: int) -> tuple[float, Any]:
+def _patch_starts(
+    bench: Bench, name: str, scenario: Scenario, generations: int
+) -> tuple[float, Any]:
     """The share of random one-patch starts that synchronise, and the late V of the others."""
     table = bench.sweep(name, scenario, {}, generations, replicates=_STARTS)
     synchronised = table["outcome"] == "synchronised"
@@ -42,10 +44,22 @@ def _patch_starts(bench: Bench, name: str, scenario: Scenario, generations: int)
 
 def figure_1(bench: Bench) -> Findings:
     # With lambda 1 and no parasitoids, a generation is dispersal alone.
-    walk = api.scenario(size=33, local="nicholson-bailey", lambda_=1, mu=0.5, start="patch", at="centre", hosts=1, parasitoids=0)
+    walk = api.scenario(
+        size=33,
+        local="nicholson-bailey",
+        lambda_=1,
+        mu=0.5,
+        start="patch",
+        at="centre",
+        hosts=1,
+        parasitoids=0,
+    )
     fields = {k: api.run(api.scenario(walk, k=k), 1).host_fields[0] for k in (1, 7, 15)}
     return Findings(
-        {"reach": [int(np.abs(np.argwhere(field > 0) - 16).max()) for field in fields.values()], "bell": gaussian_overlap(fields[15])},
+        {
+            "reach": [int(np.abs(np.argwhere(field > 0) - 16).max()) for field in fields.values()],
+            "bell": gaussian_overlap(fields[15]),
+        },
         stack(patches(field, k=k) for k, field in fields.items()),
         [field_map(f"k = {k}", field, "share") for k, field in fields.items()],
     )
@@ -66,19 +80,31 @@ def figure_3(bench: Bench) -> Findings:
     run = api.run(scenario, 2000)
     share, _ = _patch_starts(bench, "fig3", scenario, 2000)
     panels: list[Panel] = [portrait("The aggregated attractor", run, 0, 0)]
-    panels += [portrait(f"Generations {a} to {b}", run, a, b) for a, b in ((0, 500), (500, 1000), (1000, 2000))]
+    panels += [
+        portrait(f"Generations {a} to {b}", run, a, b)
+        for a, b in ((0, 500), (500, 1000), (1000, 2000))
+    ]
     return Findings({"converges": share}, stack([totals(run)]), panels)
 
 
 def figure_4(bench: Bench) -> Findings:
     scenarios = {k: api.scenario(size=100, start="patch", k=k) for k in (1, 3)}
     runs = {k: api.run(scenario, 8000) for k, scenario in scenarios.items()}
-    (slow, variances), (fast, _) = (_patch_starts(bench, f"fig4-k{k}", s, 8000) for k, s in scenarios.items())
+    (slow, variances), (fast, _) = (
+        _patch_starts(bench, f"fig4-k{k}", s, 8000) for k, s in scenarios.items()
+    )
     panels: list[Panel] = []
     for k, run in runs.items():
         history = Series(run.generation[1000:], run.variance[1000:])
-        panels += [portrait(f"k = {k}", run, 1000), Chart(f"k = {k}", "generation", "V", [history], log_y=True, levels={"threshold": 2})]
-    values = {"persists": 1 - slow, "variance": float(np.median(variances)) if len(variances) else None, "converges": fast}
+        panels += [
+            portrait(f"k = {k}", run, 1000),
+            Chart(f"k = {k}", "generation", "V", [history], log_y=True, levels={"threshold": 2}),
+        ]
+    values = {
+        "persists": 1 - slow,
+        "variance": float(np.median(variances)) if len(variances) else None,
+        "converges": fast,
+    }
     return Findings(values, stack(totals(run, k=k) for k, run in runs.items()), panels)
 
 
@@ -87,7 +113,8 @@ def figure_5(bench: Bench) -> Findings:
     runs = {case: api.run(scenario, 4000) for case, scenario in cases.items()}
     values = {
         "period": len(api.bifurcation("spiral", {"r": [2.15]}, **bench.engine)["hosts"]),
-        "persists": 1 - _patch_starts(bench, "fig5-k1", api.scenario(start="patch", r=2.15), 8000)[0],
+        "persists": 1
+        - _patch_starts(bench, "fig5-k1", api.scenario(start="patch", r=2.15), 8000)[0],
         # 100 more generations show that V stays down.
         "converges": _patch_starts(bench, "fig5a", cases[2.15, 2], 1600)[0],
         "converges-at-once": _patch_starts(bench, "fig5b", cases[2.94, 1], 8000)[0],
@@ -103,7 +130,10 @@ def figure_6(bench: Bench) -> Findings:
     runs = {start: api.run(api.scenario(start=start), 0) for start in ("pack", "patch", "spiral")}
     fields = {start: run.host_fields[0] for start, run in runs.items()}
     return Findings(
-        {"patch": [int((fields["patch"] > 0).sum()), float(fields["patch"].sum())], "spiral": count_cores(runs["spiral"])},
+        {
+            "patch": [int((fields["patch"] > 0).sum()), float(fields["patch"].sum())],
+            "spiral": count_cores(runs["spiral"]),
+        },
         stack(patches(field, start=start) for start, field in fields.items()),
         [field_map(f"Start: {start}", field) for start, field in fields.items()],
     )
@@ -112,11 +142,30 @@ def figure_6(bench: Bench) -> Findings:
 def appendix_a(bench: Bench) -> Findings:
     ks = 2 ** np.arange(12)
     runs = [api.run(api.scenario(size=20, start="pack", k=int(k)), 1) for k in ks]
-    errors = np.array([np.hypot(r.hosts[1] - r.aggregated_hosts[1], r.parasitoids[1] - r.aggregated_parasitoids[1]) for r in runs])
+    errors = np.array(
+        [
+            np.hypot(
+                r.hosts[1] - r.aggregated_hosts[1], r.parasitoids[1] - r.aggregated_parasitoids[1]
+            )
+            for r in runs
+        ]
+    )
     scaled = errors * ks
-    series = [Series(ks, errors, "one-step error", "complete", "points"), Series(ks, scaled.max() / ks, "1 / k", "faint", "dashed")]
+    series = [
+        Series(ks, errors, "one-step error", "complete", "points"),
+        Series(ks, scaled.max() / ks, "1 / k", "faint", "dashed"),
+    ]
     return Findings(
         {"order": bool(scaled[-1] < scaled[0] and errors[-1] < 1e-6 * errors[0])},
         {"k": ks, "error": errors},
-        [Chart("Totals after one generation", "k", "complete - aggregated", series, log_x=True, log_y=True)],
+        [
+            Chart(
+                "Totals after one generation",
+                "k",
+                "complete - aggregated",
+                series,
+                log_x=True,
+                log_y=True,
+            )
+        ],
     )

@@ -10,7 +10,12 @@ from hptui.reproduce.experiment import Bench, Findings, stack, where
 
 _HORIZON = 64_000
 _SPIRAL_ONLY = {"packs": 0, "patches": 0, "search": "bisect", "max_k": 128}
-_OFFSETS = (0.0, 0.1, 0.2, 0.3)  # of the core from the centre along both axes, as shares of the side
+_OFFSETS = (
+    0.0,
+    0.1,
+    0.2,
+    0.3,
+)  # of the core from the centre along both axes, as shares of the side
 
 
 def _signs(bench: Bench, size: int, ks: list[int], replicates: int) -> Findings:
@@ -18,14 +23,30 @@ def _signs(bench: Bench, size: int, ks: list[int], replicates: int) -> Findings:
     rows, series, remarks = [], [], {}
     for start, ink in zip(("pack", "patch", "spiral"), CYCLE, strict=False):
         count = 1 if start == "spiral" else replicates
-        table = bench.sweep(f"size{size}-{start}", api.scenario(size=size, start=start), {"k": ks}, _HORIZON, replicates=count)
+        table = bench.sweep(
+            f"size{size}-{start}",
+            api.scenario(size=size, start=start),
+            {"k": ks},
+            _HORIZON,
+            replicates=count,
+        )
         calm = np.array([(where(table, k=k)["outcome"] == "synchronised").sum() for k in ks])
         values[start] = " ".join("yes" if each == count else "no" for each in calm)
         remarks[start] = f"synchronised of {count}: {', '.join(map(str, calm))}"
         rows.append({"start": start, "k": ks, "runs": count, "synchronised": calm})
         series.append(Series(ks, calm / count, start, ink, "points"))
-    scaled = "" if replicates == 20 else f"{replicates} pack and {replicates} patch starts in place of 20"
-    return Findings(values, stack(rows), [Chart(f"Size {size}", "k", "share that synchronises", series)], scaled, remarks)
+    scaled = (
+        ""
+        if replicates == 20
+        else f"{replicates} pack and {replicates} patch starts in place of 20"
+    )
+    return Findings(
+        values,
+        stack(rows),
+        [Chart(f"Size {size}", "k", "share that synchronises", series)],
+        scaled,
+        remarks,
+    )
 
 
 def table_1(bench: Bench) -> Findings:
@@ -38,23 +59,48 @@ def table_2(bench: Bench) -> Findings:
 
 def _thresholds_by_core(bench: Bench, size: int, offsets: tuple[float, ...]) -> dict[str, Any]:
     cores = [size // 2 - round(offset * size) for offset in offsets]
-    places = [f"{core},{core}" if offset else "centre" for core, offset in zip(cores, offsets, strict=True)]
-    found = bench.threshold(f"core{size}", api.scenario(size=size), {"at": places}, confirm=int(bench.full), **_SPIRAL_ONLY)
-    to_edge = [core + 0.5 if offset else size / 2 for core, offset in zip(cores, offsets, strict=True)]
-    return {"size": size, "offset": offsets, "core_to_edge": to_edge, "threshold_k": found["threshold_k"].astype(float), "monotone": found["monotone"]}
+    places = [
+        f"{core},{core}" if offset else "centre"
+        for core, offset in zip(cores, offsets, strict=True)
+    ]
+    found = bench.threshold(
+        f"core{size}",
+        api.scenario(size=size),
+        {"at": places},
+        confirm=int(bench.full),
+        **_SPIRAL_ONLY,
+    )
+    to_edge = [
+        core + 0.5 if offset else size / 2 for core, offset in zip(cores, offsets, strict=True)
+    ]
+    return {
+        "size": size,
+        "offset": offsets,
+        "core_to_edge": to_edge,
+        "threshold_k": found["threshold_k"].astype(float),
+        "monotone": found["monotone"],
+    }
 
 
 def table_3(bench: Bench) -> Findings:
     """The paper does not say where its spiral's core lay, so that is varied too."""
     sizes = (30, 50, 70, 100, 140, 200) if bench.full else (30, 50, 100)
-    table = stack(_thresholds_by_core(bench, size, _OFFSETS if bench.full else _OFFSETS[::2]) for size in sizes)
+    table = stack(
+        _thresholds_by_core(bench, size, _OFFSETS if bench.full else _OFFSETS[::2])
+        for size in sizes
+    )
     centred = where(table, offset=0.0)
-    values: dict[str, Any] = {f"size-{size}": float(k) for size, k in zip(centred["size"], centred["threshold_k"], strict=True)}
+    values: dict[str, Any] = {
+        f"size-{size}": float(k)
+        for size, k in zip(centred["size"], centred["threshold_k"], strict=True)
+    }
     if not bench.full:
         run = bench.sweep("size200", api.scenario(size=200), {"k": [10]}, _HORIZON)
         values["size-200"] = "10 or less" if run["outcome"][0] == "synchronised" else "over 10"
     larger = centred["size"] >= 50  # k is a whole number, too coarse at size 30
-    values["growth"] = float(np.polyfit(np.log(centred["size"][larger]), np.log(centred["threshold_k"][larger]), 1)[0])
+    values["growth"] = float(
+        np.polyfit(np.log(centred["size"][larger]), np.log(centred["threshold_k"][larger]), 1)[0]
+    )
     panels = []
     for column, label in (("size", "size"), ("core_to_edge", "patches from core to nearest edge")):
         series = [
@@ -68,8 +114,18 @@ def table_3(bench: Bench) -> Findings:
 
 
 def table_4(bench: Bench) -> Findings:
-    table = bench.threshold("mobility", "spiral", {"mu": "0.1:1:0.1"}, confirm=3 * bench.full, **_SPIRAL_ONLY)
+    table = bench.threshold(
+        "mobility", "spiral", {"mu": "0.1:1:0.1"}, confirm=3 * bench.full, **_SPIRAL_ONLY
+    )
     mu, ks = table["mu"], table["threshold_k"].astype(float)
-    panels = [Chart("Threshold", "μ", "k", [Series(mu, ks, look="points")]), Chart("Dispersal speed", "μ", "μ k", [Series(mu, mu * ks, look="points")], y_range=(0, 5))]
+    panels = [
+        Chart("Threshold", "μ", "k", [Series(mu, ks, look="points")]),
+        Chart("Dispersal speed", "μ", "μ k", [Series(mu, mu * ks, look="points")], y_range=(0, 5)),
+    ]
     values = {"thresholds": ks.tolist(), "product": float(np.mean(mu * ks))}
-    return Findings(values, {"mu": mu, "threshold_k": ks, "monotone": table["monotone"]}, list(panels), "" if bench.full else "no check above each answer")
+    return Findings(
+        values,
+        {"mu": mu, "threshold_k": ks, "monotone": table["monotone"]},
+        list(panels),
+        "" if bench.full else "no check above each answer",
+    )

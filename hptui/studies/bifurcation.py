@@ -53,10 +53,17 @@ def _aggregated_rows(task: _Task) -> list[list[Any]]:
         if start[1] == 0 and found and not stable_alone:
             continue
         orbit = settle(twin, start, task.transient, max(task.samples, _EXPONENT_STEPS))
-        if orbit is None or any(np.allclose(orbit.mean(axis=0), m, rtol=0.02, atol=0) for m in found):
+        if orbit is None or any(
+            np.allclose(orbit.mean(axis=0), m, rtol=0.02, atol=0) for m in found
+        ):
             continue
         found.append(orbit.mean(axis=0))
-        facts = [lyapunov_exponent(twin, orbit), "aggregated", len(found), "persists" if start[1] else "hosts-alone"]
+        facts = [
+            lyapunov_exponent(twin, orbit),
+            "aggregated",
+            len(found),
+            "persists" if start[1] else "hosts-alone",
+        ]
         rows += [[*point, *facts] for point in _distinct(orbit[-task.samples :]).tolist()]
     return rows or [[None, None, None, "aggregated", None, "no-attractor"]]
 
@@ -71,7 +78,9 @@ def _parting_rate(simulation: Simulation) -> float | None:
         stop_if_cancelled()
         size = np.linalg.norm(model.fields())
         direction = direction * (model.fields() > 0)
-        nudged = np.maximum(model.fields() + _NUDGE * size * direction / np.linalg.norm(direction), 0)
+        nudged = np.maximum(
+            model.fields() + _NUDGE * size * direction / np.linalg.norm(direction), 0
+        )
         before = np.linalg.norm(nudged - model.fields())
         copy = implementation(scenario)(scenario, State(model.generation, nudged), 1)
         if len(copy.advance(interval)) + len(model.advance(interval)) < 2 * interval:
@@ -101,11 +110,20 @@ def _rows(task: _Task) -> list[list[Any]]:
 
 def _panels(label: str, rows: list[list[Any]], model: str) -> list[Panel]:
     values, hosts, _, exponents = np.array([row[:4] for row in rows], dtype=float).T
-    _, firsts = np.unique(np.nan_to_num(np.column_stack([values, exponents])), axis=0, return_index=True)
+    _, firsts = np.unique(
+        np.nan_to_num(np.column_stack([values, exponents])), axis=0, return_index=True
+    )
     one_branch = len(firsts) == len(np.unique(values))
-    exponent = Series(values[firsts], exponents[firsts], "", "alert", "points" if one_branch else "dots")
+    exponent = Series(
+        values[firsts], exponents[firsts], "", "alert", "points" if one_branch else "dots"
+    )
     return [
-        Chart(f"Attractor of the {model} model", label, "hosts", [Series(values, hosts, "", model, "dots")]),
+        Chart(
+            f"Attractor of the {model} model",
+            label,
+            "hosts",
+            [Series(values, hosts, "", model, "dots")],
+        ),
         Chart("Largest Lyapunov exponent", label, "exponent", [exponent], levels={"": 0.0}),
     ]
 

@@ -7,8 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from hptui.analysis.correlation import MOST_RESAMPLES, Correlogram, affordable_resamples, correlogram
-from hptui.analysis.pairs import ESTIMATORS, MOST_SCATTERED_SITES, LatticePairs, Pairs, ScatteredPairs
+from hptui.analysis.correlation import (
+    MOST_RESAMPLES,
+    Correlogram,
+    affordable_resamples,
+    correlogram,
+)
+from hptui.analysis.pairs import (
+    ESTIMATORS,
+    MOST_SCATTERED_SITES,
+    LatticePairs,
+    Pairs,
+    ScatteredPairs,
+)
 from hptui.analysis.pattern import (
     SIMULATION_DF,
     Pattern,
@@ -50,7 +61,9 @@ class Settings:
         if self.df is not None and not 2 <= self.df <= 200:
             raise InputError(f"df must be from 2 to 200, not {self.df:g}")
         if self.resamples is not None and not 0 <= self.resamples <= MOST_RESAMPLES:
-            raise InputError(f"resamples must be from 0 to {MOST_RESAMPLES:,}, not {self.resamples}")
+            raise InputError(
+                f"resamples must be from 0 to {MOST_RESAMPLES:,}, not {self.resamples}"
+            )
 
 
 @dataclass
@@ -76,22 +89,40 @@ class Correlations:
         """Rows of function, statistic, value, lower and upper limit."""
         rows: list[list[Any]] = []
         for name, curve in self.curves.items():
-            facts = curve.summary | {"df": curve.df, "pairs": curve.pairs, "resamples": curve.resamples}
-            rows += [[name, k, v, *(curve.limits or {}).get(k, (None, None))] for k, v in facts.items()]
+            facts = curve.summary | {
+                "df": curve.df,
+                "pairs": curve.pairs,
+                "resamples": curve.resamples,
+            }
+            rows += [
+                [name, k, v, *(curve.limits or {}).get(k, (None, None))] for k, v in facts.items()
+            ]
         for statistic, value in vars(self.pattern).items() if self.pattern else ():
             rows.append(["pattern", statistic, value, None, None])
         return rows
 
-    def add(self, name: str, pairs: Pairs, estimator: str, reach: float | None, settings: Settings) -> None:
-        df = settings.df or (SIMULATION_DF if estimator == "marginal" else max(math.sqrt(pairs.sites), 2))
-        resamples = affordable_resamples(pairs) if settings.resamples is None else settings.resamples
+    def add(
+        self, name: str, pairs: Pairs, estimator: str, reach: float | None, settings: Settings
+    ) -> None:
+        df = settings.df or (
+            SIMULATION_DF if estimator == "marginal" else max(math.sqrt(pairs.sites), 2)
+        )
+        resamples = (
+            affordable_resamples(pairs) if settings.resamples is None else settings.resamples
+        )
         if self.curves:  # only the curve that was asked for gets envelopes
             resamples = 0
         elif resamples == 0 and settings.resamples is None:
-            self.notes.append("Envelopes would take a while, so they are left out; ask with --resamples.")
-        curve = correlogram(pairs, df, name == "cross", reach, resamples, settings.seed, settings.progress)
+            self.notes.append(
+                "Envelopes would take a while, so they are left out; ask with --resamples."
+            )
+        curve = correlogram(
+            pairs, df, name == "cross", reach, resamples, settings.seed, settings.progress
+        )
         if not self.curves:
-            self.notes.append(f"Estimator {estimator}, {curve.df:.3g} degrees of freedom, {curve.pairs:,} pairs.")
+            self.notes.append(
+                f"Estimator {estimator}, {curve.df:.3g} degrees of freedom, {curve.pairs:,} pairs."
+            )
             if curve.df < df - 0.01:
                 self.notes.append(f"There are too few distances for {df:.3g} degrees of freedom.")
         self.curves[name] = curve
@@ -117,7 +148,11 @@ def correlate_fields(
 ) -> Correlations:
     result = Correlations(unit="patches")
     estimator = settings.estimator or "marginal"
-    layers = {"hosts": (hosts, None), "parasitoids": (parasitoids, None), "cross": (hosts, parasitoids)}
+    layers = {
+        "hosts": (hosts, None),
+        "parasitoids": (parasitoids, None),
+        "cross": (hosts, parasitoids),
+    }
     for name in dict.fromkeys([settings.species, "cross"]):
         first, second = layers[name]
         if first is None or (name == "cross" and second is None):
@@ -125,6 +160,7 @@ def correlate_fields(
         if all(varies(z, habitable) for z in (first, second) if z is not None):
             pairs = lattice_pairs(first, second, habitable, estimator)
             result.add(name, pairs, estimator, trusted_reach(hosts), settings)
+            del pairs  # as large as the frames, and the next is about to be built
         elif name == settings.species:
             result.notes.append("The densities never vary, so they have no correlation.")
             break
@@ -135,14 +171,18 @@ def correlate_fields(
     return result
 
 
-def correlate_frames(frames: Floats | None, simulation: Simulation, settings: Settings) -> Correlations:
+def correlate_frames(
+    frames: Floats | None, simulation: Simulation, settings: Settings
+) -> Correlations:
     if frames is None:
         evidence = f"the run ended as {simulation.outcome} at generation {simulation.generation}"
         return Correlations(pattern=Pattern("extinct", evidence))
     return correlate_fields(frames[0], frames[1], simulation.model.habitable, settings)
 
 
-def correlate_run(scenario: Scenario, generations: int, window: int, settings: Settings) -> Correlations:
+def correlate_run(
+    scenario: Scenario, generations: int, window: int, settings: Settings
+) -> Correlations:
     if scenario.kind.picture == "patches":
         raise InputError("too few distances: two patches have no correlation function")
     until = scenario.steps(generations)
@@ -176,7 +216,9 @@ def _of_export(data: FieldData, other: FieldData | None, settings: Settings) -> 
     present, sort, _ = grid
     hosts, parasitoids = (d and sort(d.values).reshape(-1, *present.shape) for d in (data, other))
     habitable = hosts.any(axis=0)  # type: ignore[union-attr]
-    return correlate_fields(hosts, parasitoids, None if habitable.all() or not habitable.any() else habitable, settings)  # type: ignore[arg-type]
+    return correlate_fields(
+        hosts, parasitoids, None if habitable.all() or not habitable.any() else habitable, settings
+    )  # type: ignore[arg-type]
 
 
 def correlate_data(data: FieldData, other: FieldData | None, settings: Settings) -> Correlations:
@@ -189,7 +231,9 @@ def correlate_data(data: FieldData, other: FieldData | None, settings: Settings)
         species = "cross" if other else "hosts"
         own = _of_export(data, other, Settings(**vars(settings) | {"species": species}))
         if own is not None:
-            own.curves = {(name if other else "values"): curve for name, curve in own.curves.items()}
+            own.curves = {
+                (name if other else "values"): curve for name, curve in own.curves.items()
+            }
             return own
 
     estimator = settings.estimator or "pearson"
@@ -205,7 +249,9 @@ def correlate_data(data: FieldData, other: FieldData | None, settings: Settings)
     pairs: Pairs
     if grid is not None:
         present, sort, spacing = grid
-        pairs = LatticePairs(sort(first), None if second is None else sort(second), estimator, present, spacing)
+        pairs = LatticePairs(
+            sort(first), None if second is None else sort(second), estimator, present, spacing
+        )
     elif not 2 <= sites <= MOST_SCATTERED_SITES:
         raise InputError(
             f"{sites:,} sites: there must be from 2 to {MOST_SCATTERED_SITES:,}, unless they lie on a square grid with no gaps"

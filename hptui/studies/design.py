@@ -37,7 +37,9 @@ def expand(text: str, separator: str = ",") -> list[str]:
         if count is None or count < 1:
             raise InputError(f"the range {part} {'is empty' if step else 'has a step of zero'}")
         if count + len(values) >= MOST_VALUES + 1:
-            raise InputError(f"the range {part} has {count:.3g} values; the limit is {MOST_VALUES:,}")
+            raise InputError(
+                f"the range {part} has {count:.3g} values; the limit is {MOST_VALUES:,}"
+            )
         values += [str(first + index * step) for index in range(int(count))]
     return values
 
@@ -106,7 +108,9 @@ def _axis(scenario: Scenario, name: str, given: str | Iterable[Any]) -> Axis:
 class Design:
     """Every combination of the varied values; the last parameter changes fastest."""
 
-    def __init__(self, scenario: Scenario, vary: Vary, runs_each: int = 1, wakes_starts: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, vary: Vary, runs_each: int = 1, wakes_starts: bool = False
+    ) -> None:
         self.scenario = scenario
         self.axes = [_axis(scenario, name, values) for name, values in vary.items()]
         self.names = [axis.name for axis in self.axes]
@@ -133,7 +137,11 @@ class Design:
         """Values that the base scenario does not use, but some of the runs may."""
         scenario = self.scenario
         unused = scenario.values.keys() - scenario.in_use.keys() if self.wakes_values else ()
-        return {name: scenario[name] for name in sorted(unused) if scenario[name] != scenario.kind.defaults[name]}
+        return {
+            name: scenario[name]
+            for name in sorted(unused)
+            if scenario[name] != scenario.kind.defaults[name]
+        }
 
     def values(self, index: int) -> list[Any]:
         values = []
@@ -147,7 +155,9 @@ class Design:
 
     def settings(self, index: int) -> dict[str, Any]:
         """One combination as checked values; `mu-host` wins over `mu`."""
-        pairs = sorted(zip(self.axes, self.values(index), strict=True), key=lambda p: not p[0].parameter.sets)
+        pairs = sorted(
+            zip(self.axes, self.values(index), strict=True), key=lambda p: not p[0].parameter.sets
+        )
         return {name: value for axis, value in pairs for name in axis.parameter.sets or [axis.name]}
 
     def require_a_valid_one(self, complete: bool = True) -> None:

@@ -61,7 +61,9 @@ class Engine:
                     executor.shutdown(wait=False)
             return
         jobs, abandoned = self.jobs or cores(), threading.Event()
-        pool = futures.ThreadPoolExecutor(jobs, "hptui-run", setattr, (_thread, "abandoned", abandoned))
+        pool = futures.ThreadPoolExecutor(
+            jobs, "hptui-run", setattr, (_thread, "abandoned", abandoned)
+        )
         try:
             yield pool, 4 * jobs
         finally:
@@ -89,7 +91,10 @@ class Engine:
         raise Cancelled
 
     def in_order(
-        self, function: Callable[[Task], Any], tasks: list[Task], progress: Callable[[int, int], None]
+        self,
+        function: Callable[[Task], Any],
+        tasks: list[Task],
+        progress: Callable[[int, int], None],
     ) -> list[Any]:
         """Every result, or the first exception."""
         results = {}

@@ -25,22 +25,39 @@ from hptui.studies.results import Report
 _ORBIT = 20_000, 200_000  # transient and samples
 
 
-def _uniform_state(scenario: Scenario, twin: Aggregated, orbit: Floats | None) -> tuple[dict[str, Any], str]:
+def _uniform_state(
+    scenario: Scenario, twin: Aggregated, orbit: Floats | None
+) -> tuple[dict[str, Any], str]:
     facts: dict[str, Any] = dict.fromkeys(("lyapunov", "ripple_growth", "uniform_stable"))
     if orbit is None:
-        return facts, "The aggregated model has no attractor with both species, so no Lyapunov exponent."
+        return (
+            facts,
+            "The aggregated model has no attractor with both species, so no Lyapunov exponent.",
+        )
     facts["lyapunov"] = lyapunov_exponent(twin, orbit)
     exponent = f"The local Lyapunov exponent is {facts['lyapunov']:.4f}."
     if not ripples.has_uniform_state(scenario):
-        return facts, f"{exponent} Edges, habitat, weather or choosiness rule out the test of the uniform state."
+        return (
+            facts,
+            f"{exponent} Edges, habitat, weather or choosiness rule out the test of the uniform state.",
+        )
     rate, _ = ripples.ripple_growth(scenario, twin.jacobians(orbit))
     facts |= {"ripple_growth": rate, "uniform_stable": rate < 0}
     state = "stable, though a spiral may still persist" if rate < 0 else "unstable"
-    growth = f"the fastest ripple's log growth is {rate:.4g} a generation" if np.isfinite(rate) else "one patch has no ripples"
-    return facts, f"{exponent} At k = {scenario['k']} the uniform state is linearly {state}: {growth}."
+    growth = (
+        f"the fastest ripple's log growth is {rate:.4g} a generation"
+        if np.isfinite(rate)
+        else "one patch has no ripples"
+    )
+    return (
+        facts,
+        f"{exponent} At k = {scenario['k']} the uniform state is linearly {state}: {growth}.",
+    )
 
 
-def _complete(scenario: Scenario, point: Equilibrium, notes: list[str]) -> tuple[dict[str, Any], Equilibrium | None]:
+def _complete(
+    scenario: Scenario, point: Equilibrium, notes: list[str]
+) -> tuple[dict[str, Any], Equilibrium | None]:
     names = "k", "complete_hosts", "complete_parasitoids", "complete_stable", "distance"
     if not point.coexistence:
         return dict.fromkeys(names), None
@@ -54,17 +71,31 @@ def _complete(scenario: Scenario, point: Equilibrium, notes: list[str]) -> tuple
         f"At k = {scenario['k']} the complete model has {'a stable' if found.stable else 'an unstable'} "
         f"equilibrium at ({found.hosts:.6g}, {found.parasitoids:.6g}), {distance:.2%} from the aggregated one."
     )
-    return dict(zip(names, (scenario["k"], found.hosts, found.parasitoids, found.stable, distance), strict=True)), found
+    return dict(
+        zip(
+            names,
+            (scenario["k"], found.hosts, found.parasitoids, found.stable, distance),
+            strict=True,
+        )
+    ), found
 
 
 def equilibria_report(scenario: Scenario) -> Report:
     twin = aggregated_model(scenario)
     points = find_equilibria(twin)
     coexisting = [point for point in points if point.coexistence]
-    orbit = settle(twin, near(coexisting[0]), *_ORBIT) if coexisting and not twin.continuous else None
+    orbit = (
+        settle(twin, near(coexisting[0]), *_ORBIT) if coexisting and not twin.continuous else None
+    )
     notes = [] if coexisting else ["The two species have no equilibrium together."]
-    if not twin.continuous and len(points) == 1 + len(coexisting) and abs(points[0].eigenvalues[0] - 1) < 1e-12:
-        notes.append("Hosts alone exactly replace themselves, so every point (N, 0) is an equilibrium too.")
+    if (
+        not twin.continuous
+        and len(points) == 1 + len(coexisting)
+        and abs(points[0].eigenvalues[0] - 1) < 1e-12
+    ):
+        notes.append(
+            "Hosts alone exactly replace themselves, so every point (N, 0) is an equilibrium too."
+        )
     if scenario.values.get("boundary") == "absorbing":
         notes.append("With absorbing edges these describe a well-mixed baseline, not a reduction.")
 
@@ -84,7 +115,9 @@ def equilibria_report(scenario: Scenario) -> Report:
             columns, found = _complete(scenario, point, notes)
             row |= columns
             if found:
-                series.append(Series([found.hosts], [found.parasitoids], "complete", "complete", "cross"))
+                series.append(
+                    Series([found.hosts], [found.parasitoids], "complete", "complete", "cross")
+                )
         rows.append(row | shared)
 
     plane = plane_of(twin)
@@ -92,5 +125,7 @@ def equilibria_report(scenario: Scenario) -> Report:
         series.insert(0, Series(*orbit[-4000:].T, "attractor", "aggregated", "dots"))
     series = [*(plane_series(plane) if plane else ()), *series, *equilibrium_markers(points)]
     ranges = ((0, plane.extent[0]), (0, plane.extent[1])) if plane else (None, None)
-    chart = Chart("Equilibria of the aggregated model", *SPECIES, series, x_range=ranges[0], y_range=ranges[1])
+    chart = Chart(
+        "Equilibria of the aggregated model", *SPECIES, series, x_range=ranges[0], y_range=ranges[1]
+    )
     return Report(list(rows[0]), [list(row.values()) for row in rows], [chart], notes)

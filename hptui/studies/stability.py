@@ -19,7 +19,17 @@ _CHUNK = 200
 _COLUMNS = ["state", "stable", "hosts", "parasitoids", "growth", "cv_squared", "cv_rule"]
 _UNSOLVED = "unsolved"
 # These act only on the complete model, or only on how a run starts or is judged.
-_NOT_AGGREGATED = {"k", "f", "epsilon", "order", "dt", "threshold", "tolerance", "noise", "noise-correlation"}
+_NOT_AGGREGATED = {
+    "k",
+    "f",
+    "epsilon",
+    "order",
+    "dt",
+    "threshold",
+    "tolerance",
+    "noise",
+    "noise-correlation",
+}
 
 
 def is_aggregated(design: Design) -> bool:
@@ -58,7 +68,9 @@ def _map(design: Design, title: str, codes: list[float], names: tuple[str, ...])
     values = np.array(codes, dtype=float).reshape(len(across.values), len(up.values)).T
     x, y = (np.array(axis.cells(), dtype=float) for axis in design.axes)
     values = values[np.ix_(np.argsort(y), np.argsort(x))]
-    return Heatmap(title, across.label, up.label, values, categories=names, x=np.sort(x), y=np.sort(y))
+    return Heatmap(
+        title, across.label, up.label, values, categories=names, x=np.sort(x), y=np.sort(y)
+    )
 
 
 def stability_report(design: Design, steps: int, engine: Engine, progress: Progress) -> Report:
@@ -66,12 +78,18 @@ def stability_report(design: Design, steps: int, engine: Engine, progress: Progr
     if len(design.axes) != 2 or not all(axis.numeric for axis in design.axes):
         raise InputError("stability needs two --vary options, each with numbers")
     if not is_aggregated(design):
-        raise InputError(f"the aggregated model does not depend on both {' and '.join(design.names)}; use sweep")
+        raise InputError(
+            f"the aggregated model does not depend on both {' and '.join(design.names)}; use sweep"
+        )
     if design.size > MOST_CELLS or not 1 <= steps <= 10**7:
         raise InputError(f"a map takes up to {MOST_CELLS:,} cells and 1 to 10,000,000 generations")
     scenario = Scenario(design.scenario.model, design.scenario.values)
     tasks = [
-        (scenario, [design.settings(i) for i in range(start, min(start + _CHUNK, design.size))], steps)
+        (
+            scenario,
+            [design.settings(i) for i in range(start, min(start + _CHUNK, design.size))],
+            steps,
+        )
         for start in range(0, design.size, _CHUNK)
     ]
     cells = [cell for chunk in engine.in_order(_cells, tasks, progress) for cell in chunk]
@@ -80,13 +98,22 @@ def stability_report(design: Design, steps: int, engine: Engine, progress: Progr
     codes = [FATES.index(state) if state in FATES else np.nan for state in states]
     panels: list[Panel] = [_map(design, "Aggregated model", codes, FATES)]
     counts = Counter(states)
-    notes = [", ".join(f"{count / len(states):.1%} {state}" for state, count in counts.most_common()) + "."]
+    notes = [
+        ", ".join(f"{count / len(states):.1%} {state}" for state, count in counts.most_common())
+        + "."
+    ]
     if counts[_UNSOLVED]:
-        notes.append(f"The solver did not converge in {counts[_UNSOLVED]} cells, marked {_UNSOLVED}.")
+        notes.append(
+            f"The solver did not converge in {counts[_UNSOLVED]} cells, marked {_UNSOLVED}."
+        )
     if any(cell[-2] for cell in cells):
         rule = [2.0 if cell[-1] is None else float(not cell[-1]) for cell in cells]
-        panels.append(_map(design, "The CV² > 1 rule", rule, ("CV² > 1", "CV² ≤ 1", "no equilibrium")))
+        panels.append(
+            _map(design, "The CV² > 1 rule", rule, ("CV² > 1", "CV² ≤ 1", "no equilibrium"))
+        )
         agreement = np.mean([bool(cell[-1]) == bool(cell[1]) for cell in cells])
-        notes.append(f"The CV² > 1 rule agrees with the eigenvalues in {agreement:.1%} of the cells.")
+        notes.append(
+            f"The CV² > 1 rule agrees with the eigenvalues in {agreement:.1%} of the cells."
+        )
     rows = [[*design.cells(index), *cell] for index, cell in enumerate(cells)]
     return Report([*design.columns, *_COLUMNS], rows, panels, notes)

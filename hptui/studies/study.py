@@ -63,7 +63,10 @@ def run_missing(
 
     with contextlib.closing(engine.as_finished(run_trial, tasks())) as results:  # type: ignore[type-var]
         for number, result in results:
-            journal.add(number, {"error": _describe(result)} if isinstance(result, BaseException) else result)
+            journal.add(
+                number,
+                {"error": _describe(result)} if isinstance(result, BaseException) else result,
+            )
             tick()
 
 
@@ -109,7 +112,9 @@ def carried_out(
             yield Finished(out, already_done=True)
             return
         if out.exists() and not (ours or force or journal_path.exists()):
-            raise InputError(f"{out} already exists and is not this study; choose another name or add --force")
+            raise InputError(
+                f"{out} already exists and is not this study; choose another name or add --force"
+            )
         check_outputs(paths, force or ours or journal_path.exists())
         journal = Journal(journal_path, study.fingerprint, study.capacity, restart=force)
         finished = False
@@ -121,7 +126,9 @@ def carried_out(
                         file.write(mixed_rows([row]))
             options = {"vary": study.design.options(), **study.options}
             about = {"study": study.fingerprint}
-            write_sidecar(out, study.design.scenario, study.command, options, about, study.design.dormant())
+            write_sidecar(
+                out, study.design.scenario, study.command, options, about, study.design.dormant()
+            )
             finished = journal.failures == 0
         finally:
             journal.close(finished)

@@ -43,7 +43,9 @@ def _share_chart(axis: Axis, by_value: dict[Any, Counter[str]]) -> Chart:
     series = []
     for index, (label, ink) in enumerate((("persist", "hosts"), ("synchronise", "deep"))):
         counts = [(_kinds(outcomes)[index], outcomes.total()) for outcomes in by_value.values()]
-        if any(successes < trials if index == 0 else successes for successes, trials in counts) or (index and not series):
+        if any(successes < trials if index == 0 else successes for successes, trials in counts) or (
+            index and not series
+        ):
             series += share_series(x, counts, label, ink)
     name = axis.label if axis.numeric else f"{axis.name}, in the order given"
     return Chart(f"Outcomes by {axis.name}", name, "share of runs", series, y_range=(-0.03, 1.03))
@@ -68,10 +70,16 @@ def sweep_summary(design: Design, rows: Iterable[Row]) -> Report:
         if len(by_value) <= _MOST_LISTED_VALUES:
             groups += [(f"{axis.name} {value}", outcomes) for value, outcomes in by_value.items()]
     table = [
-        [name, outcomes.total(), *(share_text(count, outcomes.total()) for count in _kinds(outcomes))]
+        [
+            name,
+            outcomes.total(),
+            *(share_text(count, outcomes.total()) for count in _kinds(outcomes)),
+        ]
         for name, outcomes in groups
     ]
-    notes.insert(0, ", ".join(f"{overall[name]:,} {name}" for name in OUTCOMES if overall[name]) + ".")
+    notes.insert(
+        0, ", ".join(f"{overall[name]:,} {name}" for name in OUTCOMES if overall[name]) + "."
+    )
     panels: list[Panel] = [_share_chart(*pair) for pair in zip(design.axes, by_axis, strict=True)]
     return Report(["", "runs", "persist (95%)", "synchronise (95%)"], table, panels, notes)
 
@@ -79,10 +87,18 @@ def sweep_summary(design: Design, rows: Iterable[Row]) -> Report:
 def evidence_cells(rows: list[Row]) -> list[Any]:
     """One k's evidence on a line: k, each type of start, and the share of all."""
     by_start = {row["start"]: row for row in rows}
-    counts = (f"{row['synchronised']}/{row['runs']}" if (row := by_start.get(start)) else None for start in START_TYPES)
+    counts = (
+        f"{row['synchronised']}/{row['runs']}" if (row := by_start.get(start)) else None
+        for start in START_TYPES
+    )
     every = by_start["all"]
     median = every["median_synchronised_at"]
-    return [every["k"], *counts, share_text(every["synchronised"], every["runs"]), median and round(median)]
+    return [
+        every["k"],
+        *counts,
+        share_text(every["synchronised"], every["runs"]),
+        median and round(median),
+    ]
 
 
 EVIDENCE_HEADINGS = ["k", *START_TYPES, "synchronise (95%)", "median generation"]
@@ -95,14 +111,30 @@ def threshold_summary(design: Design, answers: list[Row], evidence: list[Row]) -
     table, series = [], []
     for number, (cells, group) in enumerate(itertools.groupby(evidence, combination)):
         rows = list(group)
-        table += [[*cells, *evidence_cells(list(each))] for _, each in itertools.groupby(rows, lambda row: row["k"])]
+        table += [
+            [*cells, *evidence_cells(list(each))]
+            for _, each in itertools.groupby(rows, lambda row: row["k"])
+        ]
         every = [row for row in rows if row["start"] == "all"]
         label = ", ".join(f"{name} {cell}" for name, cell in zip(design.names, cells, strict=True))
         counts = [(row["synchronised"], row["runs"]) for row in every]
         if number < len(CYCLE):
-            series += share_series([row["k"] for row in every], counts, label, CYCLE[number])[-2 if design.size == 1 else -1 :]
-    panels: list[Panel] = [Chart("Starts that synchronise", "k", "share", series, y_range=(-0.03, 1.03))]
+            series += share_series([row["k"] for row in every], counts, label, CYCLE[number])[
+                -2 if design.size == 1 else -1 :
+            ]
+    panels: list[Panel] = [
+        Chart("Starts that synchronise", "k", "share", series, y_range=(-0.03, 1.03))
+    ]
     if len(design.axes) == 1 and design.axes[0].numeric and design.size > 1:
-        points = np.array(sorted((*combination(row), row["threshold_k"] or np.nan) for row in answers))
-        panels.append(Chart("Threshold", design.axes[0].label, "least k", [Series(*points.T, "", "deep", "points")]))
+        points = np.array(
+            sorted((*combination(row), row["threshold_k"] or np.nan) for row in answers)
+        )
+        panels.append(
+            Chart(
+                "Threshold",
+                design.axes[0].label,
+                "least k",
+                [Series(*points.T, "", "deep", "points")],
+            )
+        )
     return Report([*design.columns, *EVIDENCE_HEADINGS], table, panels)

@@ -42,7 +42,9 @@ class Sweep:
             "correlate": correlate,
             "early-stop": early_stop,
         }
-        self.fingerprint = fingerprint(self.design, self.command, steps, replicates, correlate, early_stop)
+        self.fingerprint = fingerprint(
+            self.design, self.command, steps, replicates, correlate, early_stop
+        )
 
     def _seed(self, number: int) -> int:
         combination, replicate = divmod(number, self._replicates)

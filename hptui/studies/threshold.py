@@ -57,7 +57,9 @@ class Protocol:
         if self.search == "bisect" and failed < self.max_k:
             ceiling = min((k for k in passed if k > failed), default=None)
             if ceiling != candidate:
-                return [min(2 * failed or 1, self.max_k) if ceiling is None else (failed + ceiling) // 2]
+                return [
+                    min(2 * failed or 1, self.max_k) if ceiling is None else (failed + ceiling) // 2
+                ]
         just_above = range(candidate, candidate + self.confirm + 1)
         far_above = [min(2 * candidate, self.max_k)] if self.confirm else []
         for ks in (just_above, far_above):
@@ -76,7 +78,9 @@ def verdict(passed: Mapping[int, bool]) -> tuple[int | None, bool, str]:
     elif failed + 1 == max(passed):
         remarks.append("not checked above the answer")
     if lucky:
-        remarks.append(f"not monotone: all synchronise at k = {', '.join(lucky)} but not at {failed}")
+        remarks.append(
+            f"not monotone: all synchronise at k = {', '.join(lucky)} but not at {failed}"
+        )
     return None if failed == max(passed) else failed + 1, not lucky, "; ".join(remarks)
 
 
@@ -110,7 +114,12 @@ class Threshold:
         combination, below_k = divmod(rest, self.protocol.max_k)
         start, replicate = self._starts[position]
         base = self.design.scenario
-        values = {**base.values, **self.design.settings(combination), "k": below_k + 1, "start": start}
+        values = {
+            **base.values,
+            **self.design.settings(combination),
+            "k": below_k + 1,
+            "start": start,
+        }
         if start != "spiral" or replicate > 1:
             values["at"] = "random" if start == "spiral" else "auto"
         return values | {"seed": run_seed(Scenario(base.model, values), replicate)}
@@ -146,16 +155,25 @@ class Threshold:
                 return
             needed = len(journal) + len(numbers)
             progress(len(journal), needed)
-            run_missing(numbers, self._trial, journal, engine, lambda n=needed: progress(len(journal), n))  # type: ignore[misc]
+            run_missing(
+                numbers, self._trial, journal, engine, lambda n=needed: progress(len(journal), n)
+            )  # type: ignore[misc]
 
-    def _tried(self, combination: int, journal: Journal) -> Iterator[tuple[int, list[tuple[int, Any]]]]:
+    def _tried(
+        self, combination: int, journal: Journal
+    ) -> Iterator[tuple[int, list[tuple[int, Any]]]]:
         for k in range(1, self.protocol.max_k + 1):
             if results := [(n, journal[n]) for n in self._numbers(combination, k) if n in journal]:
                 yield k, results
 
     def _answer(self, combination: int, journal: Journal) -> list[Any]:
         passed, _ = self._walk(combination, journal)
-        errors = (r["error"] for _, results in self._tried(combination, journal) for _, r in results if "error" in r)
+        errors = (
+            r["error"]
+            for _, results in self._tried(combination, journal)
+            for _, r in results
+            if "error" in r
+        )
         if error := next(errors, None):
             return [None, None, None, f"a run failed: {error}"]
         threshold, monotone, remark = verdict(passed)
@@ -168,10 +186,13 @@ class Threshold:
                 runs = [
                     result
                     for number, result in results
-                    if start in ("all", self._starts[number % len(self._starts)][0]) and "error" not in result
+                    if start in ("all", self._starts[number % len(self._starts)][0])
+                    and "error" not in result
                 ]
                 if runs:
-                    times = [run["synchronised_at"] for run in runs if run["outcome"] == SYNCHRONISED]
+                    times = [
+                        run["synchronised_at"] for run in runs if run["outcome"] == SYNCHRONISED
+                    ]
                     ended = sum(run["ended_at"] is not None for run in runs)
                     shares = len(times) / len(runs), *wilson_interval(len(times), len(runs))
                     median = statistics.median(times) if times else None
@@ -196,4 +217,6 @@ class Threshold:
                 yield [*self.design.cells(combination), *row]
 
 
-EVIDENCE_COLUMNS = "k start runs synchronised share share_low share_high median_synchronised_at ended"
+EVIDENCE_COLUMNS = (
+    "k start runs synchronised share share_low share_high median_synchronised_at ended"
+)

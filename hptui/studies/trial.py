@@ -73,10 +73,14 @@ class _EarlyStop:
         orbit = twin.orbit((record[0], record[1]), length)
         self._possible = len(orbit) == length
         if self._possible and self._safe_below is None:
-            rate, surge = ripples.ripple_growth(simulation.current, twin.jacobians(orbit[:_LONGEST_PROBE]))
+            rate, surge = ripples.ripple_growth(
+                simulation.current, twin.jacobians(orbit[:_LONGEST_PROBE])
+            )
             # A surge of e**s in amplitude is e**(2 s) in variance.
             self._possible, self._safe_below = rate < 0, faint * float(np.exp(-4 * surge))
-        return orbit[:left] if self._possible and record[DEPARTURE] < (self._safe_below or 0) else None
+        return (
+            orbit[:left] if self._possible and record[DEPARTURE] < (self._safe_below or 0) else None
+        )
 
 
 def _pattern_columns(simulation: Simulation, steps: int) -> dict[str, Any]:

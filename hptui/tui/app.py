@@ -50,22 +50,34 @@ def _opening_speed(scenario: Scenario) -> float:
     alike = [each for each in PRESETS.values() if each.model == scenario.model]
 
     def likeness(values: Any) -> tuple[bool, int]:
-        return values.get("local") == scenario.values.get("local"), sum(v == scenario[k] for k, v in values.items())
+        return values.get("local") == scenario.values.get("local"), sum(
+            v == scenario[k] for k, v in values.items()
+        )
 
     return max(alike, key=lambda each: likeness(each.scenario().values)).pace
 
 
 class Laboratory(Shell):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding(key.keys, key.action, key.title, show=False) for key in KEYS]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding(key.keys, key.action, key.title, show=False) for key in KEYS
+    ]
 
     def __init__(
-        self, loaded: Loaded, fps: float = 20.0, speed: float | None = None, dropped: tuple[Path, Saved] | None = None
+        self,
+        loaded: Loaded,
+        fps: float = 20.0,
+        speed: float | None = None,
+        dropped: tuple[Path, Saved] | None = None,
     ) -> None:
         speed = _opening_speed(loaded.scenario) if speed is None else speed or math.inf
-        super().__init__(loaded.path.stem if loaded.path else loaded.preset or "", Pace(speed=speed, fps=fps))
+        super().__init__(
+            loaded.path.stem if loaded.path else loaded.preset or "", Pace(speed=speed, fps=fps)
+        )
         self._opened, self._dropped = loaded.scenario, dropped
         preset = PRESETS.get(loaded.preset or "")
-        self._welcome = preset.watch_for if preset and preset.scenario() == loaded.scenario else None
+        self._welcome = (
+            preset.watch_for if preset and preset.scenario() == loaded.scenario else None
+        )
         self._search: Search | None = None
         self._exports: list[threading.Thread] = []
         self._leaving = self._warned = False
@@ -103,9 +115,13 @@ class Laboratory(Shell):
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
         for key in KEYS:
-            yield SystemCommand(key.title, f"key: {key.shown}", partial(self.run_action, key.action))
+            yield SystemCommand(
+                key.title, f"key: {key.shown}", partial(self.run_action, key.action)
+            )
         for name, each in PRESETS.items():
-            yield SystemCommand(f"Open preset {name}", each.watch_for, partial(self._open_preset, name))
+            yield SystemCommand(
+                f"Open preset {name}", each.watch_for, partial(self._open_preset, name)
+            )
         yield SystemCommand("Choose a theme", "", self.action_change_theme)
 
     def on_command_palette_closed(self) -> None:
@@ -116,7 +132,9 @@ class Laboratory(Shell):
 
     def busy_with(self) -> str:
         searching = self._search is not None and self._search.running
-        return "exporting" if any(t.is_alive() for t in self._exports) else "searching (t)" * searching
+        return (
+            "exporting" if any(t.is_alive() for t in self._exports) else "searching (t)" * searching
+        )
 
     @property
     def _current(self) -> Scenario:
@@ -136,7 +154,9 @@ class Laboratory(Shell):
 
     def _go_back(self, target: Any) -> None:
         self._pace(paused=True)
-        self.worker.send(lambda lab: None if lab.rewind(target(lab)) else "Nothing earlier is kept.")
+        self.worker.send(
+            lambda lab: None if lab.rewind(target(lab)) else "Nothing earlier is kept."
+        )
 
     def action_step_back(self) -> None:
         self._go_back(lambda lab: lab.simulation.generation - 1)
@@ -189,7 +209,9 @@ class Laboratory(Shell):
         def edit(lab: Lab) -> str:
             known = lab.simulation.notes
             lab.edit(event.settings)
-            return " ".join([f"Now {changes}.", *(n for n in lab.simulation.notes if n not in known)])
+            return " ".join(
+                [f"Now {changes}.", *(n for n in lab.simulation.notes if n not in known)]
+            )
 
         self.worker.send(edit)
 
@@ -231,7 +253,11 @@ class Laboratory(Shell):
 
     def action_lock(self) -> None:
         lock = not self.view.locked[self.view.species[0]]
-        self._look(locked=[lock if i in self.view.species else was for i, was in enumerate(self.view.locked)])
+        self._look(
+            locked=[
+                lock if i in self.view.species else was for i, was in enumerate(self.view.locked)
+            ]
+        )
 
     def action_ramp(self) -> None:
         self._look(look=replace(self.view.look, ramp=_after(self.view.look.ramp, RAMPS)))
@@ -262,9 +288,14 @@ class Laboratory(Shell):
         stride = max(max(span.stop - span.start for span in window) // 100, 1)
         at = view.cursor or tuple((span.start + span.stop) // 2 for span in window)
         steps = (down, across) if view.cursor else (0, 0)
-        row, column = (min(max(a + stride * s, 0), side - 1) for a, s, side in zip(at, steps, shape, strict=True))
+        row, column = (
+            min(max(a + stride * s, 0), side - 1)
+            for a, s, side in zip(at, steps, shape, strict=True)
+        )
         self._look(cursor=(row, column))
-        if not all(span.start <= a < span.stop for a, span in zip((row, column), window, strict=True)):
+        if not all(
+            span.start <= a < span.stop for a, span in zip((row, column), window, strict=True)
+        ):
             view.centre_on_cursor(shape)
 
     def on_picture_pointed(self, event: Picture.Pointed) -> None:
@@ -275,7 +306,9 @@ class Laboratory(Shell):
 
     def action_brush(self) -> None:
         self._look(brush=not self.view.brush)
-        self.tell("Brush on: drag to add, right-drag to clear." if self.view.brush else "Brush off.")
+        self.tell(
+            "Brush on: drag to add, right-drag to clear." if self.view.brush else "Brush off."
+        )
 
     def action_radius(self) -> None:
         self._look(radius=_after(self.view.radius, _RADII))
@@ -293,7 +326,11 @@ class Laboratory(Shell):
             where, removed = (0, 0, 1.0), [_HARVEST * each for each in shown]
         else:
             amounts = [round_up(float(field.max())) for field in snapshot.fields]
-            radius = view.radius if snapshot.current.shape[0] > 1 else min(view.radius, snapshot.current.shape[1] // 10)
+            radius = (
+                view.radius
+                if snapshot.current.shape[0] > 1
+                else min(view.radius, snapshot.current.shape[1] // 10)
+            )
             where, removed = (*(view.cursor or (0, 0)), float(radius)), shown
         added = [amount * each for amount, each in zip(amounts, shown, strict=True)]
         changes = (*added, 0.0, 0.0) if add else (0.0, 0.0, *removed)
@@ -310,10 +347,18 @@ class Laboratory(Shell):
         from hptui.tui.search import Search, SearchScreen
 
         search, protocol = self._search, Protocol()
-        scenario = self._current.with_values({"k": 1}) if "k" in self._current.values else self._current
-        if search is None or not search.running and (search.scenario != scenario or search.cancelled):
+        scenario = (
+            self._current.with_values({"k": 1}) if "k" in self._current.values else self._current
+        )
+        if (
+            search is None
+            or not search.running
+            and (search.scenario != scenario or search.cancelled)
+        ):
             try:
-                search = self._search = Search(scenario, protocol, lambda: self.soon(self._search_ended))
+                search = self._search = Search(
+                    scenario, protocol, lambda: self.soon(self._search_ended)
+                )
             except InputError as error:
                 self.tell(str(error), error=True)
                 return
@@ -332,14 +377,19 @@ class Laboratory(Shell):
 
         def write(request: tuple[str, list[str]]) -> None:
             try:
-                words, failed = f"Wrote {', '.join(map(str, write_exports(snapshot, request, lambda: self._leaving)))}.", False
+                words, failed = (
+                    f"Wrote {', '.join(map(str, write_exports(snapshot, request, lambda: self._leaving)))}.",
+                    False,
+                )
             except Exception as error:  # shown as a notice; the app lives on
                 words, failed = explain(error), True
             self.soon(lambda: self.tell(words, failed))
             self.soon(self.redraw)
 
         def start(request: tuple[str, list[str]]) -> None:
-            self._exports = [t for t in self._exports if t.is_alive()] + [threading.Thread(target=write, args=(request,), daemon=True)]
+            self._exports = [t for t in self._exports if t.is_alive()] + [
+                threading.Thread(target=write, args=(request,), daemon=True)
+            ]
             self._exports[-1].start()
 
         self._dialog(ExportDialog(snapshot, self.run_name or "hptui"), start)
@@ -347,7 +397,9 @@ class Laboratory(Shell):
     async def action_quit(self) -> None:
         if self.busy_with() == "exporting" and not self._warned:
             self._warned = True
-            self.tell("An export is still being written; q again quits and leaves it short.", error=True)
+            self.tell(
+                "An export is still being written; q again quits and leaves it short.", error=True
+            )
             return
         self._leaving = True
         if self._search is not None:

@@ -14,12 +14,19 @@ from hptui.tui.worker import Pace
 
 
 class StatusLine(Pane):
-    def tell(self, name: str, snapshot: Snapshot | None, pace: Pace, rate: float, busy: str) -> None:
-        line: Line = [Segment(" hptui ", self.ink("complete", bold=True)), *self.words(f"{name[:24]}  ", "plain")]
+    def tell(
+        self, name: str, snapshot: Snapshot | None, pace: Pace, rate: float, busy: str
+    ) -> None:
+        line: Line = [
+            Segment(" hptui ", self.ink("complete", bold=True)),
+            *self.words(f"{name[:24]}  ", "plain"),
+        ]
         if snapshot is not None:
             current = snapshot.current
             knob = current.kind.dispersal_speed
-            clock = f"  time {current.time_of(snapshot.generation)}" if current.kind.time_step else ""
+            clock = (
+                f"  time {current.time_of(snapshot.generation)}" if current.kind.time_step else ""
+            )
             line += [Segment(f"gen {snapshot.generation}{clock}  ", self.rich_style)]
             line += [Segment(f"{knob} {show(current[knob])}  ", self.ink("parasitoids", bold=True))]
         if pace.paused:
@@ -49,5 +56,8 @@ class KeyBar(Pane):
                 kept.add(entry)
         line: Line = []
         for shown, hint in (entry for entry in hinted if entry in kept):
-            line += [Segment(f" {shown}", self.ink("parasitoids", bold=True)), Segment(f" {hint} ", self.rich_style)]
+            line += [
+                Segment(f" {shown}", self.ink("parasitoids", bold=True)),
+                Segment(f" {hint} ", self.rich_style),
+            ]
         self.set_lines([line])

@@ -31,9 +31,13 @@ def _estimate(snapshot: Snapshot) -> _Estimate:
     result = correlate_fields(frames[0], frames[1], habitable, Settings(resamples=0))
     titles = {"hosts": ("SCF of hosts", "hosts"), "cross": ("SCCF", "parasitoids")}
     reach = max(rows, columns) / 2
-    wide = "hosts" in result.curves and (result.curves["hosts"].summary["e_length"] or 0) > reach / 2
+    wide = (
+        "hosts" in result.curves and (result.curves["hosts"].summary["e_length"] or 0) > reach / 2
+    )
     charts: list[Panel] = [
-        correlation_chart(curve, titles[name][0], reach=reach * (2 if wide else 1), ink=titles[name][1])
+        correlation_chart(
+            curve, titles[name][0], reach=reach * (2 if wide else 1), ink=titles[name][1]
+        )
         for name, curve in result.curves.items()
     ]
     assert result.pattern is not None
@@ -67,6 +71,16 @@ class CorrelationPane(Pane):
             self._source, self._busy = snapshot, True
             self.run_worker(lambda: self._work(snapshot), thread=True)
         area = "×".join(map(str, snapshot.tape[-1].shape[1:])) if snapshot.tape else "-"
-        self.entitle("Spatial correlation", f"{area} patches, last {len(snapshot.tape) // 10 * 10} generations")
+        self.entitle(
+            "Spatial correlation",
+            f"{area} patches, last {len(snapshot.tape) // 10 * 10} generations",
+        )
         charts, label, evidence = self._result
-        return [[*self.words(label and f"{label}  ", "plain"), *self.words(evidence)], *self.charts(charts, width, height - 1)] if charts else [self.words(f"{label}  {evidence}".strip())]
+        return (
+            [
+                [*self.words(label and f"{label}  ", "plain"), *self.words(evidence)],
+                *self.charts(charts, width, height - 1),
+            ]
+            if charts
+            else [self.words(f"{label}  {evidence}".strip())]
+        )

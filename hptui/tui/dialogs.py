@@ -45,7 +45,10 @@ class Help(Dialog[None]):
         self._kind = kind
 
     def compose(self) -> ComposeResult:
-        arrows = {"↑": ("arrows", "Move the cursor, which reads a patch; or click"), "⇧↑": ("shift+arrows", "Pan")}
+        arrows = {
+            "↑": ("arrows", "Move the cursor, which reads a patch; or click"),
+            "⇧↑": ("shift+arrows", "Pan"),
+        }
         keys = [arrows.get(k.shown, (k.shown, k.title)) for k in KEYS if k.shown[-1] not in "↓←→"]
         with self.frame(VerticalScroll(), "Help", "↑↓ scroll · esc closes"):
             yield Static(f"The {self._kind.name} model", classes="heading")
@@ -58,7 +61,10 @@ class Help(Dialog[None]):
 
 class PresetPicker(Dialog[str]):
     def compose(self) -> ComposeResult:
-        rows = [Option(_grid([(name.ljust(14), each.watch_for)]), name) for name, each in PRESETS.items()]
+        rows = [
+            Option(_grid([(name.ljust(14), each.watch_for)]), name)
+            for name, each in PRESETS.items()
+        ]
         with self.frame(Vertical(), "Presets", "enter opens · esc closes"):
             yield OptionList(*rows, compact=True)
 
@@ -77,5 +83,9 @@ class RecoveryOffer(Dialog[bool]):
         self._description = description
 
     def compose(self) -> ComposeResult:
-        with self.frame(Vertical(), "Go on where you were?", "y goes on · n discards it · esc keeps it for later"):
+        with self.frame(
+            Vertical(),
+            "Go on where you were?",
+            "y goes on · n discards it · esc keeps it for later",
+        ):
             yield Static(self._description, markup=False)

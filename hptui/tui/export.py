@@ -43,7 +43,9 @@ def headless_command(snapshot: Snapshot, name: str) -> str:
     """From the nearest preset where options can say it all, and else from the exported scenario."""
     scenario = snapshot.saved.scenario
     source = [f"./{name}.toml" if name.startswith("-") else f"{name}.toml"]
-    if not scenario.events and not any(isinstance(value, Grid) for value in scenario.in_use.values()):
+    if not scenario.events and not any(
+        isinstance(value, Grid) for value in scenario.in_use.values()
+    ):
         candidates = []
         for preset, each in PRESETS.items():
             if each.model == scenario.model:
@@ -51,11 +53,15 @@ def headless_command(snapshot: Snapshot, name: str) -> str:
                 changes = [(f"--{k}", show(v)) for k, v in scenario.in_use.items() if v != base[k]]
                 candidates.append([preset, *(word for change in changes for word in change)])
         source = min(candidates, key=len)
-    length = [word for option, value in _length(snapshot).items() for word in (f"--{option}", str(value))]
+    length = [
+        word for option, value in _length(snapshot).items() for word in (f"--{option}", str(value))
+    ]
     return shlex.join(["hptui", "run", *source, *length])
 
 
-def write_exports(snapshot: Snapshot, request: Request, cancelled: Callable[[], bool]) -> list[Path]:
+def write_exports(
+    snapshot: Snapshot, request: Request, cancelled: Callable[[], bool]
+) -> list[Path]:
     """The app keeps only recent rows, so the CSV comes from replaying the scenario."""
     paths = {ending: Path(request[0] + ending).expanduser() for ending in request[1]}
     check_outputs(paths.values(), force=False)
@@ -74,7 +80,9 @@ def write_exports(snapshot: Snapshot, request: Request, cancelled: Callable[[], 
         balanced = snapshot.fields if snapshot.balanced is None else snapshot.balanced
         save_figure(path, run_panels(snapshot.story, snapshot.fields, balanced, snapshot.habitable))
     if path := paths.get(".csv"):
-        Recording(Simulation(scenario), Outputs(out=path)).run(snapshot.generation, interrupted=cancelled)
+        Recording(Simulation(scenario), Outputs(out=path)).run(
+            snapshot.generation, interrupted=cancelled
+        )
     return list(paths.values())
 
 
@@ -113,7 +121,9 @@ class ExportDialog(Dialog[Request]):
         self._problem = Static(markup=False, classes="invalid")
 
     def compose(self) -> ComposeResult:
-        with self.frame(Vertical(), "Export", "tab moves · space ticks · enter writes · esc closes"):
+        with self.frame(
+            Vertical(), "Export", "tab moves · space ticks · enter writes · esc closes"
+        ):
             yield Static("Name", classes="heading")
             yield self._name_input
             yield Static("Files", classes="heading")
@@ -126,7 +136,10 @@ class ExportDialog(Dialog[Request]):
         self._command.update(headless_command(self._snapshot, event.value.strip()))
 
     def action_export(self) -> None:
-        name, endings = self._name_input.value.strip(), [ending for ending in KINDS if ending in self._kinds.ticked]
+        name, endings = (
+            self._name_input.value.strip(),
+            [ending for ending in KINDS if ending in self._kinds.ticked],
+        )
         name = next((name.removesuffix(ending) for ending in KINDS if name.endswith(ending)), name)
         try:
             if not name or not endings:

@@ -35,7 +35,9 @@ class Field(Horizontal):
     def compose(self) -> ComposeResult:
         name, symbol = self.parameter.name, self.parameter.symbol
         short = name.replace("correlation", "corr.")
-        yield Label(Content(short if symbol in ("", name) or len(short) > 11 else f"{short} {symbol}"))
+        yield Label(
+            Content(short if symbol in ("", name) or len(short) > 11 else f"{short} {symbol}")
+        )
         yield self.editor
 
     def set(self, value: Any) -> None:
@@ -86,7 +88,10 @@ class Form(Vertical):
         self._fields = [Field(p, self._value(p)) for p in scenario.kind.parameters]
         rows: list[Label | Field] = []
         for group in dict.fromkeys(field.parameter.group for field in self._fields):
-            rows += [Label(group, classes="group"), *(f for f in self._fields if f.parameter.group == group)]
+            rows += [
+                Label(group, classes="group"),
+                *(f for f in self._fields if f.parameter.group == group),
+            ]
         await self._list.remove_children()
         await self._list.mount_all(rows)
 
@@ -126,7 +131,9 @@ class Form(Vertical):
         if settings := self._checked(field, read_files=True):
             assert self._scenario is not None
             field.shown = str(field.editor.value)
-            self.post_message(self.Edited(settings, all(self._scenario.kind.by_name[k].live for k in settings)))
+            self.post_message(
+                self.Edited(settings, all(self._scenario.kind.by_name[k].live for k in settings))
+            )
 
     def revert(self) -> None:
         """Show the values in force again."""

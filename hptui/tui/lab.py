@@ -122,19 +122,29 @@ class Lab:
 
     def earlier_moment(self, back: int) -> int:
         """The generation of a kept moment, this many before the present one."""
-        earlier = sorted({s.state.generation for s, _ in self._moments if s.state.generation < self.simulation.generation})
+        earlier = sorted(
+            {
+                s.state.generation
+                for s, _ in self._moments
+                if s.state.generation < self.simulation.generation
+            }
+        )
         return earlier[-back:][0] if earlier else self.simulation.generation
 
     def rewind(self, generation: int) -> bool:
         """Go back, forgetting what the user did from then on. False if that is too long ago."""
         scenario = self.simulation.scenario
-        past = replace(scenario, events=tuple(e for e in scenario.events if e.generation < generation))
+        past = replace(
+            scenario, events=tuple(e for e in scenario.events if e.generation < generation)
+        )
         start = self._replayable(generation, past)
         if start is None or generation >= self.simulation.generation:
             return False
         while self._moments[-1][0].state is not start[0].state:
             self._moments.pop()
-        self.simulation = Simulation(replace(start[0], scenario=past if self._touched else scenario), self._threads)
+        self.simulation = Simulation(
+            replace(start[0], scenario=past if self._touched else scenario), self._threads
+        )
         self._history, self._unfiled = start[1], list(self.simulation.stream(generation))
         crop, self._crop = self._crop, None
         self.tape(crop)
@@ -144,7 +154,10 @@ class Lab:
         self._file_rows()
         simulation = self.simulation
         saved = simulation.save()
-        if time.monotonic() > self._moment_due and saved.state.generation > self._moments[-1][0].state.generation:
+        if (
+            time.monotonic() > self._moment_due
+            and saved.state.generation > self._moments[-1][0].state.generation
+        ):
             self._moments.append((saved, self._history))
             self._moment_due = time.monotonic() + _MOMENT_SECONDS
         return Snapshot(

@@ -43,7 +43,9 @@ def launch(loaded: Loaded, fps: float, speed: float | None) -> None:
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, hang_up)
         if sys.platform == "linux":
-            threading.Thread(target=_watch_for_hangup, args=(sys.stdin.fileno(),), daemon=True).start()
+            threading.Thread(
+                target=_watch_for_hangup, args=(sys.stdin.fileno(),), daemon=True
+            ).start()
     # The screen then waits at most a millisecond for a worker that is running Python.
     sys.setswitchinterval(0.001)
     app.run()

@@ -22,7 +22,9 @@ def arrange(width: int, height: int, view: View, aspect: float) -> dict[str, Reg
         regions["form"] = Region(max(width - FORM_WIDTH, 0), 1, min(FORM_WIDTH, width), height)
         width = max(width - FORM_WIDTH, 0)
     if view.maximised:
-        return regions | {lower if view.maximised == "series" else view.maximised: Region(0, 1, width, height)}
+        return regions | {
+            lower if view.maximised == "series" else view.maximised: Region(0, 1, width, height)
+        }
     if view.form_open and width < 70:
         return regions | {"picture": Region(0, 1, width, height)}
 

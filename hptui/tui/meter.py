@@ -16,7 +16,10 @@ _DECADES = 3  # the gauge spans this many on each side of the threshold
 def verdict(snapshot: Snapshot) -> tuple[str, str]:
     """Words and their ink."""
     if snapshot.outcome == SYNCHRONISED:
-        return f"synchronised since {snapshot.current.time_of(snapshot.synchronised_at or 0)}", "hosts"
+        return (
+            f"synchronised since {snapshot.current.time_of(snapshot.synchronised_at or 0)}",
+            "hosts",
+        )
     if snapshot.outcome != PATTERNED:
         return snapshot.outcome.replace("-", " "), "alert"
     calm = snapshot.story.history.recent[-1, DEPARTURE] < snapshot.story.limit
@@ -42,9 +45,16 @@ class MeterPane(Pane):
         words, colour = verdict(snapshot)
         reading = f"{name} {compact(value)}"
         lines = [
-            [*self.words(reading.ljust(max(width - len(words), len(reading) + 1)), "plain"), *self.words(words, colour)],
+            [
+                *self.words(reading.ljust(max(width - len(words), len(reading) + 1)), "plain"),
+                *self.words(words, colour),
+            ],
             self._gauge(value, story.limit, width),
         ]
         if snapshot.pairwise_correlation is not None:
-            lines.append(self.words(f"pairwise r {snapshot.pairwise_correlation:.2f}; weather gives V a floor"))
+            lines.append(
+                self.words(
+                    f"pairwise r {snapshot.pairwise_correlation:.2f}; weather gives V a floor"
+                )
+            )
         return lines + self.charts([departure_chart(story, 1e-7)], width, height - len(lines))

@@ -34,7 +34,9 @@ class Pane(Widget):
     def set_lines(self, lines: list[Line]) -> None:
         width, height = self.content_size
         lines = [*lines[:height], *([] for _ in range(height - len(lines)))]
-        if len(lines) != len(self._lines) or (self._strips and self._strips[0].cell_length != width):
+        if len(lines) != len(self._lines) or (
+            self._strips and self._strips[0].cell_length != width
+        ):
             self._lines, self._strips = [[Segment("\0")]] * height, [Strip([])] * height
         base = self.rich_style
         changed = [y for y, line in enumerate(lines) if line != self._lines[y] or not line]
@@ -55,7 +57,10 @@ class Pane(Widget):
         """Changing either redraws the whole pane, so they hold only what seldom changes."""
         if (title, subtitle) != self._titles:
             self._titles = title, subtitle
-            self.border_title, self.border_subtitle = Content(title), Content(subtitle) if subtitle else None
+            self.border_title, self.border_subtitle = (
+                Content(title),
+                Content(subtitle) if subtitle else None,
+            )
 
     def ink(self, name: str, bold: bool = False) -> Style:
         return self.rich_style + palette.ink(name, self.view.look) + Style(bold=bold or None)
@@ -68,11 +73,21 @@ class Pane(Widget):
         look, base = self.view.look, self.rich_style
         if width < 30 * len(panels):
             stacked = panels if height >= 5 * len(panels) else panels[:1]
-            return [line for panel in stacked for line in text.draw(panel, width, height // len(stacked), look, base)]
+            return [
+                line
+                for panel in stacked
+                for line in text.draw(panel, width, height // len(stacked), look, base)
+            ]
         if len(panels) > 1 and height > width // 4:
-            return [line for panel in panels for line in text.draw(panel, width, height // len(panels), look, base)]
+            return [
+                line
+                for panel in panels
+                for line in text.draw(panel, width, height // len(panels), look, base)
+            ]
         each = width // len(panels)
-        blocks = [text.draw(panel, each - 2 * (len(panels) > 1), height, look, base) for panel in panels]
+        blocks = [
+            text.draw(panel, each - 2 * (len(panels) > 1), height, look, base) for panel in panels
+        ]
         return [
             [s for part in parts for s in Segment.adjust_line_length(part, each, base)]
             for parts in zip(*blocks, strict=False)

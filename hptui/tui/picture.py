@@ -73,10 +73,16 @@ class Picture(Pane):
                 return cells.shades(levels[0], inks[0])
             # With no colours to mix, each cell shows whichever species is denser on its scale.
             glyphs = palette.SHADES + " .+*#·"
-            codes = np.where(levels[0] < 0, 10, np.where(levels[1] > levels[0], 5 + levels[1], levels[0]))
-            return cells.runs(codes, lambda code, length: Segment(glyphs[code] * length, inks[code > 4]))
+            codes = np.where(
+                levels[0] < 0, 10, np.where(levels[1] > levels[0], 5 + levels[1], levels[0])
+            )
+            return cells.runs(
+                codes, lambda code, length: Segment(glyphs[code] * length, inks[code > 4])
+            )
         colours = self._colours()
-        codes = palette.mix(*shares) if len(shares) == 2 else palette.quantise(shares[0], len(colours))
+        codes = (
+            palette.mix(*shares) if len(shares) == 2 else palette.quantise(shares[0], len(colours))
+        )
         if not fine:
             codes = codes.repeat(2, axis=0).repeat(2, axis=1)[:, :width]
         return cells.half_blocks(codes, colours, self.rich_style)
@@ -99,7 +105,13 @@ class Picture(Pane):
                 codes = palette.quantise(along, len(colours))
                 if len(view.species) == 2:
                     codes = palette.mix(along * (species == 0), along * (species == 1))
-                bar = cells.half_blocks(np.concatenate([codes * 0 - 1, codes]), colours, self.rich_style) if length else [[]]
+                bar = (
+                    cells.half_blocks(
+                        np.concatenate([codes * 0 - 1, codes]), colours, self.rich_style
+                    )
+                    if length
+                    else [[]]
+                )
             line += [*self.words(low), *bar[0], *self.words(high)]
         return line
 
@@ -107,7 +119,9 @@ class Picture(Pane):
         if self.view.cursor is None:
             return
         place = []
-        for at, span, size in zip(self.view.cursor, self._window, self._area.size[::-1], strict=True):
+        for at, span, size in zip(
+            self.view.cursor, self._window, self._area.size[::-1], strict=True
+        ):
             if not span.start <= at < span.stop:
                 return
             place.append(int((at + 0.5 - span.start) * size / (span.stop - span.start)))
@@ -126,17 +140,22 @@ class Picture(Pane):
         size = max(round(columns * scale), 1), max(round(rows * scale / 2), 1)
         self._area = Region((width - size[0]) // 2, (height - 1 - size[1]) // 2, *size)
         indent = self.words(" " * self._area.x)
-        lines = [[] for _ in range(self._area.y)] + [indent + line for line in self._image(layers, *size)]
+        lines = [[] for _ in range(self._area.y)] + [
+            indent + line for line in self._image(layers, *size)
+        ]
         lines += [[] for _ in range(height - 1 - len(lines))]
         self._mark_cursor(lines)
         facts = [
-            f"rows {window[0].start}-{window[0].stop - 1}, columns {window[1].start}-{window[1].stop - 1}" * (view.zoom > 1),
+            f"rows {window[0].start}-{window[0].stop - 1}, columns {window[1].start}-{window[1].stop - 1}"
+            * (view.zoom > 1),
             "averaged" * (scale < 1),
             "log" * view.log,
             f"brush {view.radius}" * view.brush,
             "less detail for this link" * (view.detail > FULL),
         ]
-        self.entitle(f"Lattice {shape[0]}×{shape[1]}: {self._shown()}", " · ".join(filter(None, facts)))
+        self.entitle(
+            f"Lattice {shape[0]}×{shape[1]}: {self._shown()}", " · ".join(filter(None, facts))
+        )
         return [*lines, self._colour_bar(width)]
 
     def _space_time(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
@@ -151,7 +170,9 @@ class Picture(Pane):
         self._area = Region(0, rows - 1, width, 1)
         self._mark_cursor(lines)
         self._area = Region(0, 0, width, rows)
-        self.entitle(f"Chain of {snapshot.current.shape[1]}: {self._shown()}", "time runs down, to now")
+        self.entitle(
+            f"Chain of {snapshot.current.shape[1]}: {self._shown()}", "time runs down, to now"
+        )
         assert snapshot.balanced is not None
         chart = profile_chart(snapshot.fields, snapshot.balanced, (0, 1))
         return [*lines, self._colour_bar(width), *self.charts([chart], width, profile)]
@@ -174,14 +195,22 @@ class Picture(Pane):
                 target = species == 0 and level == int(snapshot.balanced[0, 0, patch] / top * rows)
                 left, right = (room - thick) // 2, room - thick - (room - thick) // 2
                 edge = "╌" if target else " "
-                line += [*self.words(edge * left, "aggregated"), *self.words(glyph * thick, name), *self.words(edge * right, "aggregated")]
+                line += [
+                    *self.words(edge * left, "aggregated"),
+                    *self.words(glyph * thick, name),
+                    *self.words(edge * right, "aggregated"),
+                ]
             lines.append(line)
         rule = "─" * max(2 * room - 2, 0), "─" * max(room - 2, 0)
         lines.append(self.words(f" {rule[0]}  {rule[1]}"))
-        lines.append([s for value in values for s in self.words(compact(value).center(room), "plain")])
+        lines.append(
+            [s for value in values for s in self.words(compact(value).center(room), "plain")]
+        )
         lines.append([s for name, *_ in bars for s in self.words(name[:room].center(room), name)])
         exposed = values[1] / max(values[1] + values[2], 1e-300)
-        lines.append(self.words(f"open: {exposed:.0%} of hosts".center(2 * room) + "refuge".center(room)))
+        lines.append(
+            self.words(f"open: {exposed:.0%} of hosts".center(2 * room) + "refuge".center(room))
+        )
         return lines
 
     def _point(self, event: events.MouseEvent) -> None:
@@ -191,7 +220,9 @@ class Picture(Pane):
         inside = offset - self._area.offset
         row, column = (
             span.start + int((at + 0.5) * (span.stop - span.start) / size)
-            for at, span, size in zip(inside[::-1], self._window, self._area.size[::-1], strict=True)
+            for at, span, size in zip(
+                inside[::-1], self._window, self._area.size[::-1], strict=True
+            )
         )
         if (row, column) != self._pointed:
             self._pointed = row, column

@@ -20,11 +20,17 @@ class PhasePane(Pane):
         elif story.attractor is None:
             remark = "the aggregated model does not persist"
         else:
-            remark = "aggregated: a well-mixed baseline" * any("baseline" in note for note in snapshot.notes)
+            remark = "aggregated: a well-mixed baseline" * any(
+                "baseline" in note for note in snapshot.notes
+            )
         self.entitle("Phase plane" if story.plane else "Totals: phase portrait", remark)
-        lines = self.charts([phase_chart(story, 1500 if story.plane else 400)], width, height - (height > 12))
+        lines = self.charts(
+            [phase_chart(story, 1500 if story.plane else 400)], width, height - (height > 12)
+        )
         if height > 12 and story.attractor is not None:
-            lines.append(self.words(f"{latest[DISTANCE]:6.1%} from the aggregated attractor".rjust(width)))
+            lines.append(
+                self.words(f"{latest[DISTANCE]:6.1%} from the aggregated attractor".rjust(width))
+            )
         return lines
 
 
@@ -44,12 +50,20 @@ class ProbePane(Pane):
         row, column = min(row, rows - 1), min(column, columns - 1)
         self.entitle(f"Patch {row},{column}", "arrows move · a adds · x clears · esc closes")
         here = snapshot.fields[:, row, column]
-        reading = [s for i in range(2) for s in self.words(f"{SPECIES[i]} {compact(here[i]):<7}", SPECIES[i])]
+        reading = [
+            s
+            for i in range(2)
+            for s in self.words(f"{SPECIES[i]} {compact(here[i]):<7}", SPECIES[i])
+        ]
         if snapshot.habitable is not None and not snapshot.habitable[row, column]:
             reading = self.words("uninhabitable")
 
         down, across = row - snapshot.crop[0], column - snapshot.crop[1]
-        tape = [f for f in snapshot.tape[-max(width // 3, 20) :] if 0 <= down < f.shape[1] and 0 <= across < f.shape[2]]
+        tape = [
+            f
+            for f in snapshot.tape[-max(width // 3, 20) :]
+            if 0 <= down < f.shape[1] and 0 <= across < f.shape[2]
+        ]
         past = np.array([frame[:, down, across] for frame in tape] or [here])
         times = (snapshot.generation + np.arange(1 - len(past), 1)) * snapshot.story.time_step
         transect = snapshot.fields[:, row]

@@ -45,7 +45,10 @@ class Search:
     def _refresh(self, journal: Journal) -> None:
         header, *rows = self._study.table(EVIDENCE, journal)
         named = [dict(zip(header, row, strict=True)) for row in rows]
-        self.rows = [evidence_cells(list(group)) for _, group in itertools.groupby(named, lambda row: row["k"])]
+        self.rows = [
+            evidence_cells(list(group))
+            for _, group in itertools.groupby(named, lambda row: row["k"])
+        ]
 
     def _work(self) -> None:
         journal = None
@@ -60,7 +63,11 @@ class Search:
 
             self._study.execute(journal, self._engine, progress)
             _, (threshold, _, checked_to, remark) = self._study.table(MAIN, journal)
-            found = f"Every start synchronises from k = {threshold}, checked up to {checked_to}. " if threshold else ""
+            found = (
+                f"Every start synchronises from k = {threshold}, checked up to {checked_to}. "
+                if threshold
+                else ""
+            )
             self.status = found + (remark[:1].upper() + remark[1:])
         except Cancelled:
             self.status = "Cancelled."
@@ -75,7 +82,10 @@ class Search:
 
 
 class SearchScreen(Dialog[None]):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("x", "cancel", show=False), Binding("t", "dismiss", show=False)]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("x", "cancel", show=False),
+        Binding("t", "dismiss", show=False),
+    ]
 
     def __init__(self, search: Search, protocol: Protocol) -> None:
         super().__init__()
@@ -86,7 +96,9 @@ class SearchScreen(Dialog[None]):
 
     def compose(self) -> ComposeResult:
         starts = self._protocol
-        with self.frame(Vertical(), "Synchrony threshold", "x cancels · esc hides it and lets it run"):
+        with self.frame(
+            Vertical(), "Synchrony threshold", "x cancels · esc hides it and lets it run"
+        ):
             yield Static(
                 f"For each k: {starts.packs} packs, {starts.patches} single patches and "
                 f"{starts.spirals} spiral, for up to {starts.generations:,} generations."
@@ -103,7 +115,9 @@ class SearchScreen(Dialog[None]):
         rows, status = self._search.rows, self._search.status
         if rows != self._shown[0]:
             self._table.clear()
-            self._table.add_rows([["" if cell is None else str(cell) for cell in row] for row in rows])
+            self._table.add_rows(
+                [["" if cell is None else str(cell) for cell in row] for row in rows]
+            )
         if status != self._shown[1]:
             self._status.update(status)
         self._shown = rows, status

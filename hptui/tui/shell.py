@@ -127,7 +127,9 @@ class Shell(App[None]):
         self.notice.update("".join(c if c.isprintable() else " " for c in words))
         self.notice.set_class(error, "invalid")
         self.notice.display = True
-        self._notice_due = math.inf if error else time.monotonic() + _NOTICE_SECONDS + len(words) / 40
+        self._notice_due = (
+            math.inf if error else time.monotonic() + _NOTICE_SECONDS + len(words) / 40
+        )
 
     def _failed(self, words: str) -> None:
         self.tell(words, error=True)
@@ -181,13 +183,17 @@ class Shell(App[None]):
         view.detail = self.link.detail
         everything |= await self._arrange(snapshot)
         snapshot = self.snapshot
-        self.status.tell(self.run_name, snapshot, self.worker.pace, self.worker.rate, self.busy_with())
+        self.status.tell(
+            self.run_name, snapshot, self.worker.pace, self.worker.rate, self.busy_with()
+        )
         self.key_bar.draw()
         if snapshot is None:
             self.picture.entitle("hptui")
             width = max(self.picture.content_size.width - 2, 1)
             lines = self.console.render_str(_PREPARING).wrap(self.console, width)
-            self.picture.set_lines([self.picture.words(f" {line.plain}", "plain") for line in lines])
+            self.picture.set_lines(
+                [self.picture.words(f" {line.plain}", "plain") for line in lines]
+            )
             return
         current = snapshot.current
         taped = view.correlating or view.cursor or current.kind.picture == "space-time"
@@ -197,7 +203,9 @@ class Shell(App[None]):
             self.notice.display, self._notice_due = False, math.inf
         if self.picture.display:
             self.picture.show(snapshot)
-        due = sorted((pane for pane in self.charts if pane.display), key=self._chart_due.__getitem__)
+        due = sorted(
+            (pane for pane in self.charts if pane.display), key=self._chart_due.__getitem__
+        )
         for pane in due if everything or snapshot.ended else due[:1]:
             if everything or snapshot.ended or now >= self._chart_due[pane]:
                 pane.show(snapshot)
@@ -221,7 +229,11 @@ class Shell(App[None]):
             if len(self.screen_stack) > 1 and self.frames_drawn:
                 continue  # a dialog is open; it calls `redraw` as it closes
             interval = 1 / self.worker.pace.fps
-            due = time.monotonic() + interval if hurried else max(due + interval, time.monotonic() - interval)
+            due = (
+                time.monotonic() + interval
+                if hurried
+                else max(due + interval, time.monotonic() - interval)
+            )
             detail = self.link.detail
             try:
                 await self._draw(hurried and self.worker.pace.paused)

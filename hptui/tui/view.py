@@ -23,7 +23,9 @@ class View:
     species: tuple[int, ...] = SHOWN[0]
     log: bool = False
     locked: list[bool] = field(default_factory=lambda: [False, False])
-    peaks: list[deque[float]] = field(default_factory=lambda: [deque(maxlen=_SCALE_FRAMES) for _ in range(2)])
+    peaks: list[deque[float]] = field(
+        default_factory=lambda: [deque(maxlen=_SCALE_FRAMES) for _ in range(2)]
+    )
     zoom: int = 1
     centre: tuple[float, float] = (0.5, 0.5)  # as shares of the lattice
     cursor: tuple[int, int] | None = None
@@ -80,5 +82,8 @@ class View:
             return 0, 0
         middle = self.cursor or (shape[0] // 2, shape[1] // 2)
         step = TAPE_SIDE // 2
-        top, left = (min(max((at // step) * step - step // 2, 0), max(side - TAPE_SIDE, 0)) for at, side in zip(middle, shape, strict=True))
+        top, left = (
+            min(max((at // step) * step - step // 2, 0), max(side - TAPE_SIDE, 0))
+            for at, side in zip(middle, shape, strict=True)
+        )
         return top, left

@@ -132,7 +132,9 @@ class Worker:
             lab = self._lab
             running = lab and not (self.pace.paused or lab.simulation.ended or self._broken)
             try:
-                job = self._jobs.get(timeout=max(self._due - time.monotonic(), 0) if running else None)
+                job = self._jobs.get(
+                    timeout=max(self._due - time.monotonic(), 0) if running else None
+                )
             except queue.Empty:
                 assert lab is not None
                 self._guarded(lambda lab=lab: self._frame(lab), running=True)  # type: ignore[misc]

@@ -64,7 +64,8 @@ def main() -> None:
     simulation = nanoseconds({"": {"start": "spiral"}})[""] * 2500 * LONG_RUN / 1e9
     writing = results[f"run -n {LONG_RUN} --out long.csv --force"][0] - results["run -n 100"][0]
     print(
-        f"\nWriting every generation at size 50 takes {writing / simulation:.2f} times the bare simulation."
+        "\nWriting every generation at size 50 takes "
+        f"{writing / simulation:.2f} times the bare simulation."
     )
 
 

@@ -65,7 +65,8 @@ def main() -> None:
     tracemalloc.start()
     hptui.run(hptui.scenario(size=1000, k=4, start="random"), 10)
     print(
-        f"Peak memory at size 1000: {tracemalloc.get_traced_memory()[1] / 16e6:.1f} copies of the state."
+        "Peak memory at size 1000: "
+        f"{tracemalloc.get_traced_memory()[1] / 16e6:.1f} copies of the state."
     )
 
 

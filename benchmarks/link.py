@@ -62,7 +62,8 @@ def measure(arguments: list[str], link: dict) -> str:
         return (
             f"{first_paint:.2f} | {frames / seconds:.1f} | {frame_size / 1000:.0f} | "
             f"{(last - first) / seconds:.0f} | {1000 * statistics.median(delays):.0f} | "
-            f"{1000 * max(delays):.0f} | {len(terminal.received) - size} | {process.cpu_percent():.1f}"
+            f"{1000 * max(delays):.0f} | "
+            f"{len(terminal.received) - size} | {process.cpu_percent():.1f}"
         )
 
 

@@ -81,7 +81,8 @@ def main() -> None:
             rounds = [(time_in(ROOT, case), time_in(Path(folder), case)) for _ in range(2)]
         kept, undone = map(min, zip(*rounds, strict=True))
         print(
-            f"| {name} | {case['size']}, {case['k']} | {kept:.2f} | {undone:.2f} | {undone / kept:.2f} |",
+            f"| {name} | {case['size']}, {case['k']} | {kept:.2f} | "
+            f"{undone:.2f} | {undone / kept:.2f} |",
             flush=True,
         )
 

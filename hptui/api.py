@@ -99,7 +99,7 @@ def run(
     return Run(
         chosen,
         generation,
-        generation * float(chosen.time_of(1)),
+        np.linspace(0, chosen.time_of(simulation.generation), len(generation)),
         **dict(zip(COLUMNS, np.concatenate(batches).T.copy(), strict=True)),
         host_fields=fields[:, 0],
         parasitoid_fields=fields[:, 1],

@@ -105,7 +105,8 @@ def correlogram(
         return result
 
     generator = np.random.default_rng(seed)
-    curves, summaries, nulls = [], [], []
+    curves, summaries = [], []
+    nulls: list[Floats] = []
     # The matrices are small, so threads in the linear algebra only get in each other's way.
     with threadpool_limits(1):
         for done in range(1, resamples + 1):

@@ -95,7 +95,7 @@ class LatticePairs:
             parts = np.einsum("tij,tij->ij", transforms[0].view(float), transforms[-1].view(float))
             spectrum += parts[:, ::2] + parts[:, 1::2]
         by_offset = fft.irfft2(spectrum, self._size)[self._offsets]
-        return np.bincount(self._bins, by_offset.ravel())
+        return np.bincount(self._bins, by_offset.ravel()).astype(float)
 
     def sums(self, copies: Floats | None, order: Indices | None) -> tuple[Floats, Floats]:
         totals = self._by_distance([values for values, _ in self._layers], copies, order)

@@ -18,7 +18,7 @@ def knot_count(distinct: int) -> int:
         return distinct
     if distinct >= 3200:
         return int(200 + (distinct - 3200) ** 0.2)
-    return int(2 ** np.interp(distinct, [50, 200, 800, 3200], np.log2([50, 100, 140, 200])))
+    return int(2 ** np.interp(distinct, [50, 200, 800, 3200], np.log2([50, 100, 140, 200])) + 1e-9)
 
 
 def _roughness(knots: Floats) -> Floats:

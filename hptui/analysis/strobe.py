@@ -45,12 +45,9 @@ class Strobe:
         return relative[0] + 1j * relative[1]
 
     def _direction(self) -> float:
-        """The way the pattern seems to turn at the shortest stride that is smooth."""
-        for stride in range(1, _PATIENCE):
-            turn = math.remainder(stride * cmath.phase(self._turn), math.tau)
-            if abs(turn) < _LARGEST_TURN:
-                return math.copysign(1.0, turn)
-        return 1.0
+        """A slow pattern is shown turning its own way, and a fast one slipping backwards."""
+        turn = cmath.phase(self._turn)
+        return math.copysign(1.0, turn if abs(turn) < _LARGEST_TURN else -turn)
 
     def accepts(self, generation: int, fields: Floats, hurry: bool = False) -> bool:
         """Whether to show this generation. After a refusal, offer the next one."""
@@ -63,7 +60,7 @@ class Strobe:
         if self._shown is not None and self._refusals < _PATIENCE and not hurry:
             overlap = _overlap(now, self._phasors(self._shown[1]))
             turn = cmath.phase(overlap) * self._direction()
-            slow = 0 < abs(self._turn) and abs(cmath.phase(self._turn)) < _LARGEST_TURN
+            slow = abs(self._turn) > 0 and abs(cmath.phase(self._turn)) < _LARGEST_TURN
             if slow and generation - self._shown[0] < 4:
                 turn = _LARGEST_TURN / 2  # successive generations are smooth as they are
             if abs(overlap) > 0.3 and not _SMALLEST_TURN < turn < _LARGEST_TURN:

@@ -112,9 +112,8 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
             first = done if first is None else first
             if time.monotonic() > last + _LOG_SECONDS and done > first:
                 last = time.monotonic()
-                say(
-                    f"{done:,} of {total:,} {what}, about {(last - began) * (total - done) / (done - first):,.0f} s left"
-                )
+                left = (last - began) * (total - done) / (done - first)
+                say(f"{done:,} of {total:,} {what}, about {left:,.0f} s left")
 
         yield log
         return
@@ -148,7 +147,7 @@ def handle_stop_signals(handler: Callable[..., Any]) -> None:
 
 @contextlib.contextmanager
 def deferred_stop() -> Iterator[Callable[[], bool]]:
-    """Turn a stop signal into a flag, so that work can end cleanly. A second Ctrl-C stops at once."""
+    """Turn a stop signal into a flag, so that work ends cleanly. A second Ctrl-C is obeyed."""
     received: list[int] = []
 
     def note(number: int, frame: Any) -> None:

@@ -118,7 +118,10 @@ def _verdict(simulation: Simulation) -> str:
     pairwise = (
         "" if correlation is None else f"; mean pairwise correlation of hosts {correlation:.3f}"
     )
-    return f"At {clock} {scenario.time_of(simulation.generation)}: {simulation.outcome}{since}{pairwise}."
+    return (
+        f"At {clock} {scenario.time_of(simulation.generation)}: "
+        f"{simulation.outcome}{since}{pairwise}."
+    )
 
 
 def _carry_on(

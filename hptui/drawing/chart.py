@@ -34,6 +34,11 @@ class Series:
     look: Look = "line"
     upper: ArrayLike | None = None  # a band's upper edge
 
+    @classmethod
+    def through(cls, points: Any, label: str, ink: str, look: Look = "line") -> "Series":
+        """From rows of (x, y)."""
+        return cls(points[:, 0], points[:, 1], label, ink, look)
+
 
 @dataclass(frozen=True)
 class Chart:

@@ -100,11 +100,11 @@ def totals_chart(story: Story, species: tuple[int, ...], steps: int) -> Chart:
 
 def plane_series(plane: PhasePlane) -> list[Series]:
     series = [
-        Series(*plane.host_nullcline.T, "N′=0", "hosts", "dashed"),
-        Series(*plane.parasitoid_nullcline.T, "P′=0", "parasitoids", "dashed"),
+        Series.through(plane.host_nullcline, "N′=0", "hosts", "dashed"),
+        Series.through(plane.parasitoid_nullcline, "P′=0", "parasitoids", "dashed"),
     ]
     for index, curve in enumerate(plane.separatrices):
-        series.append(Series(*curve.T, "" if index else "separatrix", "alert"))
+        series.append(Series.through(curve, "" if index else "separatrix", "alert"))
     return series
 
 
@@ -114,7 +114,7 @@ def equilibrium_markers(equilibria: list[Equilibrium]) -> list[Series]:
         points = [(e.hosts, e.parasitoids) for e in equilibria if e.stable == stable]
         if points:
             series.append(
-                Series(*np.array(points).T, label, "plain", "filled" if stable else "open")
+                Series.through(np.array(points), label, "plain", "filled" if stable else "open")
             )
     return series
 
@@ -125,19 +125,19 @@ def phase_chart(story: Story, steps: int) -> Chart:
     x_top, y_top = (_ceiling(rows[:, i], twin[:, i]) for i in range(2))
     if story.plane is None:
         at_rest = len(twin) and np.ptp(twin[:, 0]) < 1e-6 * twin[0, 0]
-        curve = Series(*twin.T, "aggregated", "aggregated", "dots")
-        totals = Series(*rows[:, :2].T, "complete", "complete", "dots")
-        point = Series(*twin[:1].T, "aggregated", "aggregated", "open")
+        curve = Series.through(twin, "aggregated", "aggregated", "dots")
+        totals = Series.through(rows[:, :2], "complete", "complete", "dots")
+        point = Series.through(twin[:1], "aggregated", "aggregated", "open")
         series = [totals, point] if at_rest else [curve, totals]
     else:
         x_top, y_top = max(x_top, story.plane.extent[0]), max(y_top, story.plane.extent[1])
         series = [
             *plane_series(story.plane),
-            Series(*twin.T, "aggregated", "aggregated", "dashed"),
-            Series(*rows[:, :2].T, "complete", "complete"),
+            Series.through(twin, "aggregated", "aggregated", "dashed"),
+            Series.through(rows[:, :2], "complete", "complete"),
             *equilibrium_markers(story.plane.equilibria),
         ]
-    series.append(Series(*rows[-1:, :2].T, "", "complete", "cross"))
+    series.append(Series.through(rows[-1:, :2], "", "complete", "cross"))
     return Chart("Phase portrait", *SPECIES, series, x_range=(0, x_top), y_range=(0, y_top))
 
 

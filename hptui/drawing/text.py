@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from rich.cells import cell_len
@@ -39,11 +40,15 @@ def compact(value: float) -> str:
 class _Axis:
     """Maps values to shares of an axis. A log axis works on exponents throughout."""
 
-    def __init__(self, data: list[Floats], log: bool, fixed: tuple[float, float] | None) -> None:
+    def __init__(self, data: list[Any], log: bool, fixed: tuple[float, float] | None) -> None:
         self.log, self.downward = log, False
+        self.low: float
+        self.high: float
         values = self.transform(np.concatenate([[np.nan], *data]) if fixed is None else fixed)
         values = values[np.isfinite(values)]
-        self.low, self.high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+        self.low, self.high = (
+            (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
+        )
         if self.high - self.low <= 1e-6 * abs(self.high) + 1e-300:
             margin = 0.5 if log else 0.05 * abs(self.high) or 1.0
             self.low, self.high = self.low - margin, self.high + margin

@@ -10,7 +10,7 @@ from hptui.files.table import Table
 
 def key(name: str) -> str:
     """A column's name without case, punctuation or a unit in brackets."""
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]+", "", name.lower())
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.lower())
 
 
 @dataclass(frozen=True)

@@ -159,7 +159,8 @@ def read_field_data(path: Path, layout: Layout) -> FieldData:
     if header is None:
         wanted = f"{layout.x or 'x'} and {layout.y or 'y'}"
         raise InputError(
-            f"{path} has no header with coordinates {wanted}, or lon and lat; name them with --x and --y"
+            f"{path} has no header with coordinates {wanted}, or lon and "
+            "lat; name them with --x and --y"
         )
     x, y = header.find("x coordinate", _X, layout.x), header.find("y coordinate", _Y, layout.y)
     assert x is not None and y is not None
@@ -230,11 +231,13 @@ def aligned(second: FieldData, first: FieldData) -> FieldData:
     if first.sites and second.sites:
         sites = _order_like(first.sites, second.sites, "site")
     else:
-        sites = _order_like(*(list(map(tuple, d.places.tolist())) for d in (first, second)), "site")
+        wanted, given = (list(map(tuple, data.places.tolist())) for data in (first, second))
+        sites = _order_like(wanted, given, "site")
     differs = ~np.isclose(second.places[sites], first.places, rtol=1e-9, atol=0).all(axis=1)
     if first.sites and differs.any():
         raise InputError(
-            f"site {shorten(first.sites[differs.argmax()])} has other coordinates in the second table"
+            f"site {shorten(first.sites[differs.argmax()])} has other "
+            "coordinates in the second table"
         )
     times = _order_like(first.times, second.times, "time")
     return replace(first, values=second.values[np.ix_(times, sites)])

@@ -50,7 +50,8 @@ def _decimal_mark(cells: list[str], delimiter: str, place: Callable[[int], str])
     unexpected = doubt.get(_OTHER[mark])
     if unexpected is not None and (not proof or mark == ","):
         raise InputError(
-            f"{place(unexpected)}: the {_NAMES[_OTHER[mark]]} in {shorten(cells[unexpected])} could "
+            f"{place(unexpected)}: the {_NAMES[_OTHER[mark]]} in "
+            f"{shorten(cells[unexpected])} could "
             "mark decimals or thousands; save without thousands marks, or give --decimal"
         )
     return mark

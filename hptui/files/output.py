@@ -15,7 +15,9 @@ from hptui.errors import InputError
 
 def is_device(path: Path) -> bool:
     """Whether this is a pipe or a device such as /dev/null, which is written to as it is."""
-    return path.exists() and not path.is_file() and not path.is_dir() or path.parent == Path("/dev")
+    return (path.exists() and not path.is_file() and not path.is_dir()) or path.parent == Path(
+        "/dev"
+    )
 
 
 def check_outputs(

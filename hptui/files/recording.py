@@ -53,7 +53,7 @@ class Outputs:
     @classmethod
     def restored(cls, stored: dict[str, Any] | None, checkpoint: Path) -> "Outputs":
         try:
-            values = dict(stored or {}) | {"checkpoint": checkpoint, "table": True}
+            values: dict[str, Any] = dict(stored or {}) | {"checkpoint": checkpoint, "table": True}
             for name in ("out", "fields"):
                 if values.get(name) is not None:
                     values[name] = Path(os.path.normpath(checkpoint.parent / values[name]))

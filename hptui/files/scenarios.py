@@ -261,7 +261,7 @@ def write_sidecar(
 def write_data_sidecar(
     result: Path, files: Mapping[str, Path | None], seed: int, options: Values
 ) -> None:
-    """As `write_sidecar`, for a correlation of field data: it names the files in place of a model."""
+    """As `write_sidecar`, for field data: it names the files in place of a model."""
     if is_device(result):
         return
     names = {key: os.path.relpath(path, result.parent) for key, path in files.items() if path}

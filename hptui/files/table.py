@@ -8,6 +8,7 @@ import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from hptui.errors import InputError
 from hptui.files.numbers import parse_numbers
@@ -43,10 +44,10 @@ class Table:
         return parse_numbers(cells, self.delimiter, self.decimal, place).reshape(-1, len(columns))
 
 
-def _split(text: str, delimiter: str, strict: bool = False) -> "csv._reader":
+def _split(text: str, delimiter: str) -> Any:
     if delimiter == " ":
         text = re.sub(r"^ +| +$", "", text.replace("\t", " "), flags=re.MULTILINE)
-    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
 
 
 def _delimiter(text: str) -> str:

@@ -21,9 +21,9 @@ from hptui.kernels.lanes import (
     lane_sum,
     load,
     prefetch,
-    store,
     restore_subnormals,
     splat,
+    store,
 )
 
 # What a sweep does after its dispersal events, as bits.

@@ -36,7 +36,8 @@ def _notes(scenario: Scenario, habitat: Habitat) -> list[str]:
     notes = []
     if habitat.pieces > 1:
         notes.append(
-            f"The habitat is in {habitat.pieces} disconnected pieces, so it has no aggregated model."
+            f"The habitat is in {habitat.pieces} disconnected pieces, "
+            "so it has no aggregated model."
         )
     elif scenario["boundary"] == "absorbing":
         notes.append(

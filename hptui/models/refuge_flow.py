@@ -121,7 +121,7 @@ class RefugeFlow:
         return np.exp(integrate(self.aggregated_rates, logs, times))
 
     def orbit(self, start: Totals, steps: int) -> Floats:
-        points = self.path(start, np.arange(steps + 1) * self.time_step)[1:]
+        points = self.path(start, np.linspace(0, steps * self.time_step, steps + 1))[1:]
         lost = (points[:, 0] <= self.floor) | ((points[:, 1] <= self.floor) & (start[1] > 0))
         return points[: int(lost.argmax())] if lost.any() else points
 

@@ -45,9 +45,8 @@ def find_parameter(kind: Kind, raw_name: str) -> Parameter:
     if name in kind.by_name:
         return kind.by_name[name]
     if owners := [other.name for other in KINDS.values() if name in other.by_name]:
-        raise InputError(
-            f"{name} belongs to the {' and '.join(owners)} model{'s' * (len(owners) > 1)}, not the {kind.name}"
-        )
+        models = f"{' and '.join(owners)} model{'s' * (len(owners) > 1)}"
+        raise InputError(f"{name} belongs to the {models}, not the {kind.name}")
     raise unknown("parameter", raw_name, kind.by_name)
 
 
@@ -173,7 +172,7 @@ class Scenario:
             raise InputError(f"{wanted} {error}") from None
         if abs(steps - round(steps)) > 1e-9 * max(steps, 1):
             raise InputError(f"time {shorten(given)} is not a multiple of dt, which is {step:g}")
-        return int(round(steps))
+        return round(steps)
 
 
 def read_event(table: Mapping[str, Any]) -> Event:

@@ -1,6 +1,7 @@
 """The 2016 blog post "Spatial Dynamic in a Host-Parasitoid system"."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hptui import api
 from hptui.api import Run
@@ -16,7 +17,7 @@ def _run(boundary: str = "absorbing") -> Run:
     return api.run(api.scenario("metapopulation", boundary=boundary), 100, fields_at=range(101))
 
 
-def _peaks(series: Floats) -> Floats:
+def _peaks(series: Floats) -> NDArray[np.int64]:
     """Generations of the maxima that reach a tenth of the highest."""
     middle = series[1:-1]
     return 1 + np.flatnonzero(

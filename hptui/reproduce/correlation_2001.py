@@ -6,11 +6,11 @@ import numpy as np
 
 from hptui import api
 from hptui.api import Table
-from hptui.drawing.chart import Chart, Heatmap, Panel, Series
+from hptui.drawing.chart import Chart, Heatmap, Look, Panel, Series
 from hptui.reproduce.experiment import Bench, Findings, field_map, patches, stack, where
 
 _PRESETS = ("waves", "crystal", "chaos")
-_LABELS = {
+_LABELS: dict[str, tuple[str, Look]] = {
     "spiral": ("deep", "filled"),
     "chaos": ("parasitoids", "open"),
     "crystal": ("hosts", "cross"),
@@ -171,7 +171,7 @@ def _over_the_grid(bench: Bench, column: str, title: str, against: str) -> Findi
     series = [
         Series(by_label[label][against], by_label[label][column], label, ink, look)
         for label, (ink, look) in _LABELS.items()
-    ]  # type: ignore[arg-type]
+    ]
     kept = {name: table[name] for name in (*_MOBILITY, "pattern", column)}
     return Findings(values, kept, [Chart(title, _MOBILITY[against], title.lower(), series)])
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hptui import api
-from hptui.api import Run, Table
+from hptui.api import Run, Source, Table, Vary
 from hptui.drawing.chart import Chart, Heatmap, Panel, Series
 
 
@@ -33,15 +33,15 @@ class Bench:
         self.folder.mkdir(exist_ok=True)
         return {"out": self.folder / f"{name}.csv", "force": self.force, **self.engine}
 
-    def sweep(self, name: str, *arguments: Any, **options: Any) -> Table:
+    def sweep(self, name: str, source: Source, vary: Vary, steps: int, **options: Any) -> Table:
         if name not in self._sweeps:
             self._sweeps[name] = _checked(
-                api.sweep(*arguments, **options, **self._saving(name)), "error"
+                api.sweep(source, vary, steps, **options, **self._saving(name)), "error"
             )
         return self._sweeps[name]
 
-    def threshold(self, name: str, *arguments: Any, **options: Any) -> Table:
-        return _checked(api.threshold(*arguments, **options, **self._saving(name))[0], "remark")
+    def threshold(self, name: str, source: Source, vary: Vary, **options: Any) -> Table:
+        return _checked(api.threshold(source, vary, **options, **self._saving(name))[0], "remark")
 
 
 def _checked(table: Table, column: str) -> Table:

@@ -109,7 +109,10 @@ def table_3(bench: Bench) -> Findings:
             if len((part := where(table, offset=offset))["size"])
         ]
         panels.append(Chart("Least k that removes a spiral", label, "k", series))
-    scaled = "sizes 30, 50 and 100 with two core positions and no check above the answer; size 200 only at k = 10"
+    scaled = (
+        "sizes 30, 50 and 100 with two core positions and no check above "
+        "the answer; size 200 only at k = 10"
+    )
     return Findings(values, table, list(panels), "" if bench.full else scaled)
 
 

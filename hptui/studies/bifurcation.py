@@ -136,7 +136,8 @@ def bifurcation_report(
         raise InputError("bifurcation needs one --vary option, with numbers")
     if not (0 <= transient <= 10**7 and 1 <= samples <= min(10_000, MOST_POINTS / design.size)):
         raise InputError(
-            f"transient must be from 0 to 10,000,000, and samples from 1 to 10,000 and {MOST_POINTS:,} in all"
+            "transient must be from 0 to 10,000,000, and samples from 1 to "
+            f"10,000 and {MOST_POINTS:,} in all"
         )
     complete = complete or not is_aggregated(design)
     scenario = replace(design.scenario, events=())

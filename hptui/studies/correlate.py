@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -214,11 +214,11 @@ def _of_export(data: FieldData, other: FieldData | None, settings: Settings) -> 
     if grid is None or not grid[0].all() or grid[2] != 1:
         return None
     present, sort, _ = grid
-    hosts, parasitoids = (d and sort(d.values).reshape(-1, *present.shape) for d in (data, other))
-    habitable = hosts.any(axis=0)  # type: ignore[union-attr]
-    return correlate_fields(
-        hosts, parasitoids, None if habitable.all() or not habitable.any() else habitable, settings
-    )  # type: ignore[arg-type]
+    hosts = sort(data.values).reshape(-1, *present.shape)
+    parasitoids = sort(other.values).reshape(hosts.shape) if other else None
+    habitable = np.asarray(hosts.any(axis=0))
+    masked = habitable.any() and not habitable.all()
+    return correlate_fields(hosts, parasitoids, habitable if masked else None, settings)
 
 
 def correlate_data(data: FieldData, other: FieldData | None, settings: Settings) -> Correlations:
@@ -229,7 +229,7 @@ def correlate_data(data: FieldData, other: FieldData | None, settings: Settings)
     complete = not any(np.isnan(z).any() for z in (first, second) if z is not None)
     if data.simulated and complete:
         species = "cross" if other else "hosts"
-        own = _of_export(data, other, Settings(**vars(settings) | {"species": species}))
+        own = _of_export(data, other, replace(settings, species=species))
         if own is not None:
             own.curves = {
                 (name if other else "values"): curve for name, curve in own.curves.items()
@@ -254,7 +254,8 @@ def correlate_data(data: FieldData, other: FieldData | None, settings: Settings)
         )
     elif not 2 <= sites <= MOST_SCATTERED_SITES:
         raise InputError(
-            f"{sites:,} sites: there must be from 2 to {MOST_SCATTERED_SITES:,}, unless they lie on a square grid with no gaps"
+            f"{sites:,} sites: there must be from 2 to {MOST_SCATTERED_SITES:,}, "
+            "unless they lie on a square grid with no gaps"
         )
     else:
         require_memory(100.0 * sites**2, f"correlating {sites:,} sites")

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -72,7 +72,7 @@ class Engine:
 
     def as_finished(
         self, function: Callable[[Task], Any], tasks: Iterable[tuple[int, Task]]
-    ) -> Iterator[tuple[int, Any]]:
+    ) -> Generator[tuple[int, Any]]:
         """Each task's number with its result or exception. Tasks are drawn only as needed."""
         waiting = iter(tasks)
         pending: dict[futures.Future[Any], int] = {}

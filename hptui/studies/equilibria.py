@@ -39,7 +39,8 @@ def _uniform_state(
     if not ripples.has_uniform_state(scenario):
         return (
             facts,
-            f"{exponent} Edges, habitat, weather or choosiness rule out the test of the uniform state.",
+            f"{exponent} Edges, habitat, weather or choosiness rule out "
+            "the test of the uniform state.",
         )
     rate, _ = ripples.ripple_growth(scenario, twin.jacobians(orbit))
     facts |= {"ripple_growth": rate, "uniform_stable": rate < 0}
@@ -68,8 +69,10 @@ def _complete(
         return dict.fromkeys(names), None
     distance = relative_distance(found, point)
     notes.append(
-        f"At k = {scenario['k']} the complete model has {'a stable' if found.stable else 'an unstable'} "
-        f"equilibrium at ({found.hosts:.6g}, {found.parasitoids:.6g}), {distance:.2%} from the aggregated one."
+        f"At k = {scenario['k']} the complete model has "
+        f"{'a stable' if found.stable else 'an unstable'} "
+        f"equilibrium at ({found.hosts:.6g}, {found.parasitoids:.6g}), "
+        f"{distance:.2%} from the aggregated one."
     )
     return dict(
         zip(
@@ -106,7 +109,11 @@ def equilibria_report(scenario: Scenario) -> Report:
         notes.append(note)
     rows = []
     for point in points:
-        row = {"hosts": point.hosts, "parasitoids": point.parasitoids, "stable": point.stable}
+        row: dict[str, Any] = {
+            "hosts": point.hosts,
+            "parasitoids": point.parasitoids,
+            "stable": point.stable,
+        }
         for number, value in enumerate(point.eigenvalues, 1):
             row |= {f"eigenvalue{number}_real": value.real, f"eigenvalue{number}_imag": value.imag}
         if not twin.continuous:
@@ -122,7 +129,7 @@ def equilibria_report(scenario: Scenario) -> Report:
 
     plane = plane_of(twin)
     if orbit is not None and not coexisting[0].stable:
-        series.insert(0, Series(*orbit[-4000:].T, "attractor", "aggregated", "dots"))
+        series.insert(0, Series.through(orbit[-4000:], "attractor", "aggregated", "dots"))
     series = [*(plane_series(plane) if plane else ()), *series, *equilibrium_markers(points)]
     ranges = ((0, plane.extent[0]), (0, plane.extent[1])) if plane else (None, None)
     chart = Chart(

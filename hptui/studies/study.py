@@ -45,12 +45,15 @@ def _describe(error: BaseException) -> str:
 
 def run_missing(
     numbers: Iterable[int],
+    needed: int,
     trial_of: Callable[[int], Trial],
     journal: Journal,
     engine: Engine,
-    tick: Callable[[], None],
+    progress: Progress,
 ) -> None:
     """Run those that the journal lacks. One that fails is recorded, and the rest go on."""
+
+    progress(len(journal), needed)
 
     def tasks() -> Iterator[tuple[int, Trial]]:
         for number in numbers:
@@ -59,15 +62,15 @@ def run_missing(
                     yield number, trial_of(number)
                 except InputError as error:
                     journal.add(number, {"error": _describe(error)})
-                    tick()
+                    progress(len(journal), needed)
 
-    with contextlib.closing(engine.as_finished(run_trial, tasks())) as results:  # type: ignore[type-var]
+    with contextlib.closing(engine.as_finished(run_trial, tasks())) as results:
         for number, result in results:
             journal.add(
                 number,
                 {"error": _describe(result)} if isinstance(result, BaseException) else result,
             )
-            tick()
+            progress(len(journal), needed)
 
 
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:

@@ -40,7 +40,7 @@ def _kinds(outcomes: Counter[str]) -> tuple[int, int]:
 
 def _share_chart(axis: Axis, by_value: dict[Any, Counter[str]]) -> Chart:
     x = list(by_value) if axis.numeric else list(range(1, len(by_value) + 1))
-    series = []
+    series: list[Series] = []
     for index, (label, ink) in enumerate((("persist", "hosts"), ("synchronise", "deep"))):
         counts = [(_kinds(outcomes)[index], outcomes.total()) for outcomes in by_value.values()]
         if any(successes < trials if index == 0 else successes for successes, trials in counts) or (
@@ -134,7 +134,7 @@ def threshold_summary(design: Design, answers: list[Row], evidence: list[Row]) -
                 "Threshold",
                 design.axes[0].label,
                 "least k",
-                [Series(*points.T, "", "deep", "points")],
+                [Series.through(points, "", "deep", "points")],
             )
         )
     return Report([*design.columns, *EVIDENCE_HEADINGS], table, panels)

@@ -58,11 +58,7 @@ class Sweep:
         return trial.Trial(scenario, self._steps, self._early_stop, self._correlate)
 
     def execute(self, journal: Journal, engine: Engine, progress: Progress) -> None:
-        def tick() -> None:
-            progress(len(journal), self.capacity)
-
-        tick()
-        run_missing(range(self.capacity), self._trial, journal, engine, tick)
+        run_missing(range(self.capacity), self.capacity, self._trial, journal, engine, progress)
 
     def table(self, name: str, journal: Journal) -> Iterator[Sequence[Any]]:
         measured = [*trial.COLUMNS, *(trial.PATTERN_COLUMNS if self._correlate else ()), "error"]

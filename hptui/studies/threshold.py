@@ -18,6 +18,9 @@ from hptui.studies.trial import Trial
 EVIDENCE, RUNS = "evidence", "runs"
 SEARCHES = ("scan", "bisect")
 START_TYPES = ("pack", "patch", "spiral")
+_EVIDENCE_COLUMNS = (
+    "k start runs synchronised share share_low share_high median_synchronised_at ended"
+)
 
 
 @dataclass(frozen=True)
@@ -154,10 +157,7 @@ class Threshold:
             if not numbers:
                 return
             needed = len(journal) + len(numbers)
-            progress(len(journal), needed)
-            run_missing(
-                numbers, self._trial, journal, engine, lambda n=needed: progress(len(journal), n)
-            )  # type: ignore[misc]
+            run_missing(numbers, needed, self._trial, journal, engine, progress)
 
     def _tried(
         self, combination: int, journal: Journal
@@ -208,15 +208,10 @@ class Threshold:
     def table(self, name: str, journal: Journal) -> Iterator[Sequence[Any]]:
         header, rows = {
             MAIN: ("threshold_k monotone checked_to remark", lambda *where: [self._answer(*where)]),
-            EVIDENCE: (EVIDENCE_COLUMNS, self.evidence),
+            EVIDENCE: (_EVIDENCE_COLUMNS, self.evidence),
             RUNS: ("k start placed_at seed outcome synchronised_at error", self._runs),
         }[name]
         yield [*self.design.columns, *header.split()]
         for combination in range(self.design.size):
             for row in rows(combination, journal):  # type: ignore[operator]
                 yield [*self.design.cells(combination), *row]
-
-
-EVIDENCE_COLUMNS = (
-    "k start runs synchronised share share_low share_high median_synchronised_at ended"
-)

@@ -227,7 +227,7 @@ class Laboratory(Shell):
         self.form.focus_first()
         self.redraw()
 
-    def action_back(self) -> None:
+    def action_leave(self) -> None:
         view = self.view
         if view.form_open or self.form.has_focus_within:
             self.form.revert()
@@ -350,10 +350,8 @@ class Laboratory(Shell):
         scenario = (
             self._current.with_values({"k": 1}) if "k" in self._current.values else self._current
         )
-        if (
-            search is None
-            or not search.running
-            and (search.scenario != scenario or search.cancelled)
+        if search is None or (
+            not search.running and (search.scenario != scenario or search.cancelled)
         ):
             try:
                 search = self._search = Search(
@@ -377,10 +375,8 @@ class Laboratory(Shell):
 
         def write(request: tuple[str, list[str]]) -> None:
             try:
-                words, failed = (
-                    f"Wrote {', '.join(map(str, write_exports(snapshot, request, lambda: self._leaving)))}.",
-                    False,
-                )
+                paths = write_exports(snapshot, request, lambda: self._leaving)
+                words, failed = f"Wrote {', '.join(map(str, paths))}.", False
             except Exception as error:  # shown as a notice; the app lives on
                 words, failed = explain(error), True
             self.soon(lambda: self.tell(words, failed))

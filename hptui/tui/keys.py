@@ -24,7 +24,8 @@ KEYS = (
     Key("less_than_sign", "<", "speed(-1)", "Run slower", "slower"),
     Key("full_stop", ".", "step", "One step forward", "step"),
     Key("comma", ",", "step_back", "One step back"),
-    Key("left_square_bracket,backspace", "[", "rewind", "Rewind a second; going on branches from there", "rewind"),
+    Key("left_square_bracket,backspace", "[", "rewind",
+        "Rewind a second; going on branches from there", "rewind"),
     Key("s", "s", "stride", "Stride between frames: automatic, or fixed"),
     Key("v", "v", "species", "Show hosts, parasitoids or both", "species"),
     Key("l", "l", "log", "Linear or log colours"),
@@ -49,7 +50,7 @@ KEYS = (
     Key("c", "c", "correlation", "Spatial correlation view", "correlation"),
     Key("t", "t", "threshold", "Search for the synchrony threshold", "threshold"),
     Key("e", "e", "export", "Export CSV, fields, figure, scenario or checkpoint", "export"),
-    Key("escape", "esc", "back", "Leave the form, the cursor or a maximised pane"),
+    Key("escape", "esc", "leave", "Leave the form, the cursor or a maximised pane"),
     Key("question_mark,f1", "?", "help", "Help", "help"),
     Key("q,ctrl+c", "q", "quit", "Quit", "quit"),
 )

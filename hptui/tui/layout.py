@@ -13,7 +13,7 @@ def is_roomy(width: int, height: int) -> bool:
 
 
 def arrange(width: int, height: int, view: View, aspect: float) -> dict[str, Region]:
-    """Regions below the status line and above the keys. `aspect` is the picture's width / height."""
+    """Regions between the status line and the keys. `aspect` is the picture's width / height."""
     roomy = is_roomy(width, height)
     height = max(height - 2, 0)
     lower = "correlation" if view.correlating else "probe" if view.cursor else "series"

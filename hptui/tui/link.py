@@ -6,6 +6,7 @@ frame has arrived, so no frame waits in an SSH buffer, and the delay measures th
 
 import asyncio
 import contextlib
+import math
 import time
 
 from textual.app import App
@@ -24,7 +25,7 @@ class Link:
         self._unanswered = 0
         self._answered = asyncio.Event()
         self._answers = False
-        self._round_trip = float("inf")
+        self._round_trip = math.inf
         self._hold = 0.0  # no more detail before this time
 
     def replied(self) -> None:
@@ -37,21 +38,38 @@ class Link:
             return await asyncio.wait_for(self._answered.wait(), seconds)
         return False
 
+    def ask(self) -> None:
+        driver = self._app._driver  # Textual has no public way to write an escape sequence
+        if driver is not None and not self._app.is_headless:
+            self._unanswered += 1
+            self._answered.clear()
+            driver.write(_QUERY)
+            driver.flush()
+
+    async def calibrate(self) -> None:
+        """Wait for the answer to a question asked before the first paint.
+
+        A terminal that gives none is paced by --fps alone, unless its answer turns up after all.
+        """
+        if self._unanswered and not await self._wait(_FIRST_REPLY_SECONDS):
+            self.detail = FULL
+        await self.arrived()
+
+    async def _time_an_answer(self) -> float:
+        began = time.monotonic()
+        self.ask()
+        await self._wait(_REPLY_SECONDS)
+        return time.monotonic() - began
+
     async def arrived(self) -> float | None:
         """Wait until all output so far has reached the terminal, and return how long it took."""
-        driver = self._app._driver  # Textual has no public way to write an escape sequence
-        if driver is None or self._app.is_headless or self._unanswered:
+        if not self._answers:
             return None
-        self._unanswered += 1
-        self._answered.clear()
-        began = time.monotonic()
-        driver.write(_QUERY)
-        driver.flush()
-        if not await self._wait(_REPLY_SECONDS if self._answers else _FIRST_REPLY_SECONDS):
-            # Such a terminal is paced by --fps alone, unless its answer turns up after all.
-            self.detail = SPARSE if self._answers else FULL
-            return None
-        seconds = time.monotonic() - began
+        seconds = await self._time_an_answer()
+        if self._unanswered:  # lost on the way: ask afresh next time
+            self._unanswered = 0
+        elif math.isinf(self._round_trip):  # with nothing before it, this is the bare round trip
+            self._round_trip = await self._time_an_answer()
         self._round_trip = min(self._round_trip, seconds)
         return seconds
 

@@ -140,14 +140,13 @@ class Picture(Pane):
         size = max(round(columns * scale), 1), max(round(rows * scale / 2), 1)
         self._area = Region((width - size[0]) // 2, (height - 1 - size[1]) // 2, *size)
         indent = self.words(" " * self._area.x)
-        lines = [[] for _ in range(self._area.y)] + [
+        lines: list[Line] = [[] for _ in range(self._area.y)] + [
             indent + line for line in self._image(layers, *size)
         ]
         lines += [[] for _ in range(height - 1 - len(lines))]
         self._mark_cursor(lines)
         facts = [
-            f"rows {window[0].start}-{window[0].stop - 1}, columns {window[1].start}-{window[1].stop - 1}"
-            * (view.zoom > 1),
+            f"from {window[0].start},{window[1].start}, zoom {view.zoom}" * (view.zoom > 1),
             "averaged" * (scale < 1),
             "log" * view.log,
             f"brush {view.radius}" * view.brush,

@@ -68,12 +68,10 @@ class ProbePane(Pane):
         times = (snapshot.generation + np.arange(1 - len(past), 1)) * snapshot.story.time_step
         transect = snapshot.fields[:, row]
         top = 0, max(round_up(max(past.max(), transect.max())), self.view.top(0))
+        history = [Series(times, past[:, i], "", SPECIES[i]) for i in range(2)]
+        along = [Series(np.arange(columns), transect[i], "", SPECIES[i]) for i in range(2)]
         panels: list[Panel] = [
-            Chart("", snapshot.current.kind.clock, "this patch", [Series(times, past[:, i], "", SPECIES[i]) for i in range(2)], y_range=top),
-            Chart(
-                "", "column", f"along row {row}",
-                [Series(np.arange(columns), transect[i], "", SPECIES[i]) for i in range(2)],
-                y_range=top, marks=[(column, "")],
-            ),
-        ]  # fmt: skip
+            Chart("", snapshot.current.kind.clock, "this patch", history, y_range=top),
+            Chart("", "column", f"along row {row}", along, y_range=top, marks=[(column, "")]),
+        ]
         return [reading, *self.charts(panels, width, height - 1)]

@@ -96,6 +96,7 @@ class Shell(App[None]):
     def on_mount(self) -> None:
         self._event_loop = asyncio.get_running_loop()
         self.link = Link(self)
+        self.link.ask()
         self._lab_worker = Worker(
             self._first_pace,
             lambda urgent: self.soon(self.redraw if urgent else self._wake.set),
@@ -216,8 +217,7 @@ class Shell(App[None]):
     async def _draw_frames(self) -> None:
         await self._draw(everything=True)
         await self.refreshed()
-        await self.link.arrived()
-        await self.link.arrived()  # with nothing before it, this times the bare round trip
+        await self.link.calibrate()
         due = 0.0
         while True:
             await self._wake.wait()

@@ -1,0 +1,55 @@
+"""Print docs/parameters.md from the declared parameters and presets.
+
+python docs/make_parameters.py > docs/parameters.md
+"""
+
+from hptui.models.kinds import KINDS
+from hptui.models.presets import PRESETS
+from hptui.models.values import show
+
+INTRODUCTION = """\
+# Parameters and presets
+
+A parameter has one name in options, TOML, the form, `--vary` and columns; `-` and `_` are alike.
+Setting one that the scenario does not use is an error. "Live" ones can change during a run.
+
+A value marked "per patch" may also be:
+
+| Form | Example | Meaning |
+|---|---|---|
+| gradient | `--capacity 40..60` | from the first column to the last |
+| | `40..60@rows` | from the first row to the last |
+| | `60..40@radial` | from the centre to the middle of each side, and level beyond |
+| file | `--capacity k.csv` | a [grid](files.md#grids) of one number per patch |
+| list | `--lambda 2,2,3,2,2` | on a chain |
+"""
+
+
+def page() -> str:
+    lines = [INTRODUCTION]
+    for kind in KINDS.values():
+        lines += [
+            f"## {kind.name.capitalize()}\n",
+            "| Name | Symbol | Default | Meaning | Values | Live |",
+            "|---" * 6 + "|",
+        ]
+        for p in kind.parameters:
+            meaning = p.help + (f" (when {p.only.description})" if p.only else "")
+            lines.append(
+                f"| `{p.name}` | {p.symbol} | {show(p.default)} | {meaning} | "
+                f"{p.reader} | {'yes' * p.live} |"
+            )
+        lines.append("")
+    lines += [
+        "## Presets\n",
+        "| Name | Model | Changes from the defaults | Source |",
+        "|---" * 4 + "|",
+    ]
+    for name, preset in PRESETS.items():
+        changes = ", ".join(f"{key} {value}" for key, value in preset.settings.items())
+        lines.append(f"| `{name}` | {preset.model} | {changes} | {preset.source} |")
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    print(page(), end="")

@@ -1,0 +1,132 @@
+"""Remake every screenshot from the real app, running in tmux.
+
+python screenshots/make.py
+"""
+
+import contextlib
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from PIL import Image
+from terminal_image import image_of
+
+HERE = Path(__file__).parent
+TMUX = ["tmux", "-u", "-L", f"hptui-screenshots-{os.getpid()}", "-f", os.devnull]
+
+
+def tmux(*arguments: object) -> str:
+    return subprocess.run(
+        [*TMUX, *map(str, arguments)], check=True, capture_output=True, text=True
+    ).stdout
+
+
+class Session:
+    def __init__(self, size: tuple[int, int]) -> None:
+        self.size = size
+
+    def press(self, *keys: str) -> None:
+        for key in keys:
+            tmux("send-keys", key)
+            time.sleep(0.15)
+
+    def wait_for(self, pattern: str) -> None:
+        deadline = time.monotonic() + 90
+        while not re.search(pattern, tmux("capture-pane", "-p")):
+            assert time.monotonic() < deadline, f"the app never showed {pattern}"
+            time.sleep(0.05)
+
+    def capture(self) -> str:
+        return tmux("capture-pane", "-p", "-e", "-N")
+
+    def save(self, name: str) -> None:
+        self.press("Space")
+        time.sleep(1.5)
+        image_of(self.capture(), *self.size).save(HERE / f"{name}.png", optimize=True)
+
+
+@contextlib.contextmanager
+def app(
+    arguments: str, size: tuple[int, int] = (150, 44), colours: str = "truecolor"
+) -> Iterator[Session]:
+    with tempfile.TemporaryDirectory() as state:
+        settings = [f"XDG_STATE_HOME={state}", "TERM=xterm-256color", f"COLORTERM={colours}"]
+        command = shlex.join(
+            ["env", *settings, sys.executable, "-m", "hptui", "tui", *arguments.split()]
+        )
+        tmux("new-session", "-d", "-x", size[0], "-y", size[1], command)
+        try:
+            tmux("set", "status", "off")
+            tmux("resize-window", "-x", size[0], "-y", size[1])
+            session = Session(size)
+            session.wait_for(r"gen \d")
+            yield session
+        finally:
+            tmux("send-keys", "q")
+            time.sleep(1)
+            subprocess.run([*TMUX, "kill-server"], capture_output=True)
+
+
+def animation() -> None:
+    with app("spiral", (100, 30)) as session:
+        session.press("<", ">")
+        captures = []
+        for frame in range(90):
+            if frame in (15, 18, 21, 24, 27):
+                tmux("send-keys", "+")
+            captures.append(session.capture())
+            time.sleep(0.06)
+    frames = [image_of(capture, *session.size) for capture in captures]
+    sheet = Image.new("RGB", (frames[0].width, 4 * frames[0].height))
+    for index in range(4):
+        sheet.paste(frames[index * 29], (0, index * frames[0].height))
+    colours = sheet.quantize(128, Image.Quantize.MAXCOVERAGE)
+    first, *rest = (frame.quantize(palette=colours, dither=Image.Dither.NONE) for frame in frames)
+    first.save(
+        HERE / "synchrony.gif",
+        save_all=True,
+        append_images=rest,
+        duration=90,
+        loop=0,
+        optimize=True,
+    )
+
+
+def main() -> None:
+    with app("spiral") as session:
+        session.wait_for(r"gen \d{4}")
+        session.save("spiral")
+        session.press("Space", "+", "+", "+", "+")
+        session.wait_for(r"V \de-[5-9]")
+        session.save("synchronised")
+    with app("waves --size 50 --speed 1200") as session:
+        session.wait_for(r"gen [3-9]\d{3}")
+        session.press("c", "g")
+        session.wait_for("spiral  the SCF")
+        session.save("correlation")
+    with app("chain-cycle --size 12 --k 40 --alpha 1.5 --speed 40") as session:
+        session.wait_for(r"gen [3-9]\d\d")
+        session.save("chain")
+    with app("refuge --hosts 40 --parasitoids 2") as session:
+        session.wait_for(r"time 1\d\.")
+        session.press("x")
+        session.wait_for(r"time 3\d\.")
+        session.save("refuge")
+    with app("lake") as session:
+        session.wait_for(r"gen \d{4}")
+        session.press("Right", *["Up"] * 20)
+        session.save("lake")
+    with app("spiral", (80, 24), colours="") as session:
+        session.wait_for(r"gen \d{4}")
+        session.save("80x24")
+    animation()
+
+
+if __name__ == "__main__":
+    main()

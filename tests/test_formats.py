@@ -1,0 +1,40 @@
+"""What users stored with a release still opens. The samples are never regenerated."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.conftest import DATA, cli, rows_of
+
+
+@pytest.fixture(autouse=True)
+def samples():
+    shutil.copytree(DATA / "formats" / "1", ".", dirs_exist_ok=True)
+
+
+def assert_alike(text, name):
+    """Another processor may round differently."""
+    ours, stored = rows_of(text), rows_of(Path(name).read_text())
+    assert len(ours) == len(stored) > 0
+    for column in stored[0]:
+        found, expected = ([row[column] for row in rows] for rows in (ours, stored))
+        if found != expected:
+            assert column != "seed"
+            np.testing.assert_allclose(np.array(found, float), np.array(expected, float), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "length"), [("lattice", "-n 12"), ("chain", "-n 12"), ("refuge", "--time 1.2")]
+)
+def test_sidecars_and_checkpoints(model, length):
+    assert_alike(cli(f"run {model}.csv.toml").stdout, f"{model}.csv")
+    cli(f"resume {model}.ckpt {length}")
+    assert_alike(Path(f"{model}-half.csv").read_text(), f"{model}.csv")
+
+
+def test_a_study_its_sidecar_and_its_journal():
+    assert "already holds this study" in cli("sweep sweep.csv.toml --out sweep.csv").stderr
+    assert "2 already done" in cli("sweep sweep.csv.toml --out unfinished.csv").stderr
+    assert_alike(Path("unfinished.csv").read_text(), "sweep.csv")

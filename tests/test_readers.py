@@ -61,6 +61,7 @@ TABLES_ONLY = {
     "reordered": by_line(
         lambda index, line: ",".join([*line.split(",")[3:], *line.split(",")[2::-1]])
     ),
+    "remarks": by_line(lambda index, line: line + (",checked" if index else ",Remarks")),
     "thousands": lambda text: text.replace("1200", '"1,200.0"').encode(),
     "dates": lambda text: text.replace(",199", ",01/06/199").encode(),
 }
@@ -138,6 +139,7 @@ def test_a_second_table_is_matched_by_site_and_time():
     [
         (LONG + "bern,0.5,1,1992,8\n", "line 10: .* repeated from line 3"),
         (LONG + "Bern,9,1,1991,8\n", "line 10: .* other coordinates on line 2"),
+        (LONG.replace("Bern", "Berne", 1), "line 3: 'bern' and 'berne' on line 2"),
         (WIDE + "Bern,7,7,1,2,3\n", "line 5: .* repeated from line 2"),
         (WIDE.replace("5.5", "many"), "line 3, column 1991: 'many' is not a number"),
         (WIDE.replace("5.5", "inf"), "line 3.* not a number"),

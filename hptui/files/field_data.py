@@ -1,6 +1,7 @@
 """Users' time series at sites: wide tables, long tables, and our own `--fields` export."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -48,11 +49,14 @@ class FieldData:
     latlon: bool = False
     sites: list[str] | None = None
     simulated: bool = False
+    ignored: Sequence[str] = ()  # columns of text
 
     def describe(self) -> str:
         gaps = int(np.isnan(self.values).sum())
         measure = "great-circle distances in km" if self.latlon else "Euclidean distances"
-        return f"{len(self.places):,} sites, {len(self.times):,} times, {gaps:,} gaps; {measure}"
+        ignored = f"; ignored the text in {', '.join(self.ignored)}" if self.ignored else ""
+        sizes = f"{len(self.places):,} sites, {len(self.times):,} times, {gaps:,} gaps"
+        return f"{sizes}; {measure}{ignored}"
 
 
 def _label(text: str) -> str:
@@ -105,6 +109,29 @@ def _check_time_names(header: Header, columns: list[int]) -> None:
         if _label(name) in seen:
             raise header.table.error(header.row, f"time {shorten(name)} appears twice")
         seen.add(_label(name))
+
+
+def _is_remark(header: Header, column: int) -> bool:
+    """A column with no number in it or in its name cannot be a time."""
+    return not re.search(r"\d", header.names[column]) and not any(
+        map(is_number, header.texts(column))
+    )
+
+
+def _check_spellings(
+    header: Header, places: Floats, first_rows: NDArray[np.int64], values: Floats, labels: list[str]
+) -> None:
+    """Two names at one place that never share a time are one site, spelled two ways."""
+    seen: dict[tuple[float, ...], int] = {}
+    for site, row in enumerate(first_rows.tolist()):
+        other = seen.setdefault(tuple(places[row].tolist()), site)
+        if other != site and np.isnan(values[:, site] + values[:, other]).all():
+            earlier = first_rows[other]
+            raise header.error(
+                row,
+                f"{shorten(labels[row])} and {shorten(labels[earlier])} on line "
+                f"{header.line(earlier)} look like one site; spell it one way",
+            )
 
 
 def _value_column(header: Header, layout: Layout, others: list[int]) -> int:
@@ -178,6 +205,8 @@ def read_field_data(path: Path, layout: Layout) -> FieldData:
         and not (j == 0 and key(name) in _ROW_NAMES)
         and (name or any(header.texts(j)))
     ]
+    ignored = [j for j in others if _is_remark(header, j)] if time is None else []
+    others = [j for j in others if j not in ignored]
     if time is not None:
         others = [_value_column(header, layout, others)]
     elif layout.value is not None or len(others) < 3:
@@ -208,9 +237,18 @@ def read_field_data(path: Path, layout: Layout) -> FieldData:
         times, values = [_label(header.names[j]) for j in others], numbers[:, 2:].T
     else:
         times, values = _long_form(header, site_of_row, time, numbers[:, 2])
+        _check_spellings(header, places, first_rows, values, labels or [])
     simulated = {"row", "column", "hosts", "parasitoids"} <= set(map(key, header.names))
     sites = [labels[row] for row in first_rows] if labels else None
-    return FieldData(places[first_rows], times, values, latlon, sites, simulated)
+    return FieldData(
+        places[first_rows],
+        times,
+        values,
+        latlon,
+        sites,
+        simulated,
+        [header.names[j] for j in ignored],
+    )
 
 
 def _order_like(wanted: list, given: list, what: str) -> list[int]:

@@ -1,8 +1,8 @@
-"""What each key does."""
+"""The keys that run, edit and save the simulation."""
 
 import math
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,12 +12,10 @@ from textual.app import SystemCommand
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
-from hptui.drawing.chart import round_up
-from hptui.drawing.palette import RAMPS
 from hptui.errors import InputError
 from hptui.files.scenarios import Loaded
 from hptui.models.presets import PRESETS
-from hptui.models.scenario import Scenario, Stroke
+from hptui.models.scenario import Scenario
 from hptui.models.values import show
 from hptui.simulation import Saved
 from hptui.tui import recovery
@@ -25,9 +23,7 @@ from hptui.tui.dialogs import Help, PresetPicker, RecoveryOffer
 from hptui.tui.form import Form
 from hptui.tui.keys import KEYS
 from hptui.tui.lab import Lab
-from hptui.tui.picture import Picture
-from hptui.tui.shell import Shell
-from hptui.tui.view import SHOWN
+from hptui.tui.viewer import Viewer, after
 from hptui.tui.worker import Pace, explain
 
 if TYPE_CHECKING:
@@ -35,14 +31,7 @@ if TYPE_CHECKING:
 
 SPEEDS = (1, 2, 5, 10, 20, 40, 80, 160, 400, 1200, 4000, 12_000, math.inf)
 STRIDES = (None, 1, 2, 3, 4, 5, 9, 13, 30)
-_RADII = (0, 1, 2, 4, 8, 16, 32)
-_MAXIMISED = (None, "picture", "phase", "series", "meter")
-_HARVEST = 0.9
 _NEED_A_RUN = {"cursor", "pan", "zoom", "paint", "export", "threshold", "correlation"}
-
-
-def _after(current: Any, options: Sequence[Any]) -> Any:
-    return options[(options.index(current) + 1) % len(options)]
 
 
 def _opening_speed(scenario: Scenario) -> float:
@@ -57,7 +46,7 @@ def _opening_speed(scenario: Scenario) -> float:
     return max(alike, key=lambda each: likeness(each.scenario().values)).pace
 
 
-class Laboratory(Shell):
+class Laboratory(Viewer):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding(key.keys, key.action, key.title, show=False) for key in KEYS
     ]
@@ -73,7 +62,7 @@ class Laboratory(Shell):
         super().__init__(
             loaded.path.stem if loaded.path else loaded.preset or "", Pace(speed=speed, fps=fps)
         )
-        self._opened, self._dropped = loaded.scenario, dropped
+        self.opened, self._dropped = loaded.scenario, dropped
         preset = PRESETS.get(loaded.preset or "")
         self._welcome = (
             preset.watch_for if preset and preset.scenario() == loaded.scenario else None
@@ -83,7 +72,7 @@ class Laboratory(Shell):
         self._leaving = self._warned = False
 
     def on_ready(self) -> None:
-        self.worker.open(self._opened, self._welcome)
+        self.worker.open(self.opened, self._welcome)
         if self._dropped:
             self._dialog(RecoveryOffer(recovery.describe(*self._dropped)), self._recover)
 
@@ -96,11 +85,11 @@ class Laboratory(Shell):
         self.push_screen(screen, closed)
 
     def _open(self, origin: Scenario | Saved, name: str, notice: str | None = None) -> None:
-        self._opened = origin if isinstance(origin, Scenario) else origin.scenario
+        self.opened = origin if isinstance(origin, Scenario) else origin.scenario
         self.run_name, view = name, self.view
         view.cursor, view.zoom, view.locked = None, 1, [False, False]
         self.worker.open(origin, notice)
-        self._pace(speed=_opening_speed(self._opened), paused=False)
+        self._pace(speed=_opening_speed(self.opened), paused=False)
         self.worker.send(lambda lab: self.soon(self.view.forget_scales))
 
     def _recover(self, wanted: bool) -> None:
@@ -136,10 +125,6 @@ class Laboratory(Shell):
             "exporting" if any(t.is_alive() for t in self._exports) else "searching (t)" * searching
         )
 
-    @property
-    def _current(self) -> Scenario:
-        return self.snapshot.current if self.snapshot else self._opened
-
     # Time
 
     def action_pause(self) -> None:
@@ -170,7 +155,7 @@ class Laboratory(Shell):
         self._pace(speed=beyond[0] if beyond else speed)
 
     def action_stride(self) -> None:
-        self._pace(stride=_after(self.worker.pace.stride, STRIDES))
+        self._pace(stride=after(self.worker.pace.stride, STRIDES))
 
     # The scenario
 
@@ -184,7 +169,7 @@ class Laboratory(Shell):
             self.view.cursor, self.view.zoom = None, 1
         self.tell("Restarting…")
         if self.snapshot is None:
-            self.worker.open(self._opened)
+            self.worker.open(self.opened)
         else:
             self.worker.send(restart)
 
@@ -239,108 +224,10 @@ class Laboratory(Shell):
             view.cursor, view.brush, view.correlating = None, False, False
         self.redraw()
 
-    # Looking
-
-    def _look(self, **changes: Any) -> None:
-        vars(self.view).update(changes)
-        self.redraw()
-
-    def action_species(self) -> None:
-        self._look(species=_after(self.view.species, SHOWN))
-
-    def action_log(self) -> None:
-        self._look(log=not self.view.log)
-
-    def action_lock(self) -> None:
-        lock = not self.view.locked[self.view.species[0]]
-        self._look(
-            locked=[
-                lock if i in self.view.species else was for i, was in enumerate(self.view.locked)
-            ]
-        )
-
-    def action_ramp(self) -> None:
-        self._look(look=replace(self.view.look, ramp=_after(self.view.look.ramp, RAMPS)))
-
-    def action_dark(self) -> None:
-        self.set_dark(not self.current_theme.dark)
-
-    def action_maximise(self) -> None:
-        self._look(maximised=_after(self.view.maximised, _MAXIMISED))
-
-    def action_correlation(self) -> None:
-        self._look(correlating=not self.view.correlating)
-
-    def action_zoom(self, factor: float) -> None:
-        self.view.centre_on_cursor(self._current.shape)
-        zoom = int(self.view.zoom * factor)
-        self._look(zoom=zoom if 1 <= zoom <= max(self._current.shape) / 2 else self.view.zoom)
-
-    def action_pan(self, down: int, across: int) -> None:
-        self.view.pan(self._current.shape, down / 8, across / 8)
-        self.redraw()
-
-    # The cursor and the brush
-
-    def action_cursor(self, down: int, across: int) -> None:
-        view, shape = self.view, self._current.shape
-        window = view.window(shape)
-        stride = max(max(span.stop - span.start for span in window) // 100, 1)
-        at = view.cursor or tuple((span.start + span.stop) // 2 for span in window)
-        steps = (down, across) if view.cursor else (0, 0)
-        row, column = (
-            min(max(a + stride * s, 0), side - 1)
-            for a, s, side in zip(at, steps, shape, strict=True)
-        )
-        self._look(cursor=(row, column))
-        if not all(
-            span.start <= a < span.stop for a, span in zip((row, column), window, strict=True)
-        ):
-            view.centre_on_cursor(shape)
-
-    def on_picture_pointed(self, event: Picture.Pointed) -> None:
-        self.set_focus(None)
-        self._look(cursor=event.patch)
-        if self.view.brush:
-            self.action_paint(event.button == 1)
-
-    def action_brush(self) -> None:
-        self._look(brush=not self.view.brush)
-        self.tell(
-            "Brush on: drag to add, right-drag to clear." if self.view.brush else "Brush off."
-        )
-
-    def action_radius(self) -> None:
-        self._look(radius=_after(self.view.radius, _RADII))
-        self.tell(f"Brush radius {self.view.radius}.")
-
-    def action_paint(self, add: bool) -> None:
-        snapshot, view = self.snapshot, self.view
-        assert snapshot is not None
-        plane = snapshot.story.plane
-        if view.cursor is None and plane is None:
-            self.action_cursor(0, 0)
-        shown = [float(i in view.species) for i in range(2)]
-        if plane is not None:
-            amounts = [round_up(side / 3) / (1 if i else 2) for i, side in enumerate(plane.extent)]
-            where, removed = (0, 0, 1.0), [_HARVEST * each for each in shown]
-        else:
-            amounts = [round_up(float(field.max())) for field in snapshot.fields]
-            radius = (
-                view.radius
-                if snapshot.current.shape[0] > 1
-                else min(view.radius, snapshot.current.shape[1] // 10)
-            )
-            where, removed = (*(view.cursor or (0, 0)), float(radius)), shown
-        added = [amount * each for amount, each in zip(amounts, shown, strict=True)]
-        changes = (*added, 0.0, 0.0) if add else (0.0, 0.0, *removed)
-        stroke = Stroke(0, *where, *changes)
-        self.worker.send(lambda lab: lab.intervene(stroke))
-
     # Dialogs
 
     def action_help(self) -> None:
-        self._dialog(Help(self._current.kind))
+        self._dialog(Help(self.current.kind))
 
     def action_threshold(self) -> None:
         from hptui.studies.threshold import Protocol
@@ -348,7 +235,7 @@ class Laboratory(Shell):
 
         search, protocol = self._search, Protocol()
         scenario = (
-            self._current.with_values({"k": 1}) if "k" in self._current.values else self._current
+            self.current.with_values({"k": 1}) if "k" in self.current.values else self.current
         )
         if search is None or (
             not search.running and (search.scenario != scenario or search.cancelled)

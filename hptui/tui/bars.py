@@ -14,6 +14,8 @@ from hptui.tui.worker import Pace
 
 
 class StatusLine(Pane):
+    _used = 0  # cells before the padding
+
     def tell(
         self, name: str, snapshot: Snapshot | None, pace: Pace, rate: float, busy: str
     ) -> None:
@@ -27,7 +29,7 @@ class StatusLine(Pane):
             clock = (
                 f"  time {current.time_of(snapshot.generation)}" if current.kind.time_step else ""
             )
-            line += [Segment(f"gen {snapshot.generation}{clock}  ", self.rich_style)]
+            line += [Segment(f"gen {snapshot.generation}{clock}  ", self.base)]
             line += [Segment(f"{knob} {show(current[knob])}  ", self.ink("parasitoids", bold=True))]
         if pace.paused:
             line += [Segment("paused  ", self.ink("alert", bold=True))]
@@ -38,7 +40,14 @@ class StatusLine(Pane):
         speed = "flat out" if math.isinf(pace.speed) else f"{compact(pace.speed)} gen/s"
         facts = f"{speed}{f' (making {compact(rate)})' * lagging} · stride {pace.stride or 'auto'} "
         room = self.content_size.width - Segment.get_line_length(line)
-        self.set_lines([line + self.words(facts.rjust(room) if len(facts) <= room else "")])
+        facts = facts if len(facts) <= room else ""
+        padding = self.words(" " * (room - len(facts)))
+        self._used = self.content_size.width - room
+        self.set_lines([line + padding + self.words(facts)])
+
+    def _changed_width(self, new: Line, old: Line, width: int) -> int:
+        # Textual redraws every widget in the box round all changes, so keep clear of the form.
+        return self._used if new[-2:] == old[-2:] else width
 
 
 class KeyBar(Pane):
@@ -58,6 +67,6 @@ class KeyBar(Pane):
         for shown, hint in (entry for entry in hinted if entry in kept):
             line += [
                 Segment(f" {shown}", self.ink("parasitoids", bold=True)),
-                Segment(f" {hint} ", self.rich_style),
+                Segment(f" {hint} ", self.base),
             ]
         self.set_lines([line])

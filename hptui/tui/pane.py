@@ -1,8 +1,12 @@
 """A framed pane that sends only the lines that changed."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 from rich.segment import Segment
 from rich.style import Style
 from textual.content import Content
+from textual.filter import ANSIToTruecolor, LineFilter
 from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
@@ -13,6 +17,8 @@ from hptui.drawing.chart import Panel
 from hptui.tui.lab import Snapshot
 from hptui.tui.view import View
 
+_BOLD = Style(bold=True)
+
 
 class Pane(Widget):
     ALLOW_SELECT = False
@@ -22,6 +28,7 @@ class Pane(Widget):
         self.view = view
         self._lines: list[Line] = []
         self._strips: list[Strip] = []
+        self._drawn_for: tuple[int, int, Style] | None = None
         self._titles = "", ""
 
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
@@ -34,24 +41,42 @@ class Pane(Widget):
     def set_lines(self, lines: list[Line]) -> None:
         width, height = self.content_size
         lines = [*lines[:height], *([] for _ in range(height - len(lines)))]
-        if len(lines) != len(self._lines) or (
-            self._strips and self._strips[0].cell_length != width
-        ):
-            self._lines, self._strips = [[Segment("\0")]] * height, [Strip([])] * height
-        base = self.rich_style
-        changed = [y for y, line in enumerate(lines) if line != self._lines[y] or not line]
-        for y in changed:
-            self._strips[y] = Strip(lines[y]).adjust_cell_length(width, base)
-        changed = [y for y in changed if lines[y] != self._lines[y]]
+        if (width, height, self.base) != self._drawn_for:
+            self._drawn_for = width, height, self.base
+            self._strips = [Strip(line).adjust_cell_length(width, self.base) for line in lines]
+            self._lines = lines
+            self.refresh()
+            return
+        regions = []
+        for y, (new, old) in enumerate(zip(lines, self._lines, strict=True)):
+            if new != old:
+                self._strips[y] = Strip(new).adjust_cell_length(width, self.base)
+                regions.append(Region(0, y, self._changed_width(new, old, width), 1))
         self._lines = lines
-        if changed:
-            self.refresh(*(Region(0, y, width, 1) for y in changed))
+        if regions:
+            self.refresh(*regions)
+
+    def _changed_width(self, new: Line, old: Line, width: int) -> int:
+        return width
 
     def render_line(self, y: int) -> Strip:
         width = self.content_size.width
         if y < len(self._strips):
-            return self._strips[y].adjust_cell_length(width, self.rich_style)
-        return Strip.blank(width, self.rich_style)
+            return self._strips[y].adjust_cell_length(width, self.base)
+        return Strip.blank(width, self.base)
+
+    @cached_property
+    def base(self) -> Style:
+        """Textual works this out afresh on every call, which would take a quarter of a frame."""
+        return self.rich_style
+
+    def get_line_filters(self) -> Sequence[LineFilter]:
+        # Our colours already suit the terminal; converting each to RGB and back is slow.
+        return [f for f in super().get_line_filters() if not isinstance(f, ANSIToTruecolor)]
+
+    def notify_style_update(self) -> None:
+        vars(self).pop("base", None)
+        super().notify_style_update()
 
     def entitle(self, title: str, subtitle: str = "") -> None:
         """Changing either redraws the whole pane, so they hold only what seldom changes."""
@@ -63,14 +88,15 @@ class Pane(Widget):
             )
 
     def ink(self, name: str, bold: bool = False) -> Style:
-        return self.rich_style + palette.ink(name, self.view.look) + Style(bold=bold or None)
+        style = self.base + palette.ink(name, self.view.look)
+        return style + _BOLD if bold else style
 
     def words(self, message: str, name: str = "faint") -> Line:
         return [Segment(message, self.ink(name))]
 
     def charts(self, panels: list[Panel], width: int, height: int) -> list[Line]:
         """The panels abreast, or stacked where that suits the shape better."""
-        look, base = self.view.look, self.rich_style
+        look, base = self.view.look, self.base
         if width < 30 * len(panels):
             stacked = panels if height >= 5 * len(panels) else panels[:1]
             return [

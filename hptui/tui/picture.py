@@ -85,7 +85,7 @@ class Picture(Pane):
         )
         if not fine:
             codes = codes.repeat(2, axis=0).repeat(2, axis=1)[:, :width]
-        return cells.half_blocks(codes, colours, self.rich_style)
+        return cells.half_blocks(codes, colours, self.base)
 
     def _colour_bar(self, width: int) -> Line:
         view, line = self.view, []
@@ -106,9 +106,7 @@ class Picture(Pane):
                 if len(view.species) == 2:
                     codes = palette.mix(along * (species == 0), along * (species == 1))
                 bar = (
-                    cells.half_blocks(
-                        np.concatenate([codes * 0 - 1, codes]), colours, self.rich_style
-                    )
+                    cells.half_blocks(np.concatenate([codes * 0 - 1, codes]), colours, self.base)
                     if length
                     else [[]]
                 )

@@ -30,6 +30,7 @@ from hptui.studies.threshold import EVIDENCE, Protocol, Threshold
 Table = dict[str, NDArray[Any]]
 FilePath = str | os.PathLike[str]
 Source = Scenario | FilePath
+_TEXT_COLUMNS = ("outcome", "pattern", "remark", "error")
 
 
 @dataclass(frozen=True)
@@ -111,15 +112,18 @@ def run(
     )
 
 
-def _column(values: Sequence[Any]) -> NDArray[Any]:
+def _column(name: str, values: Sequence[Any]) -> NDArray[Any]:
     """A missing value is NaN among numbers, and empty among text."""
-    if any(isinstance(value, str) for value in values):
+    if name in _TEXT_COLUMNS or any(isinstance(value, str) for value in values):
         return np.array(["" if value is None else str(value) for value in values])
     return np.array(values, dtype=float if None in values else None)
 
 
 def _table(report: Report) -> Table:
-    return {name: _column([row[j] for row in report.rows]) for j, name in enumerate(report.columns)}
+    return {
+        name: _column(name, [row[j] for row in report.rows])
+        for j, name in enumerate(report.columns)
+    }
 
 
 def _quietly(done: int, total: int) -> None:
@@ -134,7 +138,7 @@ def _study_tables(
     ) as finished:
         tables = [list(finished.rows(name)) for name in names]
     return [
-        {name: _column([row[name] for row in rows]) for name in next(iter(rows), {})}
+        {name: _column(name, [row[name] for row in rows]) for name in next(iter(rows), {})}
         for rows in tables
     ]
 

@@ -51,4 +51,4 @@ def mean_pairwise_correlation(series: Floats) -> float | None:
     if count < 2 or len(series) < 3:
         return None
     total = (centred[:, varying] / norms[varying]).sum(axis=1)
-    return float((total @ total - count) / (count * (count - 1)))
+    return min(float((total @ total - count) / (count * (count - 1))), 1.0)

@@ -52,7 +52,11 @@ def _draw_series(axes: Any, series: Series, underlay: bool) -> None:
     if series.look == "band":
         axes.fill_between(series.x, series.y, series.upper, alpha=0.3, linewidth=0, **style)
     elif series.look == "dots":
-        size = float(np.clip(120 / math.sqrt(count + 1), 0.7, 4)) * (1.8 if underlay else 0.75)
+        # An orbit at rest is thousands of copies of one point, which needs a large dot.
+        x = np.nan_to_num(np.asarray(series.x, dtype=float))
+        distinct = len(np.unique((x / (np.abs(x).max(initial=0) or 1)).round(6)))
+        distinct = count if distinct > 10 else distinct
+        size = float(np.clip(40 / math.sqrt(distinct + 1), 1, 6)) * (1.8 if underlay else 0.75)
         dots = {"linestyle": "", "marker": "o", "markersize": size, "markeredgewidth": 0}
         axes.plot(series.x, series.y, rasterized=count > 5000, **dots, **style)
     else:
@@ -78,7 +82,7 @@ def _draw_chart(axes: Any, chart: Chart) -> None:
             axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(ticker.NullFormatter())
         else:
-            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3))
     axes.set_xlim(chart.x_range)
     axes.set_ylim(chart.y_range)
     low, high = axes.get_xlim()

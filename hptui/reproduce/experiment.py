@@ -46,7 +46,7 @@ class Bench:
 
 def _checked(table: Table, column: str) -> Table:
     for remark in table[column].tolist():
-        if isinstance(remark, str) and remark and (column == "error" or "failed" in remark):
+        if remark and (column == "error" or "failed" in remark):
             raise ChildProcessError(f"a run failed ({remark}); the same command tries it again")
     return table
 

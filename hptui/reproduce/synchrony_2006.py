@@ -94,11 +94,19 @@ def figure_4(bench: Bench) -> Findings:
         _patch_starts(bench, f"fig4-k{k}", s, 8000) for k, s in scenarios.items()
     )
     panels: list[Panel] = []
+    shares = {1: slow, 3: fast}
     for k, run in runs.items():
         history = Series(run.generation[1000:], run.variance[1000:])
         panels += [
-            portrait(f"k = {k}", run, 1000),
-            Chart(f"k = {k}", "generation", "V", [history], log_y=True, levels={"threshold": 2}),
+            portrait(f"k = {k}, default seed: {run.outcome}", run, 1000),
+            Chart(
+                f"k = {k}: {shares[k]:.0%} of {_STARTS} starts synchronise",
+                "generation",
+                "V",
+                [history],
+                log_y=True,
+                levels={"threshold": 2},
+            ),
         ]
     values = {
         "persists": 1 - slow,

@@ -11,7 +11,8 @@ INTRODUCTION = """\
 # Parameters and presets
 
 A parameter has one name in options, TOML, the form, `--vary` and columns; `-` and `_` are alike.
-Setting one that the scenario does not use is an error. "Live" ones can change during a run.
+It is an error to set one of another model, or one whose "when" does not hold.
+ "Live" ones can change during a run.
 
 A value marked "per patch" may also be:
 

@@ -1,7 +1,7 @@
 """The Python API. A table is a dict of NumPy arrays, which pandas.DataFrame accepts."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hptui.errors import InputError
+from hptui.errors import InputError, unknown
 from hptui.files.field_data import FieldData
 from hptui.files.scenarios import load_scenario, with_files_read
 from hptui.machine import cores, require_memory
@@ -18,7 +18,7 @@ from hptui.models.scenario import Scenario
 from hptui.simulation import COLUMNS, Simulation
 from hptui.studies import correlate as correlation
 from hptui.studies.bifurcation import bifurcation_report
-from hptui.studies.design import Design, Vary
+from hptui.studies.design import Design, Vary, expand
 from hptui.studies.engine import Engine
 from hptui.studies.equilibria import equilibria_report
 from hptui.studies.results import Report
@@ -70,7 +70,7 @@ def run(
     generations: int | None = None,
     *,
     time: float | None = None,
-    fields_at: Iterable[float] | None = None,
+    fields_at: ArrayLike | None = None,
     threads: int | None = None,
 ) -> Run:
     """Run for some generations, or for a `time` in the refuge model.
@@ -79,7 +79,8 @@ def run(
     """
     chosen = scenario(source)
     steps = chosen.steps(generations, time)
-    wanted = [] if fields_at is None else sorted({chosen.step_at(moment) for moment in fields_at})
+    moments = expand(fields_at) if isinstance(fields_at, str) else fields_at
+    wanted = [] if moments is None else sorted(set(map(chosen.step_at, np.ravel(moments).tolist())))
     if wanted and wanted[-1] > steps:
         raise InputError("fields_at goes beyond the end of the run")
     rows, columns = chosen.shape
@@ -210,6 +211,8 @@ def threshold(
 
     `protocol` takes packs, patches, spirals, generations, max_k, confirm, search and early_stop.
     """
+    for name in protocol.keys() - vars(Protocol()).keys():
+        raise unknown("option", name, vars(Protocol()))
     study = Threshold(scenario(source), vary or {}, Protocol(**protocol))
     answers, evidence = _study_tables(study, [MAIN, EVIDENCE], out, force, Engine(jobs, client))
     return answers, evidence
@@ -240,6 +243,11 @@ def correlate(
     return _curves(correlation.correlate_run(chosen, generations, window, settings))
 
 
+def _floats(values: Any) -> Floats:
+    """Masked values become NaN."""
+    return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+
+
 def correlate_sites(
     x: ArrayLike,
     y: ArrayLike,
@@ -253,16 +261,19 @@ def correlate_sites(
     seed: int = 0,
 ) -> tuple[Table, dict[str, dict[str, Any]]]:
     """As `correlate`, for values shaped (site, time) with NaN for gaps."""
-    places = np.column_stack([np.asarray(x, dtype=float), np.asarray(y, dtype=float)])
-    layers = [np.asarray(z, dtype=float).T for z in (values, cross) if z is not None]
+    try:
+        places = np.column_stack([_floats(x), _floats(y)])
+        layers = [_floats(z).T for z in (values, cross) if z is not None]
+    except (TypeError, ValueError):
+        raise InputError("x, y and values must hold numbers, for the same sites") from None
     if any(
         z.ndim != 2 or z.shape != (len(layers[0]), len(places)) or np.isinf(z).any() for z in layers
     ):
         raise InputError(
             "values must be finite or NaN, with one row per site and one column per time"
         )
-    if not np.isfinite(places).all() or (latlon and np.abs(places[:, 1]).max() > 90):
-        raise InputError("coordinates must be finite, and latitudes (y) from -90 to 90")
+    if not np.isfinite(places).all() or (latlon and (np.abs(places) > (360, 90)).any()):
+        raise InputError("coordinates must be finite; with latlon, x is longitude and y latitude")
     first, *second = (FieldData(places, [], z, latlon) for z in layers)
     settings = correlation.Settings("hosts", estimator, df, resamples, seed)
     return _curves(correlation.correlate_data(first, next(iter(second), None), settings))

@@ -5,7 +5,7 @@ Every command, the app and the Python API step a model through this class.
 
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from hptui.models.scenario import Edit, Event, Scenario, Stroke
 COLUMNS = (*RECORD, "attractor_distance")
 DISTANCE = len(RECORD)
 CORRELATION_WINDOW, _CORRELATED_PATCHES = 1000, 400
+_FEWEST_SAMPLES = 10
 _BATCH_SECONDS, _LARGEST_BATCH = 0.05, 20_000
 
 
@@ -31,6 +32,7 @@ class Saved:
     calm_since: int | None
     ended: bool
     attractor_from: Totals
+    samples: Sequence[Floats] = ()  # hosts in some patches, in the latest generations
 
 
 def _painted(fields: Floats, stroke: Stroke, habitable: Flags | None) -> Floats:
@@ -67,7 +69,7 @@ class Simulation:
         self.notes = self.model.notes
         self._attractor: Attractor | None = None
         self._batch = 1
-        self._samples: deque[Floats] = deque(maxlen=CORRELATION_WINDOW)
+        self._samples: deque[Floats] = deque(saved.samples if saved else (), CORRELATION_WINDOW)
         self.sample_from = 0  # under noise, hosts are sampled from this generation on
         if saved:
             self.model.ended = saved.ended
@@ -121,9 +123,10 @@ class Simulation:
 
     def pairwise_correlation(self) -> float | None:
         """Under noise, the mean correlation of hosts between sampled patches, lately."""
-        return (
-            synchrony.mean_pairwise_correlation(np.array(self._samples)) if self._samples else None
-        )
+        count = min(self.generation - self.sample_from, len(self._samples))
+        if not self.noisy or count < _FEWEST_SAMPLES:
+            return None
+        return synchrony.mean_pairwise_correlation(np.array(self._samples)[-count:])
 
     def aim_at(self, until: int) -> None:
         """Sample hosts only over the late part of a run of this length."""
@@ -223,4 +226,5 @@ class Simulation:
             self._calm_since,
             self.model.ended,
             self._attractor_from,
+            tuple(self._samples),
         )

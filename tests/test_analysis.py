@@ -192,6 +192,11 @@ def test_linear_stability_predicts_what_a_ripple_does(k, stable):
     assert (hptui.run(scenario, 3000).variance[-500:].max() < 1e-15) == stable
 
 
+def test_a_closed_curve_is_stable_on_any_connected_lattice():
+    assert hptui.equilibria(hptui.scenario(size=1500, mu=0.1))["uniform_stable"].all()
+    assert hptui.equilibria(hptui.scenario(mu=0))["ripple_growth"][0] == 0
+
+
 def test_a_stability_map():
     table = hptui.stability("chain", {"beta": [0.5, 3, 4], "lambda": [0.9, 1.5, 2]})
     states = dict(

@@ -94,6 +94,10 @@ def test_exported_fields_start_a_run_that_goes_on_alike(name):
         ("correlate waves --data x.csv", "not both"),
         ("reproduce 2006-tabel1", "did you mean"),
         ("tui", "needs a terminal"),
+        ("run -n 1 --out a.csv --checkpoint a.csv.toml", "also another output"),
+        ("run chain -n 1 --lambda 1..3@rows", "single row"),
+        ("sweep --vary mu=0.1 --mu-host 0.5 -n 1", "conflicts with --vary mu"),
+        ("sweep -n 2 --correlate", "3 generations"),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2_before_any_work(command, message):
@@ -190,6 +194,38 @@ def test_resume_guards_its_files():
     for damaged in (data, data[:200], b""):
         Path("c").write_bytes(damaged)
         assert "damaged" in cli("resume c -n 40", status=2).stderr
+
+
+@pytest.mark.parametrize("name", ["f.csv", "f.npz"])
+def test_resume_does_not_cut_fields_back_unasked(name):
+    cli(f"run chain -n 10 --checkpoint c --fields {name} --fields-every 5")
+    shutil.copy("c", "early")
+    cli("resume c -n 30")
+    before = Path(name).read_bytes()
+    assert "goes further" in cli("resume early -n 20", status=2).stderr
+    assert Path(name).read_bytes() == before
+
+
+def test_the_pairwise_correlation_is_exact_across_resume():
+    cli("run moran --size 6 -n 400 --checkpoint c")
+    resumed, whole = cli("resume c -n 405"), cli("run moran --size 6 -n 405")
+    assert resumed.stderr == whole.stderr and "correlation of hosts 0." in whole.stderr
+
+
+def test_an_interrupted_replacement_keeps_the_old_result():
+    Path("a.csv").write_text("mine")
+    process = launch(f"run {SMALL} -n 100000000 --out a.csv --force --checkpoint c")
+    wait_until(grown("a.csv.partial", 10_000))
+    process.send_signal(signal.SIGINT)
+    assert "a.csv is unchanged" in process.communicate()[1] and Path("a.csv").read_text() == "mine"
+    end = len(rows_of(Path("a.csv.partial").read_text()))
+    cli(f"resume c -n {end}")
+    assert Path("a.csv").read_text() == cli(f"run {SMALL} -n {end}").stdout
+
+
+def test_a_handwritten_scenario_is_not_taken_for_a_sidecar():
+    Path("s.csv.toml").write_text("size = 4\n")
+    assert "s.csv.toml already exists" in cli("run s.csv.toml -n 1 --out s.csv", status=2).stderr
 
 
 def test_figures_and_animations():

@@ -85,6 +85,13 @@ def test_pairs_with_gaps_use_the_times_they_share():
     assert np.isnan(matrix[5]).all()
 
 
+def test_masked_values_are_gaps():
+    x, y, values = sites("hosts")
+    hidden = values > 8
+    masked, gapped = np.ma.masked_array(values, hidden), np.where(hidden, np.nan, values)
+    assert hptui.correlate_sites(x, y, masked)[1] == hptui.correlate_sites(x, y, gapped)[1]
+
+
 def test_great_circles():
     others = np.array([[0, 90], [180, 0], [-359, 0]])
     np.testing.assert_allclose(
@@ -130,13 +137,15 @@ def test_the_statistics_of_spiral_waves():
     assert found == pytest.approx([-0.15, 6.3, 2.0, 0.09, 1.4], rel=0.2)
 
 
-@pytest.mark.parametrize(("export", "species"), [("f.csv", "hosts"), ("f.npz", "cross")])
-def test_our_own_export_gives_the_simulations_curve(export, species):
-    cli(f"run waves -n 330 --fields {export} --fields-at 301:330")
+@pytest.mark.parametrize(
+    ("export", "species", "mask"), [("f.csv", "hosts", "none"), ("f.npz", "cross", "lake")]
+)
+def test_our_own_export_gives_the_simulations_curve(export, species, mask):
+    cli(f"run waves --mask {mask} -n 12 --fields {export} --fields-at 1:12")
     options = f"--species {species} --resamples 0"
-    direct = rows_of(cli(f"correlate waves -n 330 --window 30 {options}").stdout)
+    direct = rows_of(cli(f"correlate waves --mask {mask} -n 12 --window 12 {options}").stdout)
     done = cli(f"correlate --data {export} {options}")
-    assert "900 sites, 30 times, 0 gaps" in done.stderr
+    assert "12 times, 0 gaps" in done.stderr and ("900 sites" in done.stderr) == (mask == "none")
     np.testing.assert_allclose(
         *([float(row["correlation"]) for row in rows] for rows in (direct, rows_of(done.stdout))),
         atol=1e-10,

@@ -165,7 +165,8 @@ def test_starts():
 
 def test_a_spiral_start_says_when_it_borrows_its_local_map():
     assert "2006 paper" in hptui.run(hptui.scenario(size=12, r=1, c=0.15), 0).notes[0]
-    assert hptui.run(hptui.scenario(size=12), 0).notes == []
+    assert "already uniform" in hptui.run(hptui.scenario(size=12), 0).notes[0]
+    assert hptui.run("spiral", 0).notes == []
 
 
 def test_morans_theorem():

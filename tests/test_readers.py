@@ -9,8 +9,9 @@ import pytest
 
 import hptui
 from hptui.files.csv_text import cell, number_rows
-from hptui.files.field_data import Layout, aligned, read_field_data
+from hptui.files.field_data import aligned, read_field_data
 from hptui.files.grids import read_grid
+from hptui.files.roles import Layout
 from hptui.studies.design import expand
 
 WIDE = "site,x,y,1990,1991,1992\nBern,0.5,1,1.25,,3\nZürich,2,-1.5,4,5.5,1200\nChur,3,4,7,8,9.125\n"
@@ -61,6 +62,8 @@ TABLES_ONLY = {
     "reordered": by_line(
         lambda index, line: ",".join([*line.split(",")[3:], *line.split(",")[2::-1]])
     ),
+    "read.csv row names": by_line(lambda index, line: f"{index or 'X'},{line}"),
+    "record numbers": by_line(lambda index, line: f"{index or 'id'},{line}"),
     "remarks": by_line(lambda index, line: line + (",checked" if index else ",Remarks")),
     "thousands": lambda text: text.replace("1200", '"1,200.0"').encode(),
     "dates": lambda text: text.replace(",199", ",01/06/199").encode(),
@@ -113,6 +116,11 @@ def test_workbooks():
         book.active.append(row)
     book.save("data.xlsx")
     assert_is_the_survey(read_field_data(Path("data.xlsx"), Layout()))
+    book.active["E4"] = "=1+1"
+    book.save("formula.xlsx")
+    with pytest.raises(hptui.InputError, match=r"line 4.*'=1\+1' is not a number"):
+        read_field_data(Path("formula.xlsx"), Layout())
+    book.active["E4"] = None
     book.create_sheet("Notes").append(["collected by night"])
     book.save("data.xlsx")
     with pytest.raises(hptui.InputError, match="--sheet"):
@@ -152,6 +160,14 @@ def test_a_second_table_is_matched_by_site_and_time():
         (WIDE.replace("1992", "1991"), "'1991' appears twice"),
         (WIDE + "Total,,,12,13,14\n", "line 5: x has no value"),
         ("a,b\n1,2\n", "--x and --y"),
+        ("x,y,season,trap,moths\n1,2,3,4,5\n", "'season' is not named like"),
+        ("x,y,elevation,Jan,Feb,Mar\n1,2,3,4,5,6\n", "'elevation'"),
+        ("x,y,pop2000,year1990,year1991,year1992\n1,2,3,4,5,6\n", "'pop2000'"),
+        ("x,y,z,year,larvae\n1,2,3,4,5\n", "--value"),
+        ("x\ty\t1\t2\t3\n1\t2\t738\t2.823\t5\n", "decimals or thousands"),
+        ("x;y;1;2;3\n1;2;738;2,823;5\n", "decimals or thousands"),
+        (WIDE.replace(",,", ",-9999,"), "line 2: -9999 looks like a code"),
+        (LONG.replace("1991", "1/6/1991", 1), "line 5: .* one way"),
         ("", "empty"),
         (b"\x00\x01\x02\x00\x00\x05\x00", "not"),
         (b"PK\x03\x04junk", "not a readable .xlsx"),
@@ -168,7 +184,9 @@ def test_wrong_tables(content, message):
         ("1,2\n3\n", "line 2: 1 cells"),
         ("1,2\n3,NA\n", "line 2: column 2 has no value"),
         ("x,2\n3,4\n", "line 1.* not a number"),
-        ("0,1,2,3\n5,5,5,5\n", "column numbers"),
+        ("0,1,2,3\n5,5.5,5,5\n", "column numbers"),
+        ("1,2,3\n5,5.5,5\n", "column numbers"),
+        ("NA,NA\n1,2\n", "line 1: column 1 has no value"),
         ("row,column,hosts,parasitoids\n0,0,1,1\n1,1,1,1\n", "lacks 2"),
         ("1,2\n3,-4\n", "from 0"),
     ],

@@ -56,10 +56,13 @@ def test_an_interrupted_sweep_carries_on_to_the_same_file(unbroken, stop):
     with Path("s.csv.journal").open("a") as journal:
         journal.write('[59, {"outco')
     assert "different study" in cli(f"{STUDY} --out s.csv --seed 1", status=2).stderr
+    assert "unfinished study" in cli("run chain -n 1 --out s.csv", status=2).stderr
     assert "already done" in cli(f"{STUDY} --out s.csv").stderr
     assert Path("s.csv").read_text() == unbroken and not Path("s.csv.journal").exists()
     assert "already holds this study" in cli(f"{STUDY} --out s.csv").stderr
     assert "not this study" in cli(f"{STUDY} --out s.csv --c 0.5", status=2).stderr
+    Path("s.csv").write_text("junk")
+    assert "not this study" in cli(f"{STUDY} --out s.csv", status=2).stderr
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_file(unbroken):
@@ -157,6 +160,27 @@ def test_a_sweep_labels_patterns_as_correlate_does():
     table = hptui.sweep("waves", {"mu_host": [0.5], "size": [4, 30]}, 1200, correlate=True)
     assert table["pattern"].tolist() == ["extinct", "spiral"]
     assert table["e_length"][1] == hptui.correlate("waves")[1]["hosts"]["e_length"]
+
+
+def test_a_lattice_too_small_for_a_spiral_is_remarked_on():
+    answers, _ = hptui.threshold(hptui.scenario(size=10), packs=0, patches=0, generations=1e3)
+    assert "no spiral lasts" in answers["remark"][0]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: hptui.sweep("chain", {}, 5, replicates=1.5),
+        lambda: hptui.threshold("spiral", pack=1),
+        lambda: hptui.correlate("waves", 50, window=2.5),
+        lambda: hptui.correlate_sites([1, 2], [1], [[1, 2, 3]]),
+        lambda: hptui.correlate_sites([1e6], [1], [[1, 2, 3]], latlon=True),
+        lambda: hptui.scenario("waves")["mu"],
+    ],
+)
+def test_the_api_names_bad_input(call):
+    with pytest.raises(hptui.InputError):
+        call()
 
 
 def test_wilson_intervals():

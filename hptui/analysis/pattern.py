@@ -15,7 +15,7 @@ TROUGH_BELOW = -0.03
 
 @dataclass(frozen=True)
 class Pattern:
-    label: str  # extinct, crystal, uniform, spiral or chaos
+    label: str  # extinct, diverged, crystal, uniform, spiral or chaos
     evidence: str
     temporal_share: float | None = None
 

@@ -12,6 +12,7 @@ from hptui.models.scenario import Scenario
 
 _BASIS = 16  # cosines per axis: exact up to this side, and within 1e-4 of the gap beyond
 _MODES = 24
+_NEUTRAL = 1e-4
 
 
 def _axis_operators(length: int) -> tuple[Floats, Floats]:
@@ -65,3 +66,12 @@ def ripple_growth(scenario: Scenario, jacobians: Floats) -> tuple[float, float]:
     results = [orbits.ripple_growth(jacobians, *damping) for damping in dampings.tolist()]
     rates, surges = zip((-math.inf, 0.0), *results, strict=True)
     return max(rates), max(surges)
+
+
+def fastest_ripple(scenario: Scenario, jacobians: Floats) -> float:
+    """As the first of `ripple_growth`, but fine enough for the slow modes of a large lattice.
+
+    On a closed curve the local exponent is exactly 0, and its estimate's error is taken out.
+    """
+    local, _ = orbits.ripple_growth(jacobians, 1.0, 1.0)
+    return ripple_growth(scenario, jacobians)[0] - (local if abs(local) < _NEUTRAL else 0.0)

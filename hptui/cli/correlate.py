@@ -10,7 +10,7 @@ from hptui.cli.options import Force, Out, Plot, with_scenario
 from hptui.errors import InputError
 
 if TYPE_CHECKING:
-    from hptui.files.field_data import Layout
+    from hptui.files.roles import Layout
     from hptui.files.scenarios import Loaded
     from hptui.studies.correlate import Correlations, Settings
 
@@ -38,9 +38,9 @@ def _of_files(
     both = settings.species == "cross"
     first = read_field_data(data, replace(layout, species="hosts" if both else settings.species))
     say(f"Read {data}: {first.describe()}.")
-    if settings.species != "hosts" and not first.simulated and not (both and cross):
+    if settings.species != "hosts" and not (both and cross) and not first.has_species:
         raise InputError(
-            "--species needs a --fields export; for other tables use --value or --cross"
+            "--species needs columns hosts and parasitoids; otherwise use --value or --cross"
         )
     second = None
     if cross or both:
@@ -139,8 +139,8 @@ def correlate(
     from hptui.cli.delivery import Delivery
     from hptui.drawing.correlation_charts import correlation_chart
     from hptui.files.csv_text import mixed_rows
-    from hptui.files.field_data import Layout
     from hptui.files.output import whole_file
+    from hptui.files.roles import Layout
     from hptui.files.scenarios import write_data_sidecar
     from hptui.models.scenario import Scenario
     from hptui.studies.correlate import Settings, correlate_run

@@ -8,10 +8,11 @@ from typing import Any
 
 from hptui.cli.console import say, show_panels
 from hptui.drawing.chart import Panel
+from hptui.errors import InputError
 from hptui.files.csv_text import mixed_rows
 from hptui.files.figures import check_figure_name, save_figure
-from hptui.files.output import check_outputs, whole_file
-from hptui.files.scenarios import Loaded, write_sidecar
+from hptui.files.output import beside, check_outputs, is_device, whole_file
+from hptui.files.scenarios import Loaded, sidecar_facts, write_sidecar
 from hptui.studies.engine import Engine, connect
 
 
@@ -26,13 +27,27 @@ class Delivery:
         check_figure_name(plot)
 
     def check(
-        self, *others: Path | None, inputs: Iterable[Path | None] = (), table: bool = True
+        self,
+        *others: Path | None,
+        results: Iterable[Path | None] = (),
+        inputs: Iterable[Path | None] = (),
+        table: bool = True,
     ) -> None:
-        """Refuse, before any work, outputs that cannot or must not be written."""
+        """Refuse, before any work, outputs that cannot or must not be written.
+
+        Each of `results` gets a sidecar, as the table does. Unless `table`, that may exist.
+        """
         read = [self._loaded.path, *inputs, *self._loaded.grid_files()]
-        check_outputs([self.file if table else None, self.plot, *others], self._force, read)
-        if not table:
-            check_outputs([self.file, self.plot], True, read)
+        described = [path for path in (self.file, *results) if path and not is_device(path)]
+        sidecars = [beside(path, ".toml") for path in described]
+        check_outputs([self.file, self.plot, *others, *results], True, read)
+        check_outputs([self.file, self.plot, *others, *results, *sidecars], True)
+        # An earlier sidecar may be replaced, but not a scenario that someone wrote by hand.
+        handwritten = [beside(path, ".toml") for path in described if not sidecar_facts(path)]
+        fresh = [self.file if table else None, self.plot, *others, *results, *handwritten]
+        check_outputs(fresh, self._force)
+        if table and self.file and beside(self.file, ".journal").exists() and not self._force:
+            raise InputError(f"{self.file} belongs to an unfinished study; choose another name")
 
     def table(self, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         if self.file:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hptui.cli.console import say
 from hptui.errors import InputError, shorten, unknown
 from hptui.models.kinds import KINDS
 from hptui.models.parameters import Parameter
@@ -52,6 +53,7 @@ EarlyStop = Annotated[bool, typer.Option(help="Stop a run once synchrony cannot 
 
 # A scenario file says what to compute. It never says where to write or what to connect to.
 _NEVER_STORED = {"force", "scheduler", "jobs"}
+_WITHOUT_EVENTS = {"threshold", "equilibria", "stability", "bifurcation"}
 _PREFIX = "parameter_"
 
 
@@ -152,6 +154,12 @@ def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
         varied = {canonical(option.partition("=")[0]) for option in options.get("vary") or ()}
         if command.__name__ == "threshold" and (taken := given.keys() & {"k", "start"}):
             raise InputError(f"{taken.pop()} cannot be set: the search tries each in turn")
+        for name in varied:
+            shorthand = loaded.scenario.kind.by_name.get(name)
+            if clash := {name, *(shorthand.sets if shorthand else ())} & set(map(canonical, given)):
+                raise InputError(f"--{clash.pop()} conflicts with --vary {name}")
+        if loaded.scenario.events and command.__name__ in _WITHOUT_EVENTS:
+            say(f"{command.__name__} uses the scenario's first values, and leaves out its events.")
         strict = command.__name__ != "threshold" and not varied & {"local", "start"}
         scenario = loaded.scenario.changed(with_files_read(loaded.scenario, given), strict)
         command(replace(loaded, scenario=scenario), **options)

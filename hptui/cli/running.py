@@ -12,10 +12,10 @@ from hptui.cli.delivery import Delivery
 from hptui.errors import InputError
 from hptui.files.animation import Animation
 from hptui.files.checkpoints import read_checkpoint
-from hptui.files.fields import FieldWriter
+from hptui.files.fields import FieldWriter, last_time_in
 from hptui.files.figures import check_figure_name
-from hptui.files.output import GrowingFile
-from hptui.files.recording import Outputs, Recording, last_time_in
+from hptui.files.output import GrowingFile, beside
+from hptui.files.recording import Outputs, Recording
 from hptui.files.scenarios import Loaded
 from hptui.machine import cores
 from hptui.models.protocol import Floats
@@ -51,7 +51,7 @@ def start(
     outputs = Outputs(
         table, delivery.file, every, fields, fields_every, frames, checkpoint, checkpoint_seconds
     )
-    delivery.check(fields, checkpoint, gif)
+    delivery.check(checkpoint, gif, results=[fields])
     _carry_on(Simulation(scenario, jobs or cores()), until, outputs, delivery, gif, resumed=False)
 
 
@@ -81,6 +81,8 @@ def resume(
     delivery = Delivery(Loaded(scenario, path=checkpoint), out or outputs.out, plot, force)
     if not (outputs.out and _same(out, outputs.out)):
         table = bool(delivery.file) or delivery.to_stdout
+        if outputs.out and fields is None:  # a new table leaves the old run's files alone
+            outputs = replace(outputs, fields=None, fields_mark=None)
         outputs = replace(outputs, table=table, out=delivery.file, out_mark=None)
         outputs = outputs if every is None else replace(outputs, every=every)
     elif every not in (None, outputs.every):
@@ -90,7 +92,9 @@ def resume(
     if not _same(fields, outputs.fields):
         outputs = replace(outputs, fields=fields, fields_mark=None)
     check_figure_name(gif, (".gif",))
-    delivery.check(None if outputs.fields_mark else outputs.fields, gif, table=not outputs.out_mark)
+    delivery.check(
+        gif, results=[None if outputs.fields_mark else outputs.fields], table=not outputs.out_mark
+    )
 
     continued = (
         (outputs.out, outputs.out_mark, GrowingFile.can_resume, "--out"),
@@ -101,12 +105,9 @@ def resume(
             raise InputError(
                 f"{path} is missing or has changed since the checkpoint; name a new {option}"
             )
-    if outputs.out and outputs.out_mark:
-        if last_time_in(outputs.out) > scenario.time_of(until) and not force:
-            raise InputError(
-                f"{outputs.out} already goes further than that; add --force to cut it back"
-            )
-        say(f"Continuing {outputs.out}.")
+        if path and mark and last_time_in(path) > scenario.time_of(until) and not force:
+            raise InputError(f"{path} already goes further than that; add --force to cut it back")
+    say(*(f"Continuing {path}." for path, mark, *_ in continued if mark))
     _carry_on(Simulation(saved, jobs or cores()), until, outputs, delivery, gif, resumed=True)
 
 
@@ -154,6 +155,8 @@ def _carry_on(
         Recording(simulation, outputs, resumed).run(until, watch, stopped)
     if stopped() and simulation.generation < until:
         say(_verdict(simulation))
+        if outputs.out and (partial := beside(outputs.out, ".partial")).exists():
+            say(f"{outputs.out} is unchanged; the new rows are in {partial}.")
         if outputs.checkpoint:
             [(option, length)] = simulation.scenario.length_option(until).items()
             command = ["hptui", "resume", str(outputs.checkpoint), f"--{option}", str(length)]
@@ -174,6 +177,16 @@ def _carry_on(
         show_table(COLUMNS, [values])
     if animation and gif:
         animation.save(gif)
+    if simulation.ended and any(
+        e.generation > simulation.generation for e in simulation.scenario.events
+    ):
+        say("The run ended before the last of its events.")
+    if (
+        outputs.fields
+        and (missed := outputs.next_frame(simulation.generation + 1))
+        and missed <= until
+    ):
+        say(f"The run ended early, so {outputs.fields} lacks step {missed} and those after it.")
     if twin_at_first and not simulation.model.record[2] >= 0:
         say("The aggregated model diverged, so its cells are empty from then on.")
     say(_verdict(simulation))

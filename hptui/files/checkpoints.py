@@ -40,6 +40,8 @@ def write_checkpoint(path: Path, saved: Saved, recording: dict[str, Any] | None 
         "record": state.record,
         "attractor_from": np.array(saved.attractor_from),
     }
+    if len(saved.samples):
+        arrays["samples"] = np.array(saved.samples)
     if state.solver is not None:
         arrays["solver"] = state.solver
     with whole_file(path) as file:
@@ -66,6 +68,7 @@ def _unpack(arrays: Any) -> tuple[Saved, dict[str, Any] | None]:
         None if header["calm_since"] is None else step(header["calm_since"]),
         bool(header["ended"]),
         (hosts, parasitoids),
+        tuple(arrays["samples"].astype(float)) if "samples" in arrays else (),
     )
     return saved, header["recording"]
 

@@ -55,6 +55,8 @@ def find_header(table: Table, *needed: Collection[str]) -> Header | None:
             raise table.error(index, "there are no rows below the header")
         # R's write.table leaves the column of row names out of the header.
         names = ["", *row] if all(len(cells) == len(row) + 1 for cells in body) else row
+        if names[0] == "X" and "x" in names:  # and read.csv, in reading them back, calls it X
+            names = ["", *names[1:]]
         for offset, cells in enumerate(body, index + 1):
             if len(cells) != len(names):
                 raise table.error(offset, f"{len(cells)} cells, but the header has {len(names)}")

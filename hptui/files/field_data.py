@@ -1,7 +1,6 @@
 """Users' time series at sites: wide tables, long tables, and our own `--fields` export."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,36 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hptui.errors import InputError, shorten
-from hptui.files.columns import Header, find_header, key
+from hptui.files.columns import Header
 from hptui.files.fields import read_npz
-from hptui.files.numbers import MISSING, is_number
+from hptui.files.numbers import MISSING
+from hptui.files.output import beside
+from hptui.files.roles import Layout, find_roles, spelling
+from hptui.files.scenarios import load_scenario
 from hptui.files.table import read_table
+from hptui.models.landscape import habitable_patches
 from hptui.models.protocol import Floats
 
-_LONGITUDE = ("lon", "long", "lng", "longitude", "decimallongitude")
-_LATITUDE = ("lat", "latitude", "decimallatitude")
-_X = ("x", "easting", "xcoord", "xcoordinate", "column", *_LONGITUDE)
-_Y = ("y", "northing", "ycoord", "ycoordinate", "row", *_LATITUDE)
-_SITE = ("site", "siteid", "sitename", "station", "plot", "patch", "location", "city", "name", "id")
-_TIME = ("time", "year", "date", "generation", "week", "month", "day", "t")
-_VALUE = ("value", "abundance", "count", "density", "cases", "n", "z")
-_ROW_NAMES = ("", "unnamed0", "index")
 _MOST_CELLS = 50_000_000
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the user says about a file. Anything left out is recognised from the file."""
-
-    site: str | None = None
-    x: str | None = None
-    y: str | None = None
-    time: str | None = None
-    value: str | None = None
-    latlon: bool = False
-    decimal: str | None = None
-    sheet: str | None = None
-    species: str = "hosts"  # the value column of a `--fields` export
+_GAP_CODES = (-99, -999, -9999, -99999)
 
 
 @dataclass(frozen=True)
@@ -49,14 +30,18 @@ class FieldData:
     latlon: bool = False
     sites: list[str] | None = None
     simulated: bool = False
-    ignored: Sequence[str] = ()  # columns of text
+    columns: str = ""  # which were read as what
+
+    @property
+    def has_species(self) -> bool:
+        """Whether the values came from a column named for one of the two species."""
+        return bool(re.search("value = (hosts|parasitoids)", self.columns, re.IGNORECASE))
 
     def describe(self) -> str:
         gaps = int(np.isnan(self.values).sum())
         measure = "great-circle distances in km" if self.latlon else "Euclidean distances"
-        ignored = f"; ignored the text in {', '.join(self.ignored)}" if self.ignored else ""
         sizes = f"{len(self.places):,} sites, {len(self.times):,} times, {gaps:,} gaps"
-        return f"{sizes}; {measure}{ignored}"
+        return f"{sizes}; {measure}; {self.columns}"
 
 
 def _label(text: str) -> str:
@@ -92,32 +77,6 @@ def _check_places(header: Header, places: Floats, names: list[str], latlon: bool
             raise header.error(row, f"{name} {values[row]:g} is outside -{limit:g} to {limit:g}")
 
 
-def _check_time_names(header: Header, columns: list[int]) -> None:
-    """A column such as `elevation` must not pass for one more time."""
-    names = [header.names[j] for j in columns]
-    shapes = [re.sub(r"\d+", "0", re.sub(r"[^\W\d]{3,}", "a", name.lower())) for name in names]
-    usual = max(set(shapes), key=shapes.count)
-    seen: set[str] = set()
-    for column, name, shape in zip(columns, names, shapes, strict=True):
-        alike = shape == usual or (is_number(name) and is_number(usual))
-        if not name or not alike or key(name) in ("total", "sum", "mean"):
-            raise header.table.error(
-                header.row,
-                f"column {shorten(name) if name else column + 1} is not named like the other "
-                "times; remove it, or name its role with --site, --time or --value",
-            )
-        if _label(name) in seen:
-            raise header.table.error(header.row, f"time {shorten(name)} appears twice")
-        seen.add(_label(name))
-
-
-def _is_remark(header: Header, column: int) -> bool:
-    """A column with no number in it or in its name cannot be a time."""
-    return not re.search(r"\d", header.names[column]) and not any(
-        map(is_number, header.texts(column))
-    )
-
-
 def _check_spellings(
     header: Header, places: Floats, first_rows: NDArray[np.int64], values: Floats, labels: list[str]
 ) -> None:
@@ -134,16 +93,12 @@ def _check_spellings(
             )
 
 
-def _value_column(header: Header, layout: Layout, others: list[int]) -> int:
-    value = header.find("value", _VALUE, layout.value)
-    if value is None and {"hosts", "parasitoids"} <= set(map(key, header.names)):
-        value = header.find("value", [layout.species])
-    if value is None and len(others) != 1:
-        names = ", ".join(header.names[j] for j in others[:6]) or "none"
-        raise header.table.error(
-            header.row, f"name the value column with --value (candidates: {names})"
-        )
-    return others[0] if value is None else value
+def _check_gap_codes(header: Header, values: Floats) -> None:
+    coded = np.isin(values, _GAP_CODES)
+    if coded.any() and not (values[~coded] < 0).any():
+        row, column = np.argwhere(coded)[0]
+        cause = f"{values[row, column]:g} looks like a code for a gap; write NA or leave it empty"
+        raise header.error(row, cause)
 
 
 def _long_form(
@@ -153,6 +108,10 @@ def _long_form(
     for missing in MISSING.intersection(labels):
         raise header.error(labels.index(missing), f"{header.names[time]} has no value")
     time_of_row, first_rows = _number_labels(labels)
+    for row in first_rows:
+        if spelling(labels[row]) != spelling(labels[0]):
+            cause = f"time {shorten(labels[row])} is written unlike {shorten(labels[0])}"
+            raise header.error(row, f"{cause}; write every time one way")
     sites = int(site_of_row.max()) + 1
     if sites * len(first_rows) > _MOST_CELLS:
         raise InputError(f"{header.table.path} has more than {_MOST_CELLS:,} sites x times")
@@ -167,88 +126,64 @@ def _long_form(
     return [labels[row] for row in first_rows], series.reshape(-1, sites)
 
 
+def _without_masked_patches(data: FieldData, path: Path) -> FieldData:
+    """An export holds zeros where nothing can live; only its sidecar tells those patches apart."""
+    try:
+        scenario = load_scenario(beside(path, ".toml")).scenario
+    except InputError:
+        return data
+    habitable = habitable_patches(scenario.values.get("mask", "none"), scenario.shape)
+    across, down = data.places.astype(int).T
+    if habitable is None or (down.max() + 1, across.max() + 1) != habitable.shape:
+        return data
+    kept = habitable[down, across]
+    columns = f"{data.columns}; {(~kept).sum():,} uninhabitable patches left out"
+    return replace(data, places=data.places[kept], values=data.values[:, kept], columns=columns)
+
+
 def _from_npz(path: Path, species: str) -> FieldData:
     times, hosts, parasitoids = read_npz(path)
     frames = hosts if species == "hosts" else parasitoids
     places = np.indices(frames.shape[1:])[::-1].reshape(2, -1).T.astype(float)
+    labels, values = list(map(str, times.tolist())), frames.reshape(len(frames), -1)
+    return FieldData(places, labels, values, simulated=True, columns=f"value = {species}")
+
+
+def _from_table(path: Path, layout: Layout) -> FieldData:
+    roles = find_roles(read_table(path, layout.decimal, layout.sheet), layout)
+    header, long = roles.header, roles.time is not None
+    columns = [roles.x, roles.y, *roles.values]
+    names = [header.names[j] for j in columns]
+    numbers = header.table.numbers(header.row + 1, columns, names)
+    places = numbers[:, :2]
+    _check_places(header, places, names, roles.latlon)
+    _check_gap_codes(header, numbers[:, 2:])
+
+    labels = None if roles.site is None else _required_labels(header, roles.site)
+    unnamed = list(map(tuple, places.tolist())) if long else list(range(len(places)))
+    site_of_row, first_rows = _number_labels(labels or unnamed)
+    earlier = first_rows[site_of_row]
+    wrong = (places != places[earlier]).any(axis=1) if long else earlier != np.arange(len(places))
+    if labels and wrong.any():
+        row = wrong.argmax()
+        cause = "has other coordinates on" if long else "is repeated from"
+        line = header.line(earlier[row])
+        raise header.error(row, f"site {shorten(labels[row])} {cause} line {line}")
+    if roles.time is None:
+        times, values = [_label(name) for name in names[2:]], numbers[:, 2:].T
+    else:
+        times, values = _long_form(header, site_of_row, roles.time, numbers[:, 2])
+        _check_spellings(header, places, first_rows, values, labels or [])
+    sites = [labels[row] for row in first_rows] if labels else None
     return FieldData(
-        places, list(map(str, times.tolist())), frames.reshape(len(frames), -1), simulated=True
+        places[first_rows], times, values, roles.latlon, sites, roles.is_export, roles.describe()
     )
 
 
 def read_field_data(path: Path, layout: Layout) -> FieldData:
-    if path.suffix.lower() == ".npz":
-        return _from_npz(path, layout.species)
-    table = read_table(path, layout.decimal, layout.sheet)
-    header = find_header(
-        table, [key(layout.x)] if layout.x else _X, [key(layout.y)] if layout.y else _Y
-    )
-    if header is None:
-        wanted = f"{layout.x or 'x'} and {layout.y or 'y'}"
-        raise InputError(
-            f"{path} has no header with coordinates {wanted}, or lon and "
-            "lat; name them with --x and --y"
-        )
-    x, y = header.find("x coordinate", _X, layout.x), header.find("y coordinate", _Y, layout.y)
-    assert x is not None and y is not None
-    site, time = header.find("site", _SITE, layout.site), header.find("time", _TIME, layout.time)
-    degrees = key(header.names[x]) in _LONGITUDE, key(header.names[y]) in _LATITUDE
-    if degrees[0] != degrees[1] and not layout.latlon:
-        raise table.error(
-            header.row, f"{header.names[x]} and {header.names[y]} are different kinds of coordinate"
-        )
-    latlon = layout.latlon or all(degrees)
-    others = [
-        j
-        for j, name in enumerate(header.names)
-        if j not in (x, y, site, time)
-        and not (j == 0 and key(name) in _ROW_NAMES)
-        and (name or any(header.texts(j)))
-    ]
-    ignored = [j for j in others if _is_remark(header, j)] if time is None else []
-    others = [j for j in others if j not in ignored]
-    if time is not None:
-        others = [_value_column(header, layout, others)]
-    elif layout.value is not None or len(others) < 3:
-        raise table.error(
-            header.row,
-            "found neither a time column (name it with --time) nor 3 or more columns of times",
-        )
-    else:
-        _check_time_names(header, others)
-
-    columns = [x, y, *others]
-    numbers = table.numbers(header.row + 1, columns, [header.names[j] for j in columns])
-    places = numbers[:, :2]
-    _check_places(header, places, [header.names[x], header.names[y]], latlon)
-    labels = None if site is None else _required_labels(header, site)
-    by_place = list(map(tuple, places.tolist())) if time is not None else list(range(len(places)))
-    site_of_row, first_rows = _number_labels(labels or by_place)
-    moved = (places != places[first_rows[site_of_row]]).any(axis=1)
-    repeated = moved if time is not None else first_rows[site_of_row] != np.arange(len(places))
-    if labels and repeated.any():
-        row = repeated.argmax()
-        cause = "has other coordinates on" if time is not None else "is repeated from"
-        raise header.error(
-            row,
-            f"site {shorten(labels[row])} {cause} line {header.line(first_rows[site_of_row[row]])}",
-        )
-    if time is None:
-        times, values = [_label(header.names[j]) for j in others], numbers[:, 2:].T
-    else:
-        times, values = _long_form(header, site_of_row, time, numbers[:, 2])
-        _check_spellings(header, places, first_rows, values, labels or [])
-    simulated = {"row", "column", "hosts", "parasitoids"} <= set(map(key, header.names))
-    sites = [labels[row] for row in first_rows] if labels else None
-    return FieldData(
-        places[first_rows],
-        times,
-        values,
-        latlon,
-        sites,
-        simulated,
-        [header.names[j] for j in ignored],
-    )
+    packed = path.suffix.lower() == ".npz"
+    data = _from_npz(path, layout.species) if packed else _from_table(path, layout)
+    return _without_masked_patches(data, path) if data.simulated else data
 
 
 def _order_like(wanted: list, given: list, what: str) -> list[int]:

@@ -45,6 +45,19 @@ def read_npz(path: Path) -> tuple[Floats, Floats, Floats]:
     return times, hosts, parasitoids
 
 
+def last_time_in(path: Path) -> float:
+    """The clock in the last whole row or frame of a run's output, or -1 if it has none."""
+    try:
+        if path.suffix.lower() == ".npz":
+            with np.load(path, allow_pickle=False) as arrays:
+                return float(arrays["time" if "time" in arrays else "generation"][-1])
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - 1000, 0))
+            return float(file.read().split(b"\n")[-2].split(b",")[0])
+    except (*ARCHIVE_FAULTS, IndexError):
+        return -1.0
+
+
 class FieldWriter:
     """Frames for an .npz go to a spool beside it, and are packed at the end."""
 
@@ -85,9 +98,9 @@ class FieldWriter:
             layers = [np.full(down.shape, time), down, across, *fields[:, top : top + band]]
             self.file.append(number_rows(np.stack(layers, axis=-1).reshape(-1, 5)))
 
-    def finish(self) -> None:
-        self.file.finish()
-        if not self._packed:
+    def finish(self, complete: bool = True) -> None:
+        self.file.finish(complete)
+        if not self._packed or (self.path.exists() and not complete):
             return
         spool = beside(self.path, ".frames")
         shape = self._scenario.shape

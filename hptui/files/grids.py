@@ -1,5 +1,6 @@
 """Grids of one number per patch, and starts read back from a `--fields` export."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,14 @@ def _is_text(cell: str) -> bool:
     return not is_number(cell) and cell.lower() not in MISSING
 
 
+def _is_heading(row: list[str]) -> bool:
+    return any(map(_is_text, row)) and not any(map(is_number, row))
+
+
 def _plain_grid(table: Table) -> Floats:
     rows = table.rows
     first = 0
-    while first < len(rows) and not any(map(is_number, rows[first])):  # titles and headers
+    while first < len(rows) and _is_heading(rows[first]):
         first += 1
     if first == len(rows):
         raise InputError(f"{table.path} holds no numbers")
@@ -31,8 +36,9 @@ def _plain_grid(table: Table) -> Floats:
     if corner and rows[first][1:] not in (each[:-1] for each in counting):
         raise table.error(first, "the first cell is empty")
     first += corner
-    if header is None and len(rows) > 1 and len(rows[0]) > 3 and rows[0] == counting[0] != rows[1]:
-        raise table.error(0, "these look like column numbers; delete them, or write 0.0 for data")
+    fractions = any(re.search("[.,]", cell) for row in rows[1:] for cell in row)
+    if header is None and len(rows[0]) > 2 and rows[0] in counting and fractions:
+        raise table.error(0, "these look like column numbers; delete them, or write 1.0 for data")
     width = len(rows[first])
     for index in range(first, len(rows)):
         if len(rows[index]) != width:

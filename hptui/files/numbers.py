@@ -9,7 +9,7 @@ from hptui.errors import InputError, shorten
 from hptui.models.protocol import Floats
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"))
-_NAMES = {".": "point", ",": "comma"}
+
 _OTHER = {".": ",", ",": "."}
 
 
@@ -21,7 +21,7 @@ def _pattern(decimal: str) -> re.Pattern[str]:
     )
 
 
-_PATTERNS = {decimal: _pattern(decimal) for decimal in _NAMES}
+_PATTERNS = {decimal: _pattern(decimal) for decimal in _OTHER}
 
 
 def is_number(cell: str) -> bool:
@@ -48,9 +48,14 @@ def _decimal_mark(cells: list[str], delimiter: str, place: Callable[[int], str])
     # Semicolons go with decimal commas, and other separators with points.
     mark = next(iter(proof), "," if delimiter == ";" else ".")
     unexpected = doubt.get(_OTHER[mark])
+    if unexpected is None and not proof and delimiter != ",":
+        # 2.823 beside 738 looks like counts with thousands marks, whatever the separator.
+        unexpected = (
+            doubt.get(mark) if any(re.fullmatch(r"[1-9]\d{0,2}", c) for c in cells) else None
+        )
     if unexpected is not None and (not proof or mark == ","):
         raise InputError(
-            f"{place(unexpected)}: the {_NAMES[_OTHER[mark]]} in "
+            f"{place(unexpected)}: the mark in "
             f"{shorten(cells[unexpected])} could "
             "mark decimals or thousands; save without thousands marks, or give --decimal"
         )
@@ -63,7 +68,7 @@ def parse_numbers(
     """The cells' values, with NaN for missing ones. `place` names a cell in an error."""
     if decimal is None:
         joined = "".join(cells)
-        plain = "," not in joined and (delimiter != ";" or "." not in joined)
+        plain = "," not in joined and (delimiter == "," or "." not in joined)
         decimal = "." if plain else _decimal_mark(cells, delimiter, place)
     pattern = _PATTERNS[decimal]
     cleaning = str.maketrans({decimal: ".", **dict.fromkeys(f"{_OTHER[decimal]} '’")})

@@ -150,7 +150,7 @@ class GrowingFile:
         if self.path is not None:
             self._file.close()
 
-    def finish(self) -> None:
+    def finish(self, complete: bool = True) -> None:
         self.close()
-        if self.path and self.working and self.working != self.path:
+        if complete and self.path and self.working and self.working != self.path:
             self.working.replace(os.path.realpath(self.path))

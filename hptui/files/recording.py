@@ -73,16 +73,6 @@ class Outputs:
         return min(wanted, default=None)
 
 
-def last_time_in(table: Path) -> float:
-    """The clock in a run's last whole row, or -1 if it has none."""
-    try:
-        with table.open("rb") as file:
-            file.seek(max(table.stat().st_size - 1000, 0))
-            return float(file.read().split(b"\n")[-2].split(b",")[0])
-    except (OSError, ValueError, IndexError):
-        return -1.0
-
-
 class Recording:
     def __init__(self, simulation: Simulation, outputs: Outputs, resumed: bool = False) -> None:
         self._simulation, self._outputs, self._resumed = simulation, outputs, resumed
@@ -93,9 +83,13 @@ class Recording:
         if outputs.fields:
             self._fields = FieldWriter(outputs.fields, simulation.scenario, outputs.fields_mark)
         self._checkpoint_due = 0.0
+        begins_late = resumed and outputs.out_mark is None
+        self._rows_after = (
+            simulation.scenario.time_of(simulation.generation) if begins_late else None
+        )
 
     def _write(self, rows: Floats) -> None:
-        """Write rows that end at the present step. The row that ends a run is always written."""
+        """Write rows that end at the present step. That of an extinction is always written."""
         simulation, last = self._simulation, self._simulation.generation
         if self._table and len(rows):
             steps = np.arange(last - len(rows) + 1, last + 1)
@@ -131,7 +125,7 @@ class Recording:
             "fields-at": ",".join(str(scenario.time_of(step)) for step in outputs.fields_at)
             or None,
         }
-        about: dict[str, Any] = {"notes": simulation.notes}
+        about: dict[str, Any] = {"notes": simulation.notes, "rows-after": self._rows_after}
         if finished:
             at = simulation.synchronised_at
             about |= {
@@ -172,13 +166,14 @@ class Recording:
                 if time.monotonic() >= self._checkpoint_due:
                     self._checkpoint()
             self._checkpoint()
+            complete = simulation.generation >= until or simulation.ended
             if self._fields:
                 if not (outputs.fields_every or outputs.fields_at):
                     self._fields.write(simulation.generation, simulation.model.fields())
-                self._fields.finish()
+                self._fields.finish(complete)
             if self._table:
-                self._table.finish()
-            self._describe(until, finished=True)
+                self._table.finish(complete)
+            self._describe(until, finished=complete)
         finally:
             for file in (self._table, self._fields.file if self._fields else None):
                 if file:

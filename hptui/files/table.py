@@ -1,10 +1,8 @@
 """The one reader of tables and grids: CSV in any dialect, or .xlsx."""
 
 import csv
-import datetime
 import io
 import re
-import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +11,11 @@ from typing import Any
 from hptui.errors import InputError
 from hptui.files.numbers import parse_numbers
 from hptui.files.text import decode, read_bytes
+from hptui.files.workbook import sheet_rows
 from hptui.models.protocol import Floats
 from hptui.models.values import tidy
 
 _DELIMITERS = "\t;|, "
-_MOST_SHEET_CELLS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -87,54 +85,10 @@ def _text_rows(text: str, path: Path) -> tuple[list[tuple[int, list[str]]], str]
     return rows, delimiter
 
 
-def _cell_text(value: object) -> str:
-    if isinstance(value, datetime.datetime):
-        return value.isoformat().removesuffix("T00:00:00")
-    if isinstance(value, float):
-        return f"{value:.17e}" if value != int(value) else str(int(value))
-    return "" if value is None else str(value)
-
-
-def _sheet_rows(data: bytes, path: Path, sheet: str | None) -> list[tuple[int, list[str]]]:
-    import openpyxl
-
-    filled = {}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for page in book.worksheets:
-                if sheet not in (None, page.title):
-                    continue
-                page.reset_dimensions()
-                rows, cells = [], 0
-                for line, values in enumerate(page.iter_rows(values_only=True), 1):
-                    cells += len(values) + 1
-                    if cells > _MOST_SHEET_CELLS:
-                        raise InputError(f"{path} has more than {_MOST_SHEET_CELLS:,} cells")
-                    if any(value is not None for value in values):
-                        rows.append((line, [_cell_text(value) for value in values]))
-                if rows:
-                    filled[page.title] = rows
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook fails in many ways, deep in its parser
-        raise InputError(f"{path} is not a readable .xlsx workbook ({error})") from None
-    if sheet is not None and not filled:
-        raise InputError(
-            f"{path} has no sheet {sheet!r} with data; it has {', '.join(book.sheetnames)}"
-        )
-    if len(filled) > 1:
-        raise InputError(
-            f"{path} has data on sheets {', '.join(filled)}; keep one, or give --sheet"
-        )
-    return next(iter(filled.values()), [])
-
-
 def read_table(path: Path, decimal: str | None = None, sheet: str | None = None) -> Table:
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
-        numbered, delimiter = _sheet_rows(data, path, sheet), ","
+        numbered, delimiter = sheet_rows(data, path, sheet), ","
     else:
         numbered, delimiter = _text_rows(decode(data, path), path)
     lines, rows = [], []
@@ -145,11 +99,9 @@ def read_table(path: Path, decimal: str | None = None, sheet: str | None = None)
             rows.append(row)
     if not rows:
         raise InputError(f"{path} is empty")
-    # Sheets drop trailing empty cells, and people leave whole columns empty.
+    # People leave whole columns empty beside a table.
     width = max(map(len, rows))
     empty = {j for j in range(width) if not any(j < len(row) and row[j] for row in rows)}
-    if data.startswith(b"PK\x03\x04"):
-        rows = [row + [""] * (width - len(row)) for row in rows]
     left = next(j for j in range(width) if j not in empty)
     right = next(j for j in reversed(range(width)) if j not in empty) + 1
     if left or right < width:

@@ -7,7 +7,7 @@ from functools import cached_property
 from hptui.errors import InputError
 from hptui.models import parameters
 from hptui.models.parameters import Parameter, Values
-from hptui.models.values import Grid, Patch, show
+from hptui.models.values import Gradient, Grid, Patch, show
 
 Shape = tuple[int, int]
 
@@ -41,6 +41,8 @@ class Kind:
 
 def _check_fit(values: Values, table: tuple[Parameter, ...], shape: Shape) -> None:
     for name, value in values.items():
+        if isinstance(value, Gradient) and value.direction == "rows" and shape[0] == 1:
+            raise InputError(f"{name} cannot vary down the rows of a single row of patches")
         if not isinstance(value, Grid | Patch):
             continue
         if not next(p for p in table if p.name == name).applies(values):
@@ -56,6 +58,17 @@ def _check_fit(values: Values, table: tuple[Parameter, ...], shape: Shape) -> No
             raise InputError("start must hold hosts, or hosts and parasitoids")
         elif name == "start" and not 0 <= value.array().min() <= value.array().max() <= 1e100:
             raise InputError(f"start {value} must hold densities from 0 to 1e100")
+
+
+def baseline_notes(values: Values) -> list[str]:
+    """Says so, where dispersal has no fast equilibrium for the aggregated model to rest on."""
+    if values.get("boundary") == "absorbing":
+        cause = "absorbing edges"
+    elif 0.0 in (values.get("mu-host"), values.get("mu-parasitoid")):
+        cause = "a mobility of 0"
+    else:
+        return []
+    return [f"With {cause} the aggregated model is a well-mixed baseline, not a reduction."]
 
 
 def _lattice_shape(values: Values) -> Shape:

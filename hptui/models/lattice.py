@@ -13,8 +13,10 @@ from hptui.kernels.lattice import INTERACT, MEASURE
 from hptui.models import spiral, starts
 from hptui.models.aggregated_map import AggregatedMap
 from hptui.models.habitat import Habitat, aggregated_map, habitat_of
-from hptui.models.protocol import RECORD, Floats, State, fresh_record
+from hptui.models.kinds import baseline_notes
+from hptui.models.protocol import DEPARTURE, RECORD, Floats, State, fresh_record
 from hptui.models.scenario import Scenario
+from hptui.models.values import Grid
 from hptui.models.weather import Weather
 
 _PATCHES_PER_BLOCK = 4096
@@ -39,14 +41,8 @@ def _notes(scenario: Scenario, habitat: Habitat) -> list[str]:
             f"The habitat is in {habitat.pieces} disconnected pieces, "
             "so it has no aggregated model."
         )
-    elif scenario["boundary"] == "absorbing":
-        notes.append(
-            "With absorbing edges the aggregated model is a well-mixed baseline, not a reduction."
-        )
-    elif 0.0 in (scenario["mu-host"], scenario["mu-parasitoid"]):
-        notes.append(
-            "With a mobility of 0 the aggregated model is a well-mixed baseline, not a reduction."
-        )
+    else:
+        notes += baseline_notes(scenario.values)
     if habitat.class_count > 1:
         notes.append(
             "Patches differ even at the fast equilibrium, so synchrony is judged by the departure "
@@ -104,6 +100,8 @@ class LatticeModel:
         else:
             starts.sow(scenario, self.habitable, self.fields())
         if self.habitable is not None:
+            if isinstance(scenario["start"], Grid) and self.fields()[:, ~self.habitable].any():
+                self.notes.append("The start's animals on uninhabitable patches were left out.")
             self.fields()[:, ~self.habitable] = 0.0
 
         self.record = fresh_record(state)
@@ -113,6 +111,9 @@ class LatticeModel:
             self.record[2:4] = self.record[:2]
         if habitat.pieces > 1:
             self.record[2:4] = np.nan
+        grown = state is None and settle and scenario["start"] == "spiral"
+        if grown and self.record[DEPARTURE] < scenario["threshold"]:
+            self.notes.append(spiral.FADED_NOTE)
 
     def _allocate(self, scenario: Scenario, threads: int) -> None:
         habitat = self._habitat

@@ -15,7 +15,7 @@ from hptui.models.scenario import Scenario
 
 _ONE_AT_A_TIME = threading.Lock()  # older builds of LSODA keep their state in globals
 _ABSENT = -1e6  # stands for ln 0
-_MOST_EVALUATIONS = 500_000
+_MOST_EVALUATIONS = 150_000
 Rates = Callable[[float, Floats], Sequence[float]]
 
 

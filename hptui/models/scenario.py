@@ -65,7 +65,13 @@ class Scenario:
         return cls(model, KINDS[model].defaults)
 
     def __getitem__(self, name: str) -> Any:
-        return self.values[name] if name in self.values else self.values[canonical(name)]
+        if name in self.values:
+            return self.values[name]
+        parameter = find_parameter(self.kind, name)
+        values = {self.values[each] for each in parameter.sets or [parameter.name]}
+        if len(values) > 1:
+            raise InputError(f"{' and '.join(parameter.sets)} differ, so there is no one {name}")
+        return values.pop()
 
     @property
     def kind(self) -> Kind:
@@ -135,6 +141,8 @@ class Scenario:
                         if not self.kind.by_name[name].live:
                             raise InputError(f"{name} cannot change during a run")
                     now = now.with_values(event.settings)
+                    for name in event.settings:
+                        now.require_effect(name)
                 elif event.row >= self.shape[0] or event.column >= self.shape[1]:
                     raise InputError(f"patch {event.row},{event.column} does not exist")
             except InputError as error:

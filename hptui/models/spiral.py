@@ -11,6 +11,7 @@ from hptui.models.values import Patch
 
 SETTLING_GENERATIONS = 2000
 _LOCAL = ("local", "r", "capacity", "lambda", "a", "c")
+FADED_NOTE = "No spiral lasts on this lattice even at k = 1, so the start is already uniform."
 BORROWED_NOTE = (
     "One patch alone does not cycle with these parameters, so the spiral was grown with the "
     "2006 paper's local parameters."

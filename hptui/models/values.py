@@ -133,6 +133,14 @@ class Whole:
         return f"a whole number from {self.low:,} to {self.high:,}"
 
 
+def whole(name: str, raw: object, low: int, high: int) -> int:
+    """An option that must be a whole number in a range."""
+    try:
+        return Whole(low, high)(raw)
+    except InputError as error:
+        raise InputError(f"{name} {error}") from None
+
+
 @dataclass(frozen=True)
 class Choice:
     options: tuple[str, ...]

@@ -9,8 +9,10 @@ from hptui.analysis.attractor import lyapunov_exponent, settle
 from hptui.analysis.equilibria import aggregated_model, find_equilibria, near
 from hptui.drawing.chart import Chart, Panel, Series
 from hptui.errors import InputError
+from hptui.models.kinds import baseline_notes
 from hptui.models.protocol import Floats, State, implementation
 from hptui.models.scenario import Scenario
+from hptui.models.values import whole
 from hptui.simulation import Simulation
 from hptui.studies.design import Design
 from hptui.studies.engine import Engine, stop_if_cancelled
@@ -134,11 +136,8 @@ def bifurcation_report(
     """The complete model is used if asked for, or if only it has the parameter."""
     if len(design.axes) != 1 or not design.axes[0].numeric:
         raise InputError("bifurcation needs one --vary option, with numbers")
-    if not (0 <= transient <= 10**7 and 1 <= samples <= min(10_000, MOST_POINTS / design.size)):
-        raise InputError(
-            "transient must be from 0 to 10,000,000, and samples from 1 to "
-            f"10,000 and {MOST_POINTS:,} in all"
-        )
+    transient = whole("transient", transient, 0, 10**7)
+    samples = whole("samples", samples, 1, min(10_000, MOST_POINTS // design.size))
     complete = complete or not is_aggregated(design)
     scenario = replace(design.scenario, events=())
     tasks = [
@@ -149,5 +148,6 @@ def bifurcation_report(
     rows = [[*design.cells(index), *row] for index, result in enumerate(results) for row in result]
     lost = sum(result[0][0] is None for result in results)
     notes = [f"At {lost} of {design.size} values a species dies out or diverges."] if lost else []
+    notes += [] if complete else baseline_notes(scenario.values)
     panels = _panels(design.axes[0].label, rows, "complete" if complete else "aggregated")
     return Report([*design.columns, *_COLUMNS], rows, panels, notes)

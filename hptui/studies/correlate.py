@@ -29,11 +29,13 @@ from hptui.analysis.pattern import (
     trusted_reach,
     varies,
 )
+from hptui.analysis.synchrony import DIVERGED
 from hptui.errors import InputError, unknown
 from hptui.files.field_data import FieldData
 from hptui.machine import cores, require_memory
 from hptui.models.protocol import Flags, Floats
 from hptui.models.scenario import Scenario
+from hptui.models.values import whole
 from hptui.simulation import Simulation
 from hptui.studies.study import Progress
 
@@ -60,10 +62,11 @@ class Settings:
             raise unknown("estimator", self.estimator, ESTIMATORS)
         if self.df is not None and not 2 <= self.df <= 200:
             raise InputError(f"df must be from 2 to 200, not {self.df:g}")
-        if self.resamples is not None and not 0 <= self.resamples <= MOST_RESAMPLES:
-            raise InputError(
-                f"resamples must be from 0 to {MOST_RESAMPLES:,}, not {self.resamples}"
+        if self.resamples is not None:
+            object.__setattr__(
+                self, "resamples", whole("resamples", self.resamples, 0, MOST_RESAMPLES)
             )
+        object.__setattr__(self, "seed", whole("seed", self.seed, 0, 2**63 - 1))
 
 
 @dataclass
@@ -130,9 +133,9 @@ class Correlations:
 
 def window_frames(simulation: Simulation, until: int, window: int = WINDOW) -> Floats | None:
     """The last `window` steps up to `until`, as (species, time, row, column); None if it ends."""
-    if window < 3 or until < 3:
+    if until < 3:
         raise InputError("a correlation needs 3 generations or more")
-    window = min(window, until)
+    window = min(whole("window", window, 3, 10**7), until)
     rows, columns = simulation.scenario.shape
     require_memory(40.0 * window * rows * columns, f"correlating {window} generations")
     simulation.run_to(until - window)
@@ -176,7 +179,9 @@ def correlate_frames(
 ) -> Correlations:
     if frames is None:
         evidence = f"the run ended as {simulation.outcome} at generation {simulation.generation}"
-        return Correlations(pattern=Pattern("extinct", evidence))
+        return Correlations(
+            pattern=Pattern(DIVERGED if simulation.outcome == DIVERGED else "extinct", evidence)
+        )
     return correlate_fields(frames[0], frames[1], simulation.model.habitable, settings)
 
 
@@ -211,14 +216,18 @@ def _on_grid(data: FieldData) -> tuple[Flags, Callable[[Floats], Floats], float]
 def _of_export(data: FieldData, other: FieldData | None, settings: Settings) -> Correlations | None:
     """Our own export gives what the simulation would."""
     grid = _on_grid(data)
-    if grid is None or not grid[0].all() or grid[2] != 1:
+    if grid is None or grid[2] != 1:
         return None
     present, sort, _ = grid
-    hosts = sort(data.values).reshape(-1, *present.shape)
-    parasitoids = sort(other.values).reshape(hosts.shape) if other else None
-    habitable = np.asarray(hosts.any(axis=0))
-    masked = habitable.any() and not habitable.all()
-    return correlate_fields(hosts, parasitoids, habitable if masked else None, settings)
+
+    def frames(values: Floats) -> Floats:
+        fields = np.zeros((len(values), *present.shape))
+        fields[:, present] = sort(values)
+        return fields
+
+    parasitoids = frames(other.values) if other else None
+    habitable = None if present.all() else present
+    return correlate_fields(frames(data.values), parasitoids, habitable, settings)
 
 
 def correlate_data(data: FieldData, other: FieldData | None, settings: Settings) -> Correlations:

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal, DecimalException
 from typing import Any
 
@@ -99,7 +99,14 @@ def _axis(scenario: Scenario, name: str, given: str | Iterable[Any]) -> Axis:
     if isinstance(given, str):
         reader = parameter.reader
         given = expand(given, ";" if isinstance(reader, Place) and not reader.single_row else ",")
-    values = [parameter.read(with_files_read(scenario, {name: raw})[name]) for raw in given]
+    listed = given if isinstance(given, Iterable) else [given]
+    values = [parameter.read(with_files_read(scenario, {name: raw})[name]) for raw in listed]
+    values = [
+        replace(value, source=f"grid {number}")
+        if isinstance(value, Grid) and not value.source
+        else value
+        for number, value in enumerate(values, 1)
+    ]
     if len(set(values)) < len(values) or not values:
         raise InputError(f"{parameter.name} needs one or more values, each given once")
     return Axis(parameter, values, text or ";".join(map(show, values)))

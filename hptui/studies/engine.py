@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from hptui.errors import InputError
 from hptui.machine import cores
+from hptui.models.values import whole
 
 Task = TypeVar("Task")
 MOST_JOBS = 4096
@@ -46,8 +47,8 @@ class Engine:
     cancel: threading.Event = field(default_factory=threading.Event)
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and not 1 <= self.jobs <= MOST_JOBS:
-            raise InputError(f"jobs must be from 1 to {MOST_JOBS}, not {self.jobs}")
+        if self.jobs is not None:
+            object.__setattr__(self, "jobs", whole("jobs", self.jobs, 1, MOST_JOBS))
 
     @contextlib.contextmanager
     def _executor(self) -> Iterator[tuple[futures.Executor, int]]:

@@ -18,6 +18,7 @@ from hptui.analysis.phase_plane import plane_of
 from hptui.drawing.chart import Chart, Series
 from hptui.drawing.run_charts import SPECIES, equilibrium_markers, plane_series
 from hptui.errors import ConvergenceError
+from hptui.models.kinds import baseline_notes
 from hptui.models.protocol import Aggregated, Floats
 from hptui.models.scenario import Scenario
 from hptui.studies.results import Report
@@ -42,9 +43,15 @@ def _uniform_state(
             f"{exponent} Edges, habitat, weather or choosiness rule out "
             "the test of the uniform state.",
         )
-    rate, _ = ripples.ripple_growth(scenario, twin.jacobians(orbit))
+    rate = ripples.fastest_ripple(scenario, twin.jacobians(orbit))
     facts |= {"ripple_growth": rate, "uniform_stable": rate < 0}
-    state = "stable, though a spiral may still persist" if rate < 0 else "unstable"
+    state = (
+        "stable, though a spiral may still persist"
+        if rate < 0
+        else "unstable"
+        if rate
+        else "neutral"
+    )
     growth = (
         f"the fastest ripple's log growth is {rate:.4g} a generation"
         if np.isfinite(rate)
@@ -99,8 +106,7 @@ def equilibria_report(scenario: Scenario) -> Report:
         notes.append(
             "Hosts alone exactly replace themselves, so every point (N, 0) is an equilibrium too."
         )
-    if scenario.values.get("boundary") == "absorbing":
-        notes.append("With absorbing edges these describe a well-mixed baseline, not a reduction.")
+    notes += baseline_notes(scenario.values)
 
     series: list[Series] = []
     shared: dict[str, Any] = {}

@@ -8,7 +8,9 @@ import numpy as np
 from hptui.analysis.equilibria import FATES, STABLE, aggregated_model, fate, find_equilibria
 from hptui.drawing.chart import Heatmap, Panel
 from hptui.errors import ConvergenceError, InputError
+from hptui.models.kinds import baseline_notes
 from hptui.models.scenario import Scenario
+from hptui.models.values import whole
 from hptui.studies.design import Design
 from hptui.studies.engine import Engine, stop_if_cancelled
 from hptui.studies.results import Report
@@ -23,6 +25,9 @@ _NOT_AGGREGATED = {
     "k",
     "f",
     "epsilon",
+    "mu",
+    "mu-host",
+    "mu-parasitoid",
     "order",
     "dt",
     "threshold",
@@ -81,8 +86,9 @@ def stability_report(design: Design, steps: int, engine: Engine, progress: Progr
         raise InputError(
             f"the aggregated model does not depend on both {' and '.join(design.names)}; use sweep"
         )
-    if design.size > MOST_CELLS or not 1 <= steps <= 10**7:
-        raise InputError(f"a map takes up to {MOST_CELLS:,} cells and 1 to 10,000,000 generations")
+    steps = whole("generations", steps, 1, 10**7)
+    if design.size > MOST_CELLS:
+        raise InputError(f"a map takes up to {MOST_CELLS:,} cells ")
     scenario = Scenario(design.scenario.model, design.scenario.values)
     tasks = [
         (
@@ -116,4 +122,6 @@ def stability_report(design: Design, steps: int, engine: Engine, progress: Progr
             f"The CV² > 1 rule agrees with the eigenvalues in {agreement:.1%} of the cells."
         )
     rows = [[*design.cells(index), *cell] for index, cell in enumerate(cells)]
-    return Report([*design.columns, *_COLUMNS], rows, panels, notes)
+    return Report(
+        [*design.columns, *_COLUMNS], rows, panels, notes + baseline_notes(scenario.values)
+    )

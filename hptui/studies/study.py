@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import hashlib
 import math
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -97,6 +98,21 @@ class Finished:
                 yield {column: uncell(text) for column, text in row.items()}
 
 
+def _checksum(paths: list[Path]) -> str:
+    digests = []
+    for path in filter(Path.is_file, paths):
+        with path.open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest()[:12])
+    return "-".join(digests)
+
+
+def _describe_study(study: Study, out: Path, checksum: str | None) -> None:
+    design = study.design
+    options = {"vary": design.options(), **study.options}
+    about = {"study": study.fingerprint, "checksum": checksum}
+    write_sidecar(out, design.scenario, study.command, options, about, design.dormant())
+
+
 @contextlib.contextmanager
 def carried_out(
     study: Study, out: Path | None, force: bool, engine: Engine, progress: Progress
@@ -110,28 +126,29 @@ def carried_out(
             out = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "study.csv"
         paths = [table_path(out, name) for name in study.table_names]
         journal_path = beside(out, ".journal")
-        ours = sidecar_facts(out).get("study") == study.fingerprint
-        if ours and not force and not journal_path.exists() and all(map(Path.exists, paths)):
-            yield Finished(out, already_done=True)
-            return
-        if out.exists() and not (ours or force or journal_path.exists()):
-            raise InputError(
-                f"{out} already exists and is not this study; choose another name or add --force"
-            )
-        check_outputs(paths, force or ours or journal_path.exists())
+        facts = sidecar_facts(out)
+        ours = facts.get("study") == study.fingerprint
+        if out.exists() and not force:
+            # While the tables are being written, their sidecar has no checksum yet.
+            if not ours or facts.get("checksum") not in (None, _checksum(paths)):
+                raise InputError(
+                    f"{out} already exists and is not this study as it was written; "
+                    "choose another name or add --force"
+                )
+            if not journal_path.exists():
+                yield Finished(out, already_done=True)
+                return
+        check_outputs(paths, force or ours)
         journal = Journal(journal_path, study.fingerprint, study.capacity, restart=force)
         finished = False
         try:
             study.execute(journal, engine, progress)
+            _describe_study(study, out, None)
             for name, path in zip(study.table_names, paths, strict=True):
                 with whole_file(path) as file:
                     for row in study.table(name, journal):
                         file.write(mixed_rows([row]))
-            options = {"vary": study.design.options(), **study.options}
-            about = {"study": study.fingerprint}
-            write_sidecar(
-                out, study.design.scenario, study.command, options, about, study.design.dormant()
-            )
+            _describe_study(study, out, _checksum(paths))
             finished = journal.failures == 0
         finally:
             journal.close(finished)

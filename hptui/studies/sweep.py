@@ -6,8 +6,9 @@ from typing import Any
 from hptui.errors import InputError
 from hptui.files.journal import Journal
 from hptui.models.scenario import Scenario
+from hptui.models.values import whole
 from hptui.studies import trial
-from hptui.studies.design import Design, Vary, fingerprint, run_seed
+from hptui.studies.design import MOST_RUNS, Design, Vary, fingerprint, run_seed
 from hptui.studies.engine import Engine
 from hptui.studies.study import MAIN, Progress, run_missing
 
@@ -25,8 +26,9 @@ class Sweep:
         correlate: bool = False,
         early_stop: bool = True,
     ) -> None:
-        if replicates < 1:
-            raise InputError(f"replicates must be 1 or more, not {replicates}")
+        replicates = whole("replicates", replicates, 1, MOST_RUNS)
+        if correlate and steps < 3:
+            raise InputError("a correlation needs 3 generations or more")
         if correlate and scenario.kind.picture == "patches":
             raise InputError("too few distances: two patches have no correlation function")
         self.design = Design(scenario, vary, replicates)

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from hptui.analysis.synchrony import SYNCHRONISED
+from hptui.analysis.synchrony import HOLD, SYNCHRONISED
 from hptui.errors import InputError, unknown
 from hptui.files.journal import Journal
 from hptui.models.scenario import MOST_STEPS, Scenario
-from hptui.models.values import Whole
+from hptui.models.values import whole
 from hptui.studies.design import Design, Vary, fingerprint, run_seed
 from hptui.studies.engine import Engine
 from hptui.studies.study import MAIN, Progress, run_missing, wilson_interval
@@ -37,12 +37,11 @@ class Protocol:
     early_stop: bool = True
 
     def __post_init__(self) -> None:
-        limits = {"generations": Whole(1, MOST_STEPS), "max_k": Whole(1, 100_000)}
-        for name in ("packs", "patches", "spirals", "confirm", *limits):
-            try:
-                limits.get(name, Whole(0, 100_000))(getattr(self, name))
-            except InputError as error:
-                raise InputError(f"{name.replace('_', '-')} {error}") from None
+        limits = dict.fromkeys(("packs", "patches", "spirals", "confirm"), (0, 100_000))
+        limits |= {"generations": (1, MOST_STEPS), "max_k": (1, 100_000)}
+        for name, (low, high) in limits.items():
+            checked = whole(name.replace("_", "-"), getattr(self, name), low, high)
+            object.__setattr__(self, name, checked)
         if not self.starts:
             raise InputError("packs, patches and spirals are all 0, so there is no start to try")
         if self.search not in SEARCHES:
@@ -177,7 +176,13 @@ class Threshold:
         if error := next(errors, None):
             return [None, None, None, f"a run failed: {error}"]
         threshold, monotone, remark = verdict(passed)
-        return [threshold, monotone, max(passed), remark]
+        remarks = [remark]
+        first_spiral = self._numbers(combination, 1)[-self.protocol.spirals]
+        if self.protocol.spirals and journal[first_spiral]["synchronised_at"] == 0:
+            remarks.append("no spiral lasts on this lattice, so none was tried")
+        if self.protocol.generations <= HOLD:
+            remarks.append(f"synchrony must hold for {HOLD} generations, so the runs are too short")
+        return [threshold, monotone, max(passed), "; ".join(filter(None, remarks))]
 
     def evidence(self, combination: int, journal: Journal) -> Iterator[list[Any]]:
         """Per k, a row for each type of start and one for all, from the runs finished so far."""

@@ -8,6 +8,7 @@ import numpy as np
 from hptui.analysis import ripples
 from hptui.analysis.equilibria import aggregated_model
 from hptui.analysis.synchrony import SYNCHRONISED
+from hptui.errors import InputError
 from hptui.models.protocol import DEPARTURE, VARIANCE, Floats
 from hptui.models.scenario import Scenario
 from hptui.simulation import Simulation
@@ -86,7 +87,12 @@ class _EarlyStop:
 def _pattern_columns(simulation: Simulation, steps: int) -> dict[str, Any]:
     from hptui.studies.correlate import Settings, correlate_frames, window_frames
 
-    report = correlate_frames(window_frames(simulation, steps), simulation, Settings(resamples=0))
+    try:
+        report = correlate_frames(
+            window_frames(simulation, steps), simulation, Settings(resamples=0)
+        )
+    except InputError:  # too few patches for a curve; the rest of the row stands
+        return {}
     scf = report.curves["hosts"].summary if "hosts" in report.curves else {}
     sccf = report.curves["cross"].summary if "cross" in report.curves else {}
     return {

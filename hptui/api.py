@@ -91,10 +91,10 @@ def run(
     for stop in wanted:
         batches += simulation.stream(stop)
         if simulation.generation == stop:
-            frames[stop] = simulation.model.fields().copy()
+            frames[stop] = simulation.fields().copy()
     batches += simulation.stream(steps)
     if fields_at is None:
-        frames[simulation.generation] = simulation.model.fields()
+        frames[simulation.generation] = simulation.fields()
     fields = np.array(list(frames.values())).reshape(-1, 2, rows, columns)
     generation = np.arange(simulation.generation + 1)
     at = simulation.synchronised_at

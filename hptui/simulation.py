@@ -169,9 +169,19 @@ class Simulation:
         while self._next_event() == self.generation:
             self._apply(self.scenario.events[self._events_done])
 
+    def fields(self) -> Floats:
+        """The densities now, after any events of this generation; its row comes before them."""
+        self._apply_due_events()
+        return self.model.fields()
+
+    def forget_future(self) -> int:
+        """Drop the events still to come, and return how many there were."""
+        events = self.scenario.events
+        self.scenario = replace(self.scenario, events=events[: self._events_done])
+        return len(events) - self._events_done
+
     def intervene(self, event: Event) -> None:
         """Apply an event now and record it in the scenario, in place of any still to come."""
-        self._apply_due_events()
         event = replace(event, generation=self.generation)
         checked = self.current.with_events((event,)).events
         self._apply(checked[0])

@@ -13,7 +13,7 @@ import hptui
 from hptui.files.scenarios import Loaded
 from hptui.models.presets import PRESETS
 from hptui.tui.app import Laboratory
-from hptui.tui.export import headless_command
+from hptui.tui.export import headless_command, write_exports
 from hptui.tui.form import Field
 from hptui.tui.keys import KEYS
 from hptui.tui.lab import Lab
@@ -25,7 +25,7 @@ def screen(app):
 
 
 async def until(condition):
-    async with asyncio.timeout(90):
+    async with asyncio.timeout(60):
         while not condition():
             await asyncio.sleep(0.02)
 
@@ -89,14 +89,20 @@ async def test_pause_step_rewind_and_restart():
         await shows(app, "gen 5  k 2  paused")
         await press(pilot, ",")
         assert (app.snapshot.generation, app.snapshot.current["k"]) == (4, 2)
-        await press(pilot, ",", ",", ".", ".", ".")
+        await press(pilot, ",", ",", ".", ".")
+        assert app.snapshot.current["k"] == 2
+        await press(pilot, ",", ",")
+        app.worker.send(lambda lab: str(lab.branch()))
+        await press(pilot, ".", ".", ".")
         assert app.snapshot.current["k"] == 1
         np.testing.assert_array_equal(app.snapshot.fields[0], hptui.run("spiral", 5).host_fields[0])
         await press(pilot, "-")
-        await shows(app, "k must be")
+        await shows(app, "k is already 1")
         await press(pilot, "+", "r")
         await until(lambda: app.snapshot.generation == 0)
         assert app.snapshot.current["k"] == 2 and not app.snapshot.saved.scenario.events
+        await press(pilot, "u")
+        assert app.snapshot.generation == 5
 
 
 async def test_the_form_validates_applies_and_restarts():
@@ -137,6 +143,18 @@ async def test_an_export_replays_edits_and_strokes_to_the_same_numbers():
         rows_of(cli("resume spiral-5.ckpt -n 9").stdout)
         == rows_of(cli("run spiral-5.toml -n 9").stdout)[6:]
     )
+
+
+async def test_a_stroke_just_made_is_shown_exported_and_replayed():
+    async with opened() as (app, pilot):
+        await press(pilot, ".", "a", "a", "a")
+        assert {stroke.add_hosts for stroke in app.snapshot.saved.scenario.events} == {50}
+        assert app.snapshot.story.history.recent[-1, 0] == pytest.approx(
+            app.snapshot.fields[0].sum()
+        )
+        write_exports(app.snapshot, ("x", [".toml", ".fields.csv", ".ckpt"]), lambda: False)
+    cli("run x.toml --fields replay.csv")
+    assert Path("replay.csv").read_text() == Path("x.fields.csv").read_text()
 
 
 def test_the_headless_command_gives_what_is_on_screen():

@@ -6,6 +6,7 @@ from pathlib import Path
 import pyte
 import pytest
 
+from tests.conftest import cli
 from tests.terminal import QUERY, Terminal
 
 
@@ -47,7 +48,7 @@ def test_glyphs_stand_in_for_colours(environment):
 
 
 def test_frames_wait_for_a_slow_link():
-    with Terminal(bytes_per_second=30_000, delay=0.025) as terminal:
+    with Terminal(bytes_per_second=12_000, delay=0.025) as terminal:
         terminal.wait_for("less detail for this link")
         terminal.wait_for("▓")
         terminal.watch(2)
@@ -78,3 +79,9 @@ def test_a_terminal_gets_a_summary_and_not_csv():
         and "At generation 300: patterned" in text
         and "generation,hosts" not in text
     )
+
+
+def test_the_app_opens_a_checkpoint_paused():
+    cli("run chain -n 37 --checkpoint c.ckpt")
+    with Terminal("tui", "c.ckpt") as terminal:
+        assert terminal.wait_for("gen 37  k 10  paused")

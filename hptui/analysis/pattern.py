@@ -11,6 +11,7 @@ from hptui.models.protocol import Flags, Floats
 SIMULATION_DF = 25.0
 FROZEN_BELOW = 0.5
 TROUGH_BELOW = -0.03
+UNIFORM_ABOVE = 0.5
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def name_pattern(hosts: Floats, habitable: Flags | None, scf: Correlogram | None
     if (scf.summary["e_length"] or 0.0) > reach / 2:  # one spiral fills the lattice: look further
         index = scf.correlation[scf.distance <= 2 * reach].argmin()
         lowest, where = float(scf.correlation[index]), float(scf.distance[index])
-    if lowest > 0.99:
+    if lowest > UNIFORM_ABOVE:
         return Pattern("uniform", f"the SCF never falls below {lowest:.3f}", share)
     label, side = ("spiral", "below") if lowest < TROUGH_BELOW else ("chaos", "not below")
     trough = f"the SCF's minimum is {lowest:.3f} at distance {where:.1f} ({side} {TROUGH_BELOW})"

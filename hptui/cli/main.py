@@ -72,7 +72,7 @@ def tui(
         float | None, typer.Option(metavar="N", min=0, help="Generations a second; 0 is flat out.")
     ] = None,
 ) -> None:
-    """Open the app on a scenario.
+    """Open the app on a scenario, or on a checkpoint.
 
     \b
       hptui tui waves

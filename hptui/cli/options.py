@@ -120,6 +120,20 @@ def _stored_value(name: str, value: Any, annotation: Any) -> Any:
     raise InputError(f"option {name} cannot be {shorten(value)}")
 
 
+def _checkpoint(source: str | None, given: dict[str, Any]) -> "Loaded | None":
+    import zipfile
+
+    if source is None or not zipfile.is_zipfile(source):
+        return None
+    from hptui.files.checkpoints import read_checkpoint
+    from hptui.files.scenarios import Loaded
+
+    if given:
+        raise InputError("a checkpoint opens as it was saved; change its parameters in the form")
+    saved, _ = read_checkpoint(Path(source))
+    return Loaded(saved.scenario, path=Path(source), saved=saved)
+
+
 def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the SCENARIO argument and every parameter option.
 
@@ -143,7 +157,8 @@ def with_scenario(command: Callable[..., None]) -> Callable[..., None]:
             if n not in own and v is not None
         }
         options = {name: arguments[name] for name in own}
-        loaded: Loaded = load_scenario(source)
+        loaded = _checkpoint(source, given) if command.__name__ == "tui" else None
+        loaded = loaded or load_scenario(source)
         for stored_name, value in loaded.options.get(command.__name__, {}).items():
             name = canonical(stored_name).replace("-", "_")
             if name not in storable:

@@ -82,7 +82,11 @@ def round_up(value: float) -> float:
     if not value > 1e-300:
         return 1.0
     unit = 10.0 ** math.floor(math.log10(value))
-    return next(m * unit for m in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 12) if m * unit >= value)
+    return next(
+        m * unit
+        for m in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 12)
+        if m * unit >= value * (1 - 1e-9)
+    )
 
 
 def masked(field: Any, habitable: Any) -> Any:

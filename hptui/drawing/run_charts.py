@@ -110,7 +110,7 @@ def plane_series(plane: PhasePlane) -> list[Series]:
 
 def equilibrium_markers(equilibria: list[Equilibrium]) -> list[Series]:
     series = []
-    for stable, label in ((True, "stable"), (False, "unstable")):
+    for stable, label in ((False, "unstable"), (True, "stable")):
         points = [(e.hosts, e.parasitoids) for e in equilibria if e.stable == stable]
         if points:
             series.append(

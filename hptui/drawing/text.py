@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -212,6 +213,15 @@ def _draw_chart(chart: Chart, width: int, height: int, look: Look, base: Style) 
     edges = itertools.chain(*((s.y, s.upper) for s in chart.series), chart.levels.values())
     ys = [np.ravel(np.asarray(edge, dtype=float)) for edge in edges if edge is not None]
     x, y = _Axis(xs, chart.log_x, chart.x_range), _Axis(ys, chart.log_y, chart.y_range)
+    if look.depth == "none" and sum(s.look == "dots" for s in chart.series) > 1:
+        # With no colour to tell two clouds apart, the later one takes another mark.
+        chart = replace(
+            chart,
+            series=[
+                replace(s, look="cross") if (s.look, s.ink) == ("dots", "complete") else s
+                for s in chart.series
+            ],
+        )
     ends = [10**end if chart.log_x else end for end in (x.low, x.high)]
     rules = [Series(ends, [v, v], label, "faint", "dashed") for label, v in chart.levels.items()]
     drawn = rules + chart.series

@@ -100,7 +100,7 @@ class Recording:
                 times = [simulation.scenario.time_of(step) for step in times.tolist()]
             self._table.append(number_rows(np.column_stack([times, rows[kept]])))
         if self._fields and len(rows) and self._outputs.next_frame(last) == last:
-            self._fields.write(last, simulation.model.fields())
+            self._fields.write(last, simulation.fields())
 
     def _checkpoint(self) -> None:
         path = self._outputs.checkpoint
@@ -169,7 +169,7 @@ class Recording:
             complete = simulation.generation >= until or simulation.ended
             if self._fields:
                 if not (outputs.fields_every or outputs.fields_at):
-                    self._fields.write(simulation.generation, simulation.model.fields())
+                    self._fields.write(simulation.generation, simulation.fields())
                 self._fields.finish(complete)
             if self._table:
                 self._table.finish(complete)

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
@@ -24,6 +24,9 @@ from hptui.models.presets import DEFAULT, PRESETS, preset
 from hptui.models.scenario import Edit, Event, Scenario, find_parameter, read_event
 from hptui.models.values import Grid, Size, canonical, tidy
 from hptui.version import __version__
+
+if TYPE_CHECKING:
+    from hptui.simulation import Saved
 
 FORMAT = 1
 COMMANDS = ("run", "sweep", "threshold", "equilibria", "stability", "bifurcation", "correlate")
@@ -40,6 +43,7 @@ class Loaded:
     path: Path | None = None
     preset: str | None = None
     data_files: Mapping[str, Path] = field(default_factory=dict)  # field data to correlate
+    saved: "Saved | None" = None  # where the source is a checkpoint
 
     def grid_files(self) -> list[Path]:
         grids = [value for value in self.scenario.values.values() if isinstance(value, Grid)]
@@ -179,7 +183,10 @@ def load_scenario(source: str | os.PathLike[str] | None) -> Loaded:
     path = Path(name)
     if name.lower() in PRESETS or not (os.path.exists(path) or _looks_like_file(name, Path())):
         return Loaded(preset(name).scenario(), preset=name.lower())
-    text = decode(read_bytes(path), path)
+    data = read_bytes(path)
+    if data.startswith(b"PK"):
+        raise InputError(f"{path} is not a scenario; a checkpoint opens with resume or tui")
+    text = decode(data, path)
     try:
         return dataclasses.replace(parse_scenario(text, path.parent), path=path)
     except InputError as error:

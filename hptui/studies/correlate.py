@@ -170,7 +170,8 @@ def correlate_fields(
     scf = result.curves.get("hosts")
     if (scf is None or estimator != "marginal" or settings.df) and varies(hosts, habitable):
         scf = lattice_correlogram(hosts, None, habitable)
-    result.pattern = name_pattern(hosts, habitable, scf)
+    if min(hosts.shape[1:]) > 1:  # the names are of two-dimensional patterns
+        result.pattern = name_pattern(hosts, habitable, scf)
     return result
 
 

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 SPEEDS = (1, 2, 5, 10, 20, 40, 80, 160, 400, 1200, 4000, 12_000, math.inf)
 STRIDES = (None, 1, 2, 3, 4, 5, 9, 13, 30)
+_REOPENED = "Paused where it was left; space goes on."
 _NEED_A_RUN = {"cursor", "pan", "zoom", "paint", "export", "threshold", "correlation"}
 
 
@@ -48,7 +49,8 @@ def _opening_speed(scenario: Scenario) -> float:
 
 class Laboratory(Viewer):
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding(key.keys, key.action, key.title, show=False) for key in KEYS
+        *(Binding(key.keys, key.action, key.title, show=False) for key in KEYS),
+        Binding("ctrl+c", "quit", show=False, priority=True),
     ]
 
     def __init__(
@@ -60,19 +62,23 @@ class Laboratory(Viewer):
     ) -> None:
         speed = _opening_speed(loaded.scenario) if speed is None else speed or math.inf
         super().__init__(
-            loaded.path.stem if loaded.path else loaded.preset or "", Pace(speed=speed, fps=fps)
+            loaded.path.stem if loaded.path else loaded.preset or "",
+            Pace(loaded.saved is not None, speed, fps=fps),
         )
         self.opened, self._dropped = loaded.scenario, dropped
         preset = PRESETS.get(loaded.preset or "")
         self._welcome = (
             preset.watch_for if preset and preset.scenario() == loaded.scenario else None
         )
+        self._welcome = _REOPENED if loaded.saved else self._welcome
+        self._first: Scenario | Saved = loaded.saved or loaded.scenario
+        self._earlier_name = self.run_name
         self._search: Search | None = None
         self._exports: list[threading.Thread] = []
         self._leaving = self._warned = False
 
     def on_ready(self) -> None:
-        self.worker.open(self.opened, self._welcome)
+        self.worker.open(self._first, None if self._dropped else self._welcome)
         if self._dropped:
             self._dialog(RecoveryOffer(recovery.describe(*self._dropped)), self._recover)
 
@@ -84,18 +90,27 @@ class Laboratory(Viewer):
 
         self.push_screen(screen, closed)
 
-    def _open(self, origin: Scenario | Saved, name: str, notice: str | None = None) -> None:
+    def _switched(self, name: str, keep_view: bool) -> None:
+        """The worker has taken up another run."""
+        self._earlier_name, self.run_name = self.run_name, name
+        if not keep_view:
+            view = self.view
+            view.cursor, view.zoom, view.locked, view.correlating = None, 1, [False, False], False
+        self.view.forget_scales()
+        self.redraw()
+
+    def _on_switch(self, name: str, keep_view: bool = False) -> Callable[[], None]:
+        return lambda: self.soon(lambda: self._switched(name, keep_view))
+
+    def _open(self, origin: Scenario | Saved, name: str, notice: str) -> None:
         self.opened = origin if isinstance(origin, Scenario) else origin.scenario
-        self.run_name, view = name, self.view
-        view.cursor, view.zoom, view.locked = None, 1, [False, False]
-        self.worker.open(origin, notice)
-        self._pace(speed=_opening_speed(self.opened), paused=False)
-        self.worker.send(lambda lab: self.soon(self.view.forget_scales))
+        self._pace(speed=_opening_speed(self.opened), paused=isinstance(origin, Saved))
+        self.worker.open(origin, notice, self._on_switch(name))
 
     def _recover(self, wanted: bool) -> None:
         assert self._dropped is not None
         if wanted:
-            self._open(self._dropped[1], "recovered")
+            self._open(self._dropped[1], "recovered", _REOPENED)
         recovery.discard(self._dropped[0])
 
     def _pace(self, **changes: Any) -> None:
@@ -144,7 +159,7 @@ class Laboratory(Viewer):
         )
 
     def action_step_back(self) -> None:
-        self._go_back(lambda lab: lab.simulation.generation - 1)
+        self._go_back(lambda lab: max(lab.simulation.generation - 1, 0))
 
     def action_rewind(self) -> None:
         self._go_back(lambda lab: lab.earlier_moment(4))
@@ -162,11 +177,12 @@ class Laboratory(Viewer):
     def _restart(self, settings: dict[str, Any], notice: str) -> None:
         def restart(lab: Lab) -> None:
             # Asked of the worker, so that edits still in its queue are included.
-            self.worker.open(lab.simulation.current.with_values(settings), notice)
-            self.worker.send(lambda lab: self.soon(self.view.forget_scales))
+            simulation = lab.simulation
+            replay = not (lab.touched or settings)  # a scenario's own events play again
+            scenario = simulation.scenario if replay else simulation.current.with_values(settings)
+            then = self._on_switch(self.run_name, keep_view="size" not in settings)
+            self.worker.open(scenario, notice + " u goes back." * lab.touched, then)
 
-        if "size" in settings:
-            self.view.cursor, self.view.zoom = None, 1
         self.tell("Restarting…")
         if self.snapshot is None:
             self.worker.open(self.opened)
@@ -176,14 +192,29 @@ class Laboratory(Viewer):
     def action_restart(self) -> None:
         self._restart({}, "Restarted.")
 
+    def action_undo(self) -> None:
+        self._pace(paused=True)
+        self.worker.reopen_previous(self._on_switch(self._earlier_name))
+
     def action_disperse(self, direction: int) -> None:
-        def change(lab: Lab) -> None:
+        def change(lab: Lab) -> str | None:
             current = lab.simulation.current
             name = current.kind.dispersal_speed
             value = current[name]
-            lab.edit({name: value + direction if isinstance(value, int) else value / 2**direction})
+            try:
+                settings = current.read(
+                    {name: value + direction if isinstance(value, int) else value / 2**direction}
+                )
+            except InputError:
+                return f"{name} is already {show(value)}, and can go no further."
+            lab.edit(settings)
+            return None
 
         self.worker.send(change)
+
+    def on_form_finished(self) -> None:
+        self.set_focus(None)
+        self._look(form_open=False)
 
     def on_form_edited(self, event: Form.Edited) -> None:
         changes = ", ".join(f"{name} = {show(value)}" for name, value in event.settings.items())
@@ -209,7 +240,7 @@ class Laboratory(Viewer):
     async def action_form(self) -> None:
         self.view.form_open = True
         await self._arrange(self.snapshot)
-        self.form.focus_first()
+        self.form.focus_field()
         self.redraw()
 
     def action_leave(self) -> None:
@@ -237,21 +268,22 @@ class Laboratory(Viewer):
         scenario = (
             self.current.with_values({"k": 1}) if "k" in self.current.values else self.current
         )
-        if search is None or (
-            not search.running and (search.scenario != scenario or search.cancelled)
-        ):
+        if search is None or search.scenario != scenario or search.cancelled:
             try:
-                search = self._search = Search(
-                    scenario, protocol, lambda: self.soon(self._search_ended)
+                self._search = Search(
+                    scenario, protocol, self.run_name, lambda: self.soon(self._search_ended)
                 )
             except InputError as error:
                 self.tell(str(error), error=True)
                 return
-        self._dialog(SearchScreen(search, protocol))
+            if search is not None:
+                search.cancel()
+        assert self._search is not None
+        self._dialog(SearchScreen(self._search, protocol))
 
     def _search_ended(self) -> None:
-        if self._search is not None and len(self.screen_stack) == 1:
-            self.tell(f"Threshold search: {self._search.status}")
+        if self._search is not None and not self._search.running and len(self.screen_stack) == 1:
+            self.tell(f"Threshold of {self._search.label}: {self._search.status}")
             self.redraw()
 
     def action_export(self) -> None:

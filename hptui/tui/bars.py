@@ -51,11 +51,10 @@ class StatusLine(Pane):
 
 
 class KeyBar(Pane):
-    def on_resize(self) -> None:
-        self.draw()
-
-    def draw(self) -> None:
+    def draw(self, editing: bool) -> None:
         hinted = [(key.shown, key.hint) for key in KEYS if key.hint] + [("^p", "palette")]
+        if editing:
+            hinted = [("enter", "apply"), ("↑↓ tab", "move"), ("esc", "leave the form")]
         # Export, help and quit stay, however narrow the terminal.
         order = [*hinted[-4:-1], *hinted[:-4], hinted[-1]]
         room, kept = self.content_size.width, set()

@@ -40,8 +40,11 @@ def _estimate(snapshot: Snapshot) -> _Estimate:
         )
         for name, curve in result.curves.items()
     ]
-    assert result.pattern is not None
-    return charts, result.pattern.label, result.pattern.evidence
+    return (
+        (charts, result.pattern.label, result.pattern.evidence)
+        if result.pattern
+        else (charts, "", "")
+    )
 
 
 class CorrelationPane(Pane):

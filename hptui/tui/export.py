@@ -39,13 +39,23 @@ def _length(snapshot: Snapshot) -> dict[str, float | int]:
     return snapshot.current.length_option(snapshot.generation)
 
 
+def _stem(name: str) -> str:
+    """The name without an ending that the user may have typed."""
+    name = name.strip()
+    return min((name.removesuffix(ending) for ending in KINDS), key=len)
+
+
+def _needs_file(snapshot: Snapshot) -> bool:
+    """Whether options alone cannot describe the run."""
+    scenario = snapshot.saved.scenario
+    return bool(scenario.events) or any(isinstance(v, Grid) for v in scenario.in_use.values())
+
+
 def headless_command(snapshot: Snapshot, name: str) -> str:
     """From the nearest preset where options can say it all, and else from the exported scenario."""
     scenario = snapshot.saved.scenario
     source = [f"./{name}.toml" if name.startswith("-") else f"{name}.toml"]
-    if not scenario.events and not any(
-        isinstance(value, Grid) for value in scenario.in_use.values()
-    ):
+    if not _needs_file(snapshot):
         candidates = []
         for preset, each in PRESETS.items():
             if each.model == scenario.model:
@@ -133,14 +143,13 @@ class ExportDialog(Dialog[Request]):
             yield self._problem
 
     def on_input_changed(self, event: Input.Changed) -> None:
-        self._command.update(headless_command(self._snapshot, event.value.strip()))
+        self._command.update(headless_command(self._snapshot, _stem(event.value)))
 
     def action_export(self) -> None:
-        name, endings = (
-            self._name_input.value.strip(),
-            [ending for ending in KINDS if ending in self._kinds.ticked],
-        )
-        name = next((name.removesuffix(ending) for ending in KINDS if name.endswith(ending)), name)
+        name, ticked = _stem(self._name_input.value), self._kinds.ticked
+        if ticked and _needs_file(self._snapshot):  # the command shown reads it
+            ticked = ticked | {".toml"}
+        endings = [ending for ending in KINDS if ending in ticked]
         try:
             if not name or not endings:
                 raise InputError("give a name, and tick at least one file")

@@ -16,7 +16,13 @@ from hptui.models.parameters import Parameter
 from hptui.models.scenario import Scenario
 from hptui.models.values import Choice, show
 
-_IDLE_HINT = "f or tab edits; enter applies."
+_IDLE_HINT = "Press f, or click a value."
+
+
+class Chooser(Select[str], inherit_bindings=False):
+    """Leaves the arrow keys to move between fields."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter,space", "show_overlay", show=False)]
 
 
 class Field(Horizontal):
@@ -27,7 +33,7 @@ class Field(Horizontal):
         self.editor: Input | Select[str]
         if isinstance(reader, Choice) and not reader.or_grid:
             options = [(option, option) for option in reader.options]
-            self.editor = Select(options, value=self.shown, allow_blank=False, compact=True)
+            self.editor = Chooser(options, value=self.shown, allow_blank=False, compact=True)
         else:
             self.editor = Input(self.shown, compact=True)
             self.editor.cursor_blink = False  # a paused app sends nothing
@@ -60,11 +66,15 @@ class Form(Vertical):
             super().__init__()
             self.settings, self.live = settings, live
 
+    class Finished(Message):
+        """Enter was pressed on a good value, so keys belong to the app again."""
+
     def __init__(self) -> None:
         super().__init__(id="form")
         self.border_title = "Parameters"
         self._scenario: Scenario | None = None
         self._fields: list[Field] = []
+        self._last: Field | None = None
         self._hint = Static(_IDLE_HINT, id="hint", markup=False)
         self._list = VerticalScroll(can_focus=False)
 
@@ -100,9 +110,12 @@ class Form(Vertical):
         values = {self._scenario[name] for name in parameter.sets or [parameter.name]}
         return values.pop() if len(values) == 1 else ""
 
-    def focus_first(self) -> None:
-        if self._fields:
-            self._fields[0].editor.focus()
+    def focus_field(self) -> None:
+        """The one last edited, or else the first."""
+        for field in (self._last, *self._fields):
+            if field in self._fields and field is not None and field.display:
+                field.editor.focus()
+                return
 
     def _explain(self, field: Field, error: str | None = None) -> None:
         parameter = field.parameter
@@ -150,6 +163,8 @@ class Form(Vertical):
     def on_input_submitted(self, event: Input.Submitted) -> None:
         if field := self._field_of(event.input):
             self._apply(field)
+            if not field.has_class("invalid"):
+                self.post_message(self.Finished())
 
     def on_select_changed(self, event: Select.Changed) -> None:
         if (field := self._field_of(event.select)) and event.value != field.shown:
@@ -157,6 +172,7 @@ class Form(Vertical):
 
     def on_descendant_focus(self, event: events.DescendantFocus) -> None:
         if field := self._field_of(event.widget):
+            self._last = field
             self._checked(field, read_files=False)
 
     def on_descendant_blur(self, event: events.DescendantBlur) -> None:

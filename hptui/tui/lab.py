@@ -30,7 +30,7 @@ class Snapshot:
     outcome: str
     synchronised_at: int | None
     ended: bool
-    notes: list[str]
+
     pairwise_correlation: float | None
     tape: tuple[Floats, ...]  # the fields of successive generations, up to this one
     crop: Crop
@@ -60,7 +60,7 @@ class Lab:
         kept = int(min(max(_MOMENT_BYTES / saved.state.fields.nbytes, 2), _MOST_MOMENTS))
         self._moments = deque([(saved, self._history)], maxlen=kept)
         self._moment_due = 0.0
-        self._touched = False  # until then, events still to come from the scenario are kept
+        self.touched = False  # until then, events still to come from the scenario are kept
 
     def _cropped(self, simulation: Simulation) -> Floats:
         top, left = self._crop or (0, 0)
@@ -115,7 +115,7 @@ class Lab:
 
     def intervene(self, event: Event) -> None:
         self.simulation.intervene(event)
-        self._touched = True
+        self.touched = True
 
     def edit(self, settings: Values) -> None:
         self.intervene(Edit(0, settings))
@@ -132,23 +132,26 @@ class Lab:
         return earlier[-back:][0] if earlier else self.simulation.generation
 
     def rewind(self, generation: int) -> bool:
-        """Go back, forgetting what the user did from then on. False if that is too long ago."""
+        """Go back to before that generation's events. False if that is too long ago.
+
+        Later events stay in the scenario until `branch`, or until the user does something else.
+        """
         scenario = self.simulation.scenario
-        past = replace(
-            scenario, events=tuple(e for e in scenario.events if e.generation < generation)
-        )
-        start = self._replayable(generation, past)
-        if start is None or generation >= self.simulation.generation:
+        past = tuple(event for event in scenario.events if event.generation < generation)
+        start = self._replayable(generation, replace(scenario, events=past))
+        if start is None or generation > self.simulation.generation:
             return False
         while self._moments[-1][0].state is not start[0].state:
             self._moments.pop()
-        self.simulation = Simulation(
-            replace(start[0], scenario=past if self._touched else scenario), self._threads
-        )
+        self.simulation = Simulation(replace(start[0], scenario=scenario), self._threads)
         self._history, self._unfiled = start[1], list(self.simulation.stream(generation))
         crop, self._crop = self._crop, None
         self.tape(crop)
         return True
+
+    def branch(self) -> int:
+        """Drop the user's own events that a rewind left ahead, and return how many."""
+        return self.simulation.forget_future() if self.touched else 0
 
     def snapshot(self) -> Snapshot:
         self._file_rows()
@@ -160,15 +163,21 @@ class Lab:
         ):
             self._moments.append((saved, self._history))
             self._moment_due = time.monotonic() + _MOMENT_SECONDS
+        history = self._history
+        if (
+            saved.events_done
+            and saved.scenario.events[saved.events_done - 1].generation == simulation.generation
+        ):
+            # The last row comes before the event, but the panes must agree with the map.
+            history = replace(history, recent=np.vstack([history.recent[:-1], simulation.row()]))
         return Snapshot(
             saved,
-            Story.of(simulation, self._history),
+            Story.of(simulation, history),
             simulation.model.habitable,
             None if simulation.scenario.kind.picture == "map" else simulation.model.balanced(),
             simulation.outcome,
             simulation.synchronised_at,
             simulation.ended,
-            simulation.notes,
             simulation.pairwise_correlation(),
             tuple(self._tape),
             self._crop or (0, 0),

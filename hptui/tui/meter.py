@@ -16,10 +16,9 @@ _DECADES = 3  # the gauge spans this many on each side of the threshold
 def verdict(snapshot: Snapshot) -> tuple[str, str]:
     """Words and their ink."""
     if snapshot.outcome == SYNCHRONISED:
-        return (
-            f"synchronised since {snapshot.current.time_of(snapshot.synchronised_at or 0)}",
-            "hosts",
-        )
+        since = snapshot.current.time_of(snapshot.synchronised_at or 0)
+        is_map = snapshot.current.kind.picture == "map"
+        return f"synchronised since {since}" if is_map else "at the fast equilibrium", "hosts"
     if snapshot.outcome != PATTERNED:
         return snapshot.outcome.replace("-", " "), "alert"
     calm = snapshot.story.history.recent[-1, DEPARTURE] < snapshot.story.limit

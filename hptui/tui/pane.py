@@ -98,7 +98,7 @@ class Pane(Widget):
         """The panels abreast, or stacked where that suits the shape better."""
         look, base = self.view.look, self.base
         if width < 30 * len(panels):
-            stacked = panels if height >= 5 * len(panels) else panels[:1]
+            stacked = panels if height >= 4 * len(panels) else panels[:1]
             return [
                 line
                 for panel in stacked

@@ -28,9 +28,11 @@ class Picture(Pane):
     class Pointed(Message):
         """The mouse was pressed on a patch, or dragged to it."""
 
-        def __init__(self, patch: tuple[int, int], button: int) -> None:
+        def __init__(
+            self, patch: tuple[int, int], came_from: tuple[int, int] | None, button: int
+        ) -> None:
             super().__init__()
-            self.patch, self.button = patch, button
+            self.patch, self.came_from, self.button = patch, came_from, button
 
     def __init__(self, view: View) -> None:
         super().__init__("picture", view)
@@ -43,7 +45,7 @@ class Picture(Pane):
         return painters[snapshot.current.kind.picture](snapshot, width, height)
 
     def _shown(self) -> str:
-        return " and ".join(SPECIES[i] for i in self.view.species)
+        return SPECIES[self.view.species[0]] if len(self.view.species) == 1 else "both"
 
     def _colours(self) -> tuple[Color, ...]:
         if len(self.view.species) == 2:
@@ -222,8 +224,8 @@ class Picture(Pane):
             )
         )
         if (row, column) != self._pointed:
+            self.post_message(self.Pointed((row, column), self._pointed, event.button))
             self._pointed = row, column
-            self.post_message(self.Pointed(self._pointed, event.button))
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
         self._pointed = None

@@ -6,6 +6,7 @@ from hptui.drawing.cells import Line
 from hptui.drawing.chart import Chart, Panel, Series, round_up
 from hptui.drawing.run_charts import SPECIES, phase_chart, totals_chart
 from hptui.drawing.text import compact
+from hptui.models.kinds import baseline_notes
 from hptui.simulation import DISTANCE
 from hptui.tui.lab import Snapshot
 from hptui.tui.pane import Pane
@@ -15,14 +16,13 @@ class PhasePane(Pane):
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
         story = snapshot.story
         latest = story.history.recent[-1]
+        baseline = bool(baseline_notes(snapshot.current.values))
         if np.isnan(latest[2]):
             remark = "no aggregated trajectory"
         elif story.attractor is None:
-            remark = "the aggregated model does not persist"
+            remark = "the well-mixed model dies out" if baseline else "no aggregated attractor"
         else:
-            remark = "aggregated: a well-mixed baseline" * any(
-                "baseline" in note for note in snapshot.notes
-            )
+            remark = "aggregated: a well-mixed baseline" * baseline
         self.entitle("Phase plane" if story.plane else "Totals: phase portrait", remark)
         lines = self.charts(
             [phase_chart(story, 1500 if story.plane else 400)], width, height - (height > 12)
@@ -48,7 +48,7 @@ class ProbePane(Pane):
         rows, columns = snapshot.current.shape
         row, column = self.view.cursor or (0, 0)
         row, column = min(row, rows - 1), min(column, columns - 1)
-        self.entitle(f"Patch {row},{column}", "arrows move · a adds · x clears · esc closes")
+        self.entitle(f"Patch {row},{column}", "a adds · x clears · esc closes")
         here = snapshot.fields[:, row, column]
         reading = [
             s

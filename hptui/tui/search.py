@@ -14,6 +14,7 @@ from textual.widgets import DataTable, Static
 from hptui.files.journal import Journal
 from hptui.machine import cores
 from hptui.models.scenario import Scenario
+from hptui.models.values import show
 from hptui.studies.engine import Cancelled, Engine
 from hptui.studies.study import MAIN
 from hptui.studies.summaries import EVIDENCE_HEADINGS, evidence_cells
@@ -25,8 +26,16 @@ from hptui.tui.worker import explain
 class Search:
     """`rows` and `status` are replaced as the search goes, and may be read at any time."""
 
-    def __init__(self, scenario: Scenario, protocol: Protocol, ended: Callable[[], None]) -> None:
+    def __init__(
+        self, scenario: Scenario, protocol: Protocol, name: str, ended: Callable[[], None]
+    ) -> None:
         self.scenario, self._ended = scenario, ended
+        mobilities = "/".join(
+            dict.fromkeys(
+                show(scenario.values.get(f"mu-{each}")) for each in ("host", "parasitoid")
+            )
+        )
+        self.label = f"{name}, size {scenario.values.get('size')}, μ {mobilities}"
         self.rows: list[list[Any]] = []
         self.status = "starting…"
         self.running = True
@@ -100,8 +109,10 @@ class SearchScreen(Dialog[None]):
             Vertical(), "Synchrony threshold", "x cancels · esc hides it and lets it run"
         ):
             yield Static(
-                f"For each k: {starts.packs} packs, {starts.patches} single patches and "
-                f"{starts.spirals} spiral, for up to {starts.generations:,} generations."
+                f"{self._search.label}\n"
+                f"For each k:  {starts.packs} packs, {starts.patches} single patches and "
+                f"{starts.spirals} spiral, for up to {starts.generations:,} generations.",
+                markup=False,
             )
             yield self._table
             yield self._status

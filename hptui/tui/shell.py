@@ -143,6 +143,9 @@ class Shell(App[None]):
     def on_key(self) -> None:
         self.notice.display = False
 
+    def on_descendant_focus(self) -> None:
+        self.redraw()
+
     def on_resize(self) -> None:
         self.redraw()
 
@@ -187,7 +190,7 @@ class Shell(App[None]):
         self.status.tell(
             self.run_name, snapshot, self.worker.pace, self.worker.rate, self.busy_with()
         )
-        self.key_bar.draw()
+        self.key_bar.draw(editing=self.form.has_focus_within)
         if snapshot is None:
             self.picture.entitle("hptui")
             width = max(self.picture.content_size.width - 2, 1)
@@ -207,8 +210,9 @@ class Shell(App[None]):
         due = sorted(
             (pane for pane in self.charts if pane.display), key=self._chart_due.__getitem__
         )
-        for pane in due if everything or snapshot.ended else due[:1]:
-            if everything or snapshot.ended or now >= self._chart_due[pane]:
+        for turn, pane in enumerate(due):
+            late = now - self._chart_due[pane]
+            if everything or snapshot.ended or late >= (_CHART_SECONDS if turn else 0):
                 pane.show(snapshot)
                 self._chart_due[pane] = now + _CHART_SECONDS * (5 if view.detail == SPARSE else 0.5)
         await self.form.show(current)

@@ -1,11 +1,13 @@
 """The keys that change the view, and the cursor with its brush."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from hptui.drawing.chart import round_up
 from hptui.drawing.palette import RAMPS
+from hptui.models.landscape import lay_out
 from hptui.models.scenario import Scenario, Stroke
 from hptui.tui.lab import Snapshot
 from hptui.tui.picture import Picture
@@ -30,9 +32,21 @@ def _stroke(snapshot: Snapshot, view: View, add: bool) -> Stroke:
     else:
         row, column = view.cursor or (0, 0)
         radius, share = view.radius if rows > 1 else min(view.radius, columns // 10), 1.0
-        amounts = [round_up(float(field.max())) for field in snapshot.fields]
+        a, c = (float(lay_out(snapshot.current[name], (rows, columns)).mean()) for name in "ac")
+        # Parasitoids need 1 / (a c) hosts to increase, and 1 / a of them attack most hosts.
+        amounts = [round_up(4 / (a * c)), round_up(2 / a)]
     changes = [(amounts[i] if add else share) * (i in view.species) for i in range(2)]
     return Stroke(0, row, column, float(radius), *(changes if add else [0.0, 0.0, *changes]))
+
+
+def _path(start: tuple[int, int], end: tuple[int, int], radius: int) -> list[tuple[int, int]]:
+    """Patches after `start` up to `end`, close enough for a quick drag to leave no gaps."""
+    count = min(max(math.ceil(math.dist(start, end) / max(radius, 1)), 1), 20)
+    down, across = end[0] - start[0], end[1] - start[1]
+    return [
+        (start[0] + round(down * i / count), start[1] + round(across * i / count))
+        for i in range(1, count + 1)
+    ]
 
 
 class Viewer(Shell):
@@ -70,6 +84,9 @@ class Viewer(Shell):
         self._look(maximised=after(self.view.maximised, _MAXIMISED))
 
     def action_correlation(self) -> None:
+        if self.current.kind.picture == "patches" and not self.view.correlating:
+            self.tell("Two patches have no correlation function; try the waves preset.")
+            return
         self._look(correlating=not self.view.correlating)
 
     def action_zoom(self, factor: float) -> None:
@@ -99,9 +116,10 @@ class Viewer(Shell):
 
     def on_picture_pointed(self, event: Picture.Pointed) -> None:
         self.set_focus(None)
-        self._look(cursor=event.patch)
-        if self.view.brush:
-            self.action_paint(event.button == 1)
+        for patch in _path(event.came_from or event.patch, event.patch, self.view.radius):
+            self._look(cursor=patch)
+            if self.view.brush:
+                self.action_paint(event.button == 1)
 
     def action_brush(self) -> None:
         self._look(brush=not self.view.brush)

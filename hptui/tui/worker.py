@@ -49,9 +49,10 @@ class Worker:
         self._published, self._noticed, self._failed = published, noticed, failed
         self._jobs: queue.Queue[Callable[[], str | None] | None] = queue.Queue()
         self._lab: Lab | None = None
+        self._previous: Lab | None = None
         self._crop: Crop | None = None
         self._strobe = Strobe()
-        self._step_seconds = 0.01
+        self._step_seconds = _SLICE_SECONDS
         self._extra_steps = 0.0  # that the strobe tends to ask for
         self._due = 0.0
         self._counted = time.monotonic(), 0
@@ -59,13 +60,34 @@ class Worker:
         self._thread = threading.Thread(target=self._work, name="hptui-worker", daemon=True)
         self._thread.start()
 
-    def open(self, origin: Scenario | Saved, notice: str | None = None) -> None:
+    def open(
+        self,
+        origin: Scenario | Saved,
+        notice: str | None = None,
+        then: Callable[[], None] = lambda: None,
+    ) -> None:
         def job() -> str | None:
+            self._previous = None  # free it before the new one is built
             # One core is left to the screen.
-            lab = Lab(origin, max(cores() - 1, 1))
-            lab.tape(self._crop)
-            self._lab, self._strobe, self._step_seconds = lab, Strobe(), 0.01
-            return " ".join([notice or "", *lab.simulation.notes]).strip()
+            self._switch_to(Lab(origin, max(cores() - 1, 1)))
+            then()
+            return " ".join(
+                [notice or "", *(self._lab.simulation.notes if self._lab else ())]
+            ).strip()
+
+        self._jobs.put(job)
+
+    def _switch_to(self, lab: Lab) -> None:
+        lab.tape(self._crop)
+        self._previous, self._lab, self._strobe = self._lab, lab, Strobe()
+
+    def reopen_previous(self, then: Callable[[], None]) -> None:
+        def job() -> str:
+            if self._previous is None:
+                return "There is no earlier run to go back to."
+            self._switch_to(self._previous)
+            then()
+            return "Back at the earlier run; u swaps again."
 
         self._jobs.put(job)
 
@@ -104,10 +126,17 @@ class Worker:
         pace, simulation = self.pace, lab.simulation
         began, first = time.monotonic(), simulation.generation
         interval = 1 / (_HEADROOM * max(pace.fps, _LEAST_FPS))
+        if dropped := lab.branch():
+            self._noticed(f"A new branch: {dropped} later edits and strokes were dropped.")
         smoothing = pace.stride is None and simulation.scenario.kind.picture == "map"
+        if simulation.noisy and pace.speed * interval <= 2:  # weather has no rhythm to strobe
+            smoothing = False
+        if self._step_seconds == _SLICE_SECONDS and pace.speed * interval > 2:
+            self._advance(lab, 1)  # to find out what a step costs now
         affordable = 0.8 * interval / self._step_seconds
         wanted = max(int(min(pace.speed * interval, affordable) - self._extra_steps * smoothing), 1)
-        target = first + wanted + -(first + wanted) % (pace.stride or 1)
+        target = max(first + wanted, simulation.generation)
+        target += -target % (pace.stride or 1)
         while simulation.generation < target and not simulation.ended and self._jobs.empty():
             fitting = max(int(_SLICE_SECONDS / self._step_seconds), 1)
             self._advance(lab, min(target - simulation.generation, fitting))
@@ -146,6 +175,7 @@ class Worker:
                 self._counted = time.monotonic(), 0
             self._broken, self._due = False, min(self._due, time.monotonic() + 1 / self.pace.speed)
             self._guarded(job)
+            self._step_seconds = _SLICE_SECONDS  # the job may have made a step far dearer
             self._guarded(lambda: self._publish(urgent=True), running=True)
             self._jobs.task_done()
 

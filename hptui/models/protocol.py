@@ -22,7 +22,7 @@ RECORD = (
     "variance",
     "departure",
 )
-HOSTS, PARASITOIDS, TWIN_HOSTS, TWIN_PARASITOIDS, VARIANCE, DEPARTURE = range(len(RECORD))
+HOSTS, PARASITOIDS, VARIANCE, DEPARTURE = 0, 1, 4, 5
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Sending a command's table and charts where the user asked."""
 
 import contextlib
+import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -76,6 +77,8 @@ def engine_for(jobs: int | None, scheduler: str | None) -> Iterator[Engine]:
         yield Engine(jobs)
         return
     with connect(scheduler) as client:
+        # Dask logs a traceback for a lost scheduler, which the engine reports in a line.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         threads = sum(client.nthreads().values())
         say(
             f"Connected to Dask: {threads} threads"

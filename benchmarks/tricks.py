@@ -3,16 +3,20 @@
 python -m benchmarks.tricks
 """
 
-import json
+import importlib
+import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
-from benchmarks.lattice import BASE, CASES
+from benchmarks.lattice import BASE
+from benchmarks.timing import best_seconds, lattice_work
 
 ROOT = Path(__file__).parent.parent
+VANISHING = BASE | {"start": "uniform", "hosts": 50, "parasitoids": 3e-306, "extinction": 0}
+VANISHING |= {"c": 0.1, "r": 1}
 # The case it matters in; then the file, the text to replace, and its replacement.
 TRICKS = {
     "Several events per pass": (
@@ -34,7 +38,7 @@ TRICKS = {
         "for species in range(0):",
     ),
     "Flushed subnormals": (
-        BASE | CASES["dying parasitoids"],
+        VANISHING,
         "lanes",
         "_FLUSH_BITS = 0x8040",
         "_FLUSH_BITS = 0",
@@ -58,33 +62,31 @@ TRICKS = {
 }
 
 
-def time_in(folder: Path, case: dict) -> float:
-    script = (
-        f"from benchmarks.timing import nanoseconds; print(nanoseconds({{'': {case!r}}}, 10)[''])"
-    )
-    return json.loads(
-        subprocess.run(
-            [sys.executable, "-c", script], cwd=folder, check=True, capture_output=True
-        ).stdout
-    )
+def work_without(folder: Path, name: str, module: str, old: str, new: str, case: dict) -> Any:
+    """The case's work in a renamed copy of the package, so both can be timed in one process."""
+    shutil.copytree(ROOT / "hptui", folder / name)
+    shutil.copy(ROOT / "benchmarks" / "timing.py", folder / name)
+    for source in (folder / name).rglob("*.py"):
+        source.write_text(source.read_text().replace("hptui", name))
+    source = folder / name / "kernels" / f"{module}.py"
+    assert old in source.read_text(), old
+    source.write_text(source.read_text().replace(old, new))
+    return importlib.import_module(f"{name}.timing").lattice_work(**case)[0]
 
 
 def main() -> None:
     print("| Trick | Size, k | With, ns | Without, ns | Gain |\n" + "|---" * 5 + "|")
-    for name, (case, module, old, new) in TRICKS.items():
-        with tempfile.TemporaryDirectory() as folder:
-            for package in ("hptui", "benchmarks"):
-                shutil.copytree(ROOT / package, Path(folder, package))
-            source = Path(folder, "hptui", "kernels", f"{module}.py")
-            assert old in source.read_text(), name
-            source.write_text(source.read_text().replace(old, new))
-            rounds = [(time_in(ROOT, case), time_in(Path(folder), case)) for _ in range(2)]
-        kept, undone = map(min, zip(*rounds, strict=True))
-        print(
-            f"| {name} | {case['size']}, {case['k']} | {kept:.2f} | "
-            f"{undone:.2f} | {undone / kept:.2f} |",
-            flush=True,
-        )
+    with tempfile.TemporaryDirectory() as folder:
+        sys.path.append(folder)
+        os.environ["NUMBA_CACHE_DIR"] = folder
+        for number, (name, (case, *change)) in enumerate(TRICKS.items()):
+            work, count = lattice_work(**case)
+            importlib.invalidate_caches()
+            other = work_without(Path(folder), f"undone{number}", *change, case)
+            seconds = best_seconds({"kept": work, "undone": other}, 15)
+            kept, undone = (1e9 * each / count for each in seconds.values())
+            cells = f"{kept:.2f} | {undone:.2f} | {undone / kept:.2f}"
+            print(f"| {name} | {case['size']}, {case['k']} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -110,7 +110,7 @@ def main() -> None:
         session.press("c", "g")
         session.wait_for("spiral  the SCF")
         session.save("correlation")
-    with app("chain-cycle --size 12 --k 40 --alpha 1.5 --speed 40") as session:
+    with app("chain-cycle --k 40 --speed 80") as session:
         session.wait_for(r"gen [3-9]\d\d")
         session.save("chain")
     with app("refuge --hosts 40 --parasitoids 2") as session:

@@ -80,7 +80,7 @@ async def test_a_newcomer_raises_k_and_sees_synchrony():
         await press(pilot, *["+"] * 7)
         await shows(app, "synchronised since")
         await until(lambda: app.snapshot.story.history.recent[-1, -1] < 0.005)
-        assert "k 8" in screen(app) and "▲k=" in screen(app)
+        assert "k 8" in screen(app) and "▲" in screen(app)
 
 
 async def test_pause_step_rewind_and_restart():

@@ -185,13 +185,11 @@ def _framed(
         if len(name) < width
         else axis
     )
-    for value, text in marks:
-        share = float(x.shares(value)[0])
-        if 0 <= share <= 1:
-            column = round(share * (width - 1))
-            axis = cells.overlay(
-                axis, margin + 1 + column, f"▲{text}"[: width - column], styles("alert")
-            )
+    shares = [(float(x.shares(value)[0]), text) for value, text in marks]
+    placed = {round(share * (width - 1)): text for share, text in shares if 0 <= share <= 1}
+    for column, following in itertools.pairwise([*placed, width]):
+        mark = f"▲{placed[column]}" if len(placed[column]) < following - column else "▲"
+        axis = cells.overlay(axis, margin + 1 + column, mark, styles("alert"))
     return [*lines, axis, [Segment(" " * (margin + 1) + _spaced(ticks, width), faint)]]
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from rich.cells import cell_len
 from rich.segment import Segment
 
 from hptui.drawing.cells import Line
@@ -12,11 +13,17 @@ from hptui.tui.lab import Snapshot
 from hptui.tui.pane import Pane
 from hptui.tui.worker import Pace
 
+_LONGEST_STATUS = 65
+
 
 class StatusLine(Pane):
+    notice: tuple[str, bool] | None = None  # its words, and whether it is an error
     _used = 0  # cells before the padding
 
-    def tell(
+    def has_room_for(self, words: str) -> bool:
+        return cell_len(words) <= self.content_size.width - _LONGEST_STATUS
+
+    def draw(
         self, name: str, snapshot: Snapshot | None, pace: Pace, rate: float, busy: str
     ) -> None:
         line: Line = [
@@ -39,6 +46,9 @@ class StatusLine(Pane):
         lagging = not pace.paused and 0 < rate < 0.8 * pace.speed
         speed = "flat out" if math.isinf(pace.speed) else f"{compact(pace.speed)} gen/s"
         facts = f"{speed}{f' (making {compact(rate)})' * lagging} · stride {pace.stride or 'auto'} "
+        if self.notice:
+            words, error = self.notice
+            line += [Segment(f" {words}", self.ink("alert" if error else "plain", bold=True))]
         room = self.content_size.width - Segment.get_line_length(line)
         facts = facts if len(facts) <= room else ""
         padding = self.words(" " * (room - len(facts)))
@@ -47,7 +57,7 @@ class StatusLine(Pane):
 
     def _changed_width(self, new: Line, old: Line, width: int) -> int:
         # Textual redraws every widget in the box round all changes, so keep clear of the form.
-        return self._used if new[-2:] == old[-2:] else width
+        return self._used if len(new) == len(old) and new[-2:] == old[-2:] else width
 
 
 class KeyBar(Pane):

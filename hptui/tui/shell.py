@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import math
 import os
 import time
@@ -125,23 +126,38 @@ class Shell(App[None]):
 
     def tell(self, words: str, error: bool = False) -> None:
         """A notice stays until the next key, or for a few seconds of running."""
-        self.notice.update("".join(c if c.isprintable() else " " for c in words))
-        self.notice.set_class(error, "invalid")
-        self.notice.display = True
+        words = "".join(c if c.isprintable() else " " for c in words)
+        self._clear_notice()
         self._notice_due = (
             math.inf if error else time.monotonic() + _NOTICE_SECONDS + len(words) / 40
         )
+        # Showing the overlay lays the screen out again, so the status line is used if it has room.
+        if self.status.has_room_for(words):
+            self.status.notice = words, error
+        else:
+            self.notice.update(words)
+            self.notice.set_class(error, "invalid")
+            self.notice.display = True
+        self.redraw()
+
+    def _clear_notice(self) -> None:
+        self.status.notice, self._notice_due = None, math.inf
+        if self.notice.display:
+            covered, self.notice.display = self.notice.region, False
+            # Textual can miss that the cells under it have to be drawn again.
+            self.call_after_refresh(self.screen_stack[0].refresh, covered)
 
     def _failed(self, words: str) -> None:
         self.tell(words, error=True)
         self.form.revert()
-        self.redraw()
 
     def busy_with(self) -> str:
         return ""
 
     def on_key(self) -> None:
-        self.notice.display = False
+        if self.status.notice or self.notice.display:
+            self._clear_notice()
+            self.redraw()
 
     def on_descendant_focus(self) -> None:
         self.redraw()
@@ -187,7 +203,7 @@ class Shell(App[None]):
         view.detail = self.link.detail
         everything |= await self._arrange(snapshot)
         snapshot = self.snapshot
-        self.status.tell(
+        self.status.draw(
             self.run_name, snapshot, self.worker.pace, self.worker.rate, self.busy_with()
         )
         self.key_bar.draw(editing=self.form.has_focus_within)
@@ -204,7 +220,7 @@ class Shell(App[None]):
         self.worker.tape(view.crop(current.shape) if taped else None)
         now = time.monotonic()
         if now > self._notice_due and not self.worker.pace.paused:
-            self.notice.display, self._notice_due = False, math.inf
+            self._clear_notice()
         if self.picture.display:
             self.picture.show(snapshot)
         due = sorted(
@@ -217,6 +233,10 @@ class Shell(App[None]):
                 self._chart_due[pane] = now + _CHART_SECONDS * (5 if view.detail == SPARSE else 0.5)
         await self.form.show(current)
         self.frames_drawn += 1
+        if self.frames_drawn == 1 and not self.is_headless:
+            # Few and small searches for garbage: one through every library would stall a frame.
+            gc.freeze()
+            gc.set_threshold(5000)
 
     async def _draw_frames(self) -> None:
         await self._draw(everything=True)

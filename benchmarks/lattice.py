@@ -56,7 +56,7 @@ def main() -> None:
 
     def sweep(jobs: int):
         return lambda: hptui.sweep(
-            "spiral", {"k": "1:4"}, 20_000, replicates=2, early_stop=False, jobs=jobs
+            "spiral", {"k": "1:4"}, 20_000, replicates=8, early_stop=False, jobs=jobs
         )
 
     seconds = best_seconds({"one": sweep(1), "two": sweep(2)})

@@ -82,15 +82,23 @@ class LatticePairs:
         self, layers: list[Floats], copies: Floats | None, order: Indices | None
     ) -> Floats:
         spectrum = np.zeros((self._size[0], self._size[1] // 2 + 1))
-        chunk = max(1, 2**17 // self._present.size)
+        rows, columns = self._present.shape
+        places = None if self._present.all() else self._present
+        # A few frames at a time, through the same padded buffers, stay in cache.
+        chunk = min(max(2**14 // self._present.size, 1), len(layers[0]))
+        grid = np.zeros((chunk, rows, self._size[1]))
+        transforms = np.empty((len(layers), chunk, *spectrum.shape), dtype=complex)
         for start in range(0, len(layers[0]), chunk):
-            transforms = []
-            for layer in layers:
+            for layer, transform in zip(layers, transforms, strict=True):
                 values = layer[start : start + chunk, slice(None) if order is None else order]
-                grid = np.zeros((len(values), *self._present.shape))
-                grid[:, self._present] = values if copies is None else values * copies
-                along = fft.rfft(grid, self._size[1])
-                transforms.append(fft.fft(along, self._size[0], axis=1, overwrite_x=True))
+                values = values if copies is None else values * copies
+                grid[len(values) :] = 0
+                if places is None:
+                    grid[: len(values), :, :columns] = values.reshape(-1, rows, columns)
+                else:
+                    grid[: len(values), :, :columns][:, places] = values
+                transform[:, :rows], transform[:, rows:] = fft.rfft(grid), 0
+                transform[:] = fft.fft(transform, axis=1, overwrite_x=True)
             # Opposite offsets share a distance, so the imaginary parts would cancel.
             parts = np.einsum("tij,tij->ij", transforms[0].view(float), transforms[-1].view(float))
             spectrum += parts[:, ::2] + parts[:, 1::2]

@@ -51,7 +51,7 @@ def coexistence_points(classes: Classes, trials: Floats, out: Floats) -> int:
     found = 0
     _, previous = _balance(classes, trials[0])
     for index in range(1, trials.size):
-        _, current = _balance(classes, trials[index])
+        holding, current = _balance(classes, trials[index])
         if (current > 0.0) != (previous > 0.0) and found < out.shape[0]:
             low, high = trials[index - 1], trials[index]
             parasitoids = growth = 0.0
@@ -65,5 +65,7 @@ def coexistence_points(classes: Classes, trials: Floats, out: Floats) -> int:
             if 0.0 < parasitoids < math.inf:
                 out[found, 0], out[found, 1], out[found, 2] = high, parasitoids, growth
                 found += 1
+        if holding == math.inf:  # with more hosts, parasitoids only crowd together more
+            break
         previous = current
     return found

@@ -8,7 +8,8 @@ from hptui import api
 from hptui.drawing.chart import CYCLE, Chart, Series
 from hptui.reproduce.experiment import Bench, Findings, stack, where
 
-_HORIZON = 64_000
+_HORIZON, _SHORT_HORIZON = 64_000, 32_000
+_SHORTENED = "32,000 generations in place of 64,000"
 _SPIRAL_ONLY = {"packs": 0, "patches": 0, "search": "bisect", "max_k": 128}
 _OFFSETS = (
     0.0,
@@ -18,7 +19,11 @@ _OFFSETS = (
 )  # of the core from the centre along both axes, as shares of the side
 
 
-def _signs(bench: Bench, size: int, ks: list[int], replicates: int) -> Findings:
+def _horizon(bench: Bench) -> int:
+    return _HORIZON if bench.full else _SHORT_HORIZON
+
+
+def _signs(bench: Bench, size: int, ks: list[int], replicates: int, horizon: int) -> Findings:
     values: dict[str, Any] = {}
     rows, series, remarks = [], [], {}
     for start, ink in zip(("pack", "patch", "spiral"), CYCLE, strict=False):
@@ -27,7 +32,7 @@ def _signs(bench: Bench, size: int, ks: list[int], replicates: int) -> Findings:
             f"size{size}-{start}",
             api.scenario(size=size, start=start),
             {"k": ks},
-            _HORIZON,
+            horizon,
             replicates=count,
         )
         calm = np.array([(where(table, k=k)["outcome"] == "synchronised").sum() for k in ks])
@@ -38,7 +43,7 @@ def _signs(bench: Bench, size: int, ks: list[int], replicates: int) -> Findings:
     scaled = (
         ""
         if replicates == 20
-        else f"{replicates} pack and {replicates} patch starts in place of 20"
+        else f"{replicates} pack and {replicates} patch starts in place of 20; {_SHORTENED}"
     )
     return Findings(
         values,
@@ -50,11 +55,11 @@ def _signs(bench: Bench, size: int, ks: list[int], replicates: int) -> Findings:
 
 
 def table_1(bench: Bench) -> Findings:
-    return _signs(bench, 50, [1, 2, 3, 4, 5, 10], 20)
+    return _signs(bench, 50, [1, 2, 3, 4, 5, 10], 20, _HORIZON)
 
 
 def table_2(bench: Bench) -> Findings:
-    return _signs(bench, 100, [1, 2, 4, 7, 8, 9], 20 if bench.full else 3)
+    return _signs(bench, 100, [1, 2, 4, 7, 8, 9], 20 if bench.full else 3, _horizon(bench))
 
 
 def _thresholds_by_core(bench: Bench, size: int, offsets: tuple[float, ...]) -> dict[str, Any]:
@@ -68,6 +73,7 @@ def _thresholds_by_core(bench: Bench, size: int, offsets: tuple[float, ...]) -> 
         api.scenario(size=size),
         {"at": places},
         confirm=int(bench.full),
+        generations=_horizon(bench),
         **_SPIRAL_ONLY,
     )
     to_edge = [
@@ -95,7 +101,7 @@ def table_3(bench: Bench) -> Findings:
         for size, k in zip(centred["size"], centred["threshold_k"], strict=True)
     }
     if not bench.full:
-        run = bench.sweep("size200", api.scenario(size=200), {"k": [10]}, _HORIZON)
+        run = bench.sweep("size200", api.scenario(size=200), {"k": [10]}, _SHORT_HORIZON)
         values["size-200"] = "10 or less" if run["outcome"][0] == "synchronised" else "over 10"
     larger = centred["size"] >= 50  # k is a whole number, too coarse at size 30
     values["growth"] = float(
@@ -113,12 +119,17 @@ def table_3(bench: Bench) -> Findings:
         "sizes 30, 50 and 100 with two core positions and no check above "
         "the answer; size 200 only at k = 10"
     )
-    return Findings(values, table, list(panels), "" if bench.full else scaled)
+    return Findings(values, table, list(panels), "" if bench.full else f"{scaled}; {_SHORTENED}")
 
 
 def table_4(bench: Bench) -> Findings:
     table = bench.threshold(
-        "mobility", "spiral", {"mu": "0.1:1:0.1"}, confirm=3 * bench.full, **_SPIRAL_ONLY
+        "mobility",
+        "spiral",
+        {"mu": "0.1:1:0.1"},
+        confirm=3 * bench.full,
+        generations=_horizon(bench),
+        **_SPIRAL_ONLY,
     )
     mu, ks = table["mu"], table["threshold_k"].astype(float)
     panels = [
@@ -130,5 +141,5 @@ def table_4(bench: Bench) -> Findings:
         values,
         {"mu": mu, "threshold_k": ks, "monotone": table["monotone"]},
         list(panels),
-        "" if bench.full else "no check above each answer",
+        "" if bench.full else f"no check above each answer; {_SHORTENED}",
     )

@@ -20,7 +20,7 @@ from hptui.models.protocol import Floats
 
 _DOT_BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])
 _MARKERS = {"filled": "●", "open": "○", "cross": "×"}
-_KEYS = {"line": "━", "points": "━", "dashed": "╌", "dots": "⠶", "band": "░", **_MARKERS}
+_KEYS = {"line": "━", "points": "━", "dashed": "╌", "dots": "⠶", "band": "╌", **_MARKERS}
 _PLAIN = Style()
 _LABEL_WIDTH = 5
 
@@ -203,6 +203,13 @@ def _header(name: str, keys: list[tuple[str, str, Style]], width: int, plain: St
     return [Segment(name.ljust(width - Segment.get_line_length(legend)), plain), *legend]
 
 
+def _legible(series: Series) -> list[Series]:
+    """A filled interval would swallow the curve inside it, so only its edges are drawn."""
+    if series.look != "band" or series.ink != "faint" or series.upper is None:
+        return [series]
+    return [replace(series, y=edge, look="dashed", upper=None) for edge in (series.y, series.upper)]
+
+
 def _draw_chart(chart: Chart, width: int, height: int, look: Look, base: Style) -> list[Line]:
     def styles(name: str) -> Style:
         return base + ink(name, look)
@@ -222,7 +229,7 @@ def _draw_chart(chart: Chart, width: int, height: int, look: Look, base: Style) 
         )
     ends = [10**end if chart.log_x else end for end in (x.low, x.high)]
     rules = [Series(ends, [v, v], label, "faint", "dashed") for label, v in chart.levels.items()]
-    drawn = rules + chart.series
+    drawn = rules + [part for series in chart.series for part in _legible(series)]
 
     def plot(columns: int, rows: int) -> list[Line]:
         canvas = _Canvas(columns, rows, x, y)

@@ -16,6 +16,7 @@ _QUERY = "\x1b[6n"
 _FIRST_REPLY_SECONDS, _REPLY_SECONDS = 1.0, 20.0
 # A key waits for the frame under way and then its own, so two must fit well within a second.
 _SLOW, _QUICK = 0.3, 0.06
+_HOLD_SECONDS = 10.0
 
 
 class Link:
@@ -26,6 +27,7 @@ class Link:
         self._answered = asyncio.Event()
         self._answers = False
         self._round_trip = math.inf
+        self._was_slow = False
         self._hold = 0.0  # no more detail before this time
 
     def replied(self) -> None:
@@ -78,8 +80,11 @@ class Link:
         if seconds is None:
             return
         sending = seconds - self._round_trip
-        if sending > _SLOW:
-            self.detail, self._hold = min(self.detail + 1, SPARSE), time.monotonic() + 10
+        # One late answer may be this machine's own hiccup; two in a row are the link.
+        slow, self._was_slow = self._was_slow and sending > _SLOW, sending > _SLOW
+        if slow:
+            self.detail, self._was_slow = min(self.detail + 1, SPARSE), False
+            self._hold = time.monotonic() + _HOLD_SECONDS
         elif sending < _QUICK and time.monotonic() > self._hold:
             self.detail = max(self.detail - 1, FULL)
 

@@ -110,7 +110,7 @@ class SearchScreen(Dialog[None]):
         ):
             yield Static(
                 f"{self._search.label}\n"
-                f"For each k:  {starts.packs} packs, {starts.patches} single patches and "
+                f"For each k: {starts.packs} packs, {starts.patches} single patches and "
                 f"{starts.spirals} spiral, for up to {starts.generations:,} generations.",
                 markup=False,
             )

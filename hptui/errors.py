@@ -12,6 +12,13 @@ class ConvergenceError(RuntimeError):
     """A numerical method did not reach an answer."""
 
 
+def explain(error: BaseException) -> str:
+    """Any failure on one line; an unexpected one is named by its type."""
+    text = " ".join(str(error).splitlines())
+    expected = isinstance(error, InputError | ConvergenceError)
+    return text if expected else f"{type(error).__name__}: {text}"
+
+
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     """An error for a name that is not among the choices, suggesting the nearest."""
     choices = list(choices)

@@ -66,7 +66,7 @@ class Simulation:
         self.model = implementation(self.current)(
             self.current, saved.state if saved else None, threads
         )
-        self.notes = self.model.notes
+
         self._attractor: Attractor | None = None
         self._batch = 1
         self._samples: deque[Floats] = deque(saved.samples if saved else (), CORRELATION_WINDOW)
@@ -75,7 +75,9 @@ class Simulation:
             self.model.ended = saved.ended
             self._calm_since, self._attractor_from = saved.calm_since, saved.attractor_from
         else:
-            self._calm_since = synchrony.calm_since(None, 0, self.model.record[None], self.limit)
+            self._calm_since = synchrony.calm_since(
+                None, 0, self.model.record[None], self.current.limit
+            )
             self._attractor_from = tuple(self.model.record[:2].tolist())
 
     @property
@@ -83,9 +85,8 @@ class Simulation:
         return self.model.generation
 
     @property
-    def limit(self) -> float:
-        """The departure below which a step counts as calm."""
-        return float(self.current[self.current.kind.limit])
+    def notes(self) -> list[str]:
+        return self.model.notes
 
     @property
     def patches(self) -> int:
@@ -146,7 +147,7 @@ class Simulation:
         return events[self._events_done].generation if self._events_done < len(events) else None
 
     def _apply(self, event: Event) -> None:
-        record, limit, ended = self.model.record.copy(), self.limit, self.model.ended
+        record, limit, ended = self.model.record.copy(), self.current.limit, self.model.ended
         if isinstance(event, Edit):
             self.current = self.current.with_values(event.settings)
             if not (record[2:4] > 0).all():  # a twin that was lost gets another chance
@@ -159,8 +160,8 @@ class Simulation:
             ended = False
         self.model = implementation(self.current)(self.current, state, self._threads)
         self.model.ended = ended
-        self.notes = self.model.notes
-        if self.limit < limit or self.model.record[-1] >= self.limit:
+
+        if self.current.limit < limit or self.model.record[-1] >= self.current.limit:
             self._calm_since = None
         self._attractor, self._attractor_from = None, tuple(self.model.record[2:4].tolist())
         self._events_done += 1
@@ -205,7 +206,9 @@ class Simulation:
             if self.noisy:
                 stop = min(stop, max(self.sample_from, first))
             records = self.model.advance(stop - self.generation)
-            self._calm_since = synchrony.calm_since(self._calm_since, first, records, self.limit)
+            self._calm_since = synchrony.calm_since(
+                self._calm_since, first, records, self.current.limit
+            )
             if self.noisy and self.generation > self.sample_from:
                 self._sample_hosts()
             batches.append(self._rows(records))

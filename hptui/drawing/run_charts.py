@@ -46,10 +46,6 @@ class Story:
         return float(self.scenario.time_of(1))
 
     @property
-    def limit(self) -> float:
-        return float(self.current[self.current.kind.limit])
-
-    @property
     def departure_name(self) -> str:
         """`V` where the departure is the variance itself."""
         latest = self.history.recent[-1]
@@ -143,7 +139,7 @@ def phase_chart(story: Story, steps: int) -> Chart:
 
 def departure_chart(story: Story, depth: float = 1e-32) -> Chart:
     """Values under `depth` times the threshold lie along the bottom."""
-    history, limit = story.history, story.limit
+    history, limit = story.history, story.current.limit
     lows, highs = (
         np.maximum(edge[:, DEPARTURE], limit * depth) for edge in (history.lows, history.highs)
     )

@@ -82,6 +82,7 @@ class Recording:
         self._fields = None
         if outputs.fields:
             self._fields = FieldWriter(outputs.fields, simulation.scenario, outputs.fields_mark)
+        self._files = self._table, self._fields.file if self._fields else None
         self._checkpoint_due = 0.0
         begins_late = resumed and outputs.out_mark is None
         self._rows_after = (
@@ -107,8 +108,9 @@ class Recording:
         if path is None:
             return
         began = time.monotonic()
-        files = self._table, self._fields.file if self._fields else None
-        out_mark, fields_mark = (file.secure() if file and file.regular else None for file in files)
+        out_mark, fields_mark = (
+            file.secure() if file and file.regular else None for file in self._files
+        )
         progress = replace(self._outputs, out_mark=out_mark, fields_mark=fields_mark)
         write_checkpoint(path, self._simulation.save(), progress.stored(path.parent))
         # A huge lattice still spends nine tenths of its time running.
@@ -140,8 +142,7 @@ class Recording:
                 write_sidecar(path, scenario, "run", options, about)
 
     def _in_place(self, path: Path) -> bool:
-        files = self._table, self._fields.file if self._fields else None
-        return any(file is not None and file.working == path for file in files)
+        return any(file is not None and file.working == path for file in self._files)
 
     def run(
         self,
@@ -175,6 +176,6 @@ class Recording:
                 self._table.finish(complete)
             self._describe(until, finished=complete)
         finally:
-            for file in (self._table, self._fields.file if self._fields else None):
+            for file in self._files:
                 if file:
                     file.close()

@@ -82,6 +82,11 @@ class Scenario:
         return self.kind.shape(self.values)
 
     @property
+    def limit(self) -> float:
+        """The departure below which a step counts as calm."""
+        return float(self[self.kind.limit])
+
+    @property
     def in_use(self) -> dict[str, Any]:
         """The values that have an effect."""
         table = self.kind.by_name

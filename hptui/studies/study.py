@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from hptui.errors import ConvergenceError, InputError
+from hptui.errors import InputError, explain
 from hptui.files.csv_text import mixed_rows, uncell
 from hptui.files.journal import Journal
 from hptui.files.output import beside, check_outputs, is_device, whole_file
@@ -38,12 +38,6 @@ class Study(Protocol):
         """The header, then the rows."""
 
 
-def _describe(error: BaseException) -> str:
-    text = " ".join(str(error).split())
-    expected = isinstance(error, InputError | ConvergenceError)
-    return text if expected else f"{type(error).__name__}: {text}"
-
-
 def run_missing(
     numbers: Iterable[int],
     needed: int,
@@ -62,14 +56,14 @@ def run_missing(
                 try:
                     yield number, trial_of(number)
                 except InputError as error:
-                    journal.add(number, {"error": _describe(error)})
+                    journal.add(number, {"error": explain(error)})
                     progress(len(journal), needed)
 
     with contextlib.closing(engine.as_finished(run_trial, tasks())) as results:
         for number, result in results:
             journal.add(
                 number,
-                {"error": _describe(result)} if isinstance(result, BaseException) else result,
+                {"error": explain(result)} if isinstance(result, BaseException) else result,
             )
             progress(len(journal), needed)
 

@@ -34,6 +34,7 @@ PATTERN_COLUMNS = (
     "sccf_mode",
 )
 _LATE_SHARE = 5  # means are over the last fifth
+_PATTERN_WINDOW = 200
 _SAFETY = 1e-6
 _SHORTEST_PROBE, _LONGEST_PROBE = 20_000, 200_000
 
@@ -64,7 +65,7 @@ class _EarlyStop:
     def remainder(self, simulation: Simulation) -> Floats | None:
         """The totals of the remaining generations, if the lattice need not be simulated."""
         record, left = simulation.model.record, self._trial.steps - simulation.generation
-        faint = _SAFETY * simulation.limit if self._safe_below is None else self._safe_below
+        faint = _SAFETY * simulation.current.limit if self._safe_below is None else self._safe_below
         if not (self._possible and record[DEPARTURE] < faint and 0 < left <= _LONGEST_PROBE * 50):
             return None
         if simulation.outcome != SYNCHRONISED:
@@ -89,7 +90,7 @@ def _pattern_columns(simulation: Simulation, steps: int) -> dict[str, Any]:
 
     try:
         report = correlate_frames(
-            window_frames(simulation, steps), simulation, Settings(resamples=0)
+            window_frames(simulation, steps, _PATTERN_WINDOW), simulation, Settings(resamples=0)
         )
     except InputError:  # too few patches for a curve; the rest of the row stands
         return {}
@@ -116,7 +117,7 @@ def run_trial(trial: Trial) -> dict[str, Any]:
     while simulation.generation < trial.steps and not simulation.ended:
         stop_if_cancelled()
         first = simulation.generation
-        if trial.correlate and first <= max(trial.steps - 200, 0):
+        if trial.correlate and first <= max(trial.steps - _PATTERN_WINDOW, 0):
             before_window = simulation.save()
         rows = simulation.advance(min(batch, trial.steps - first))
         late_sums += rows[max(late_from - first, 0) :, [0, 1, VARIANCE]].sum(axis=0)

@@ -12,7 +12,7 @@ from textual.app import SystemCommand
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
-from hptui.errors import InputError
+from hptui.errors import InputError, explain
 from hptui.files.scenarios import Loaded
 from hptui.models.presets import PRESETS
 from hptui.models.scenario import Scenario
@@ -24,7 +24,7 @@ from hptui.tui.form import Form
 from hptui.tui.keys import KEYS
 from hptui.tui.lab import Lab
 from hptui.tui.viewer import Viewer, after
-from hptui.tui.worker import Pace, explain
+from hptui.tui.worker import Pace
 
 if TYPE_CHECKING:
     from hptui.tui.search import Search

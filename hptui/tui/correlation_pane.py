@@ -7,10 +7,10 @@ from textual.message import Message
 
 from hptui.drawing.cells import Line
 from hptui.drawing.chart import Panel
+from hptui.errors import explain
 from hptui.tui.lab import Snapshot
 from hptui.tui.pane import Pane
 from hptui.tui.view import View
-from hptui.tui.worker import explain
 
 _FEWEST_GENERATIONS = 10
 _Estimate = tuple[list[Panel], str, str]  # the charts, a label and its evidence

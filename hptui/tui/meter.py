@@ -21,7 +21,7 @@ def verdict(snapshot: Snapshot) -> tuple[str, str]:
         return f"synchronised since {since}" if is_map else "at the fast equilibrium", "hosts"
     if snapshot.outcome != PATTERNED:
         return snapshot.outcome.replace("-", " "), "alert"
-    calm = snapshot.story.history.recent[-1, DEPARTURE] < snapshot.story.limit
+    calm = snapshot.story.history.recent[-1, DEPARTURE] < snapshot.story.current.limit
     return ("low, but not settled" if calm else "patterned"), "parasitoids"
 
 
@@ -48,7 +48,7 @@ class MeterPane(Pane):
                 *self.words(reading.ljust(max(width - len(words), len(reading) + 1)), "plain"),
                 *self.words(words, colour),
             ],
-            self._gauge(value, story.limit, width),
+            self._gauge(value, story.current.limit, width),
         ]
         if snapshot.pairwise_correlation is not None:
             lines.append(

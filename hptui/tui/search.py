@@ -11,6 +11,7 @@ from textual.binding import Binding, BindingType
 from textual.containers import Vertical
 from textual.widgets import DataTable, Static
 
+from hptui.errors import explain
 from hptui.files.journal import Journal
 from hptui.machine import cores
 from hptui.models.scenario import Scenario
@@ -20,7 +21,6 @@ from hptui.studies.study import MAIN
 from hptui.studies.summaries import EVIDENCE_HEADINGS, evidence_cells
 from hptui.studies.threshold import EVIDENCE, Protocol, Threshold
 from hptui.tui.dialogs import Dialog
-from hptui.tui.worker import explain
 
 
 class Search:

@@ -16,6 +16,7 @@ from textual.theme import Theme
 from textual.widgets import Static
 
 from hptui.drawing import palette
+from hptui.errors import explain
 from hptui.tui import layout
 from hptui.tui.bars import KeyBar, StatusLine
 from hptui.tui.correlation_pane import CorrelationPane
@@ -26,7 +27,7 @@ from hptui.tui.meter import MeterPane
 from hptui.tui.picture import Picture
 from hptui.tui.plots import PhasePane, ProbePane, SeriesPane
 from hptui.tui.view import View
-from hptui.tui.worker import Pace, Worker, explain
+from hptui.tui.worker import Pace, Worker
 
 # Every colour is in the 256-colour palette, which is what SSH usually leaves us.
 _THEMES = (

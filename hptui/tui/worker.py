@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from hptui.analysis.strobe import Strobe
-from hptui.errors import ConvergenceError, InputError
+from hptui.errors import explain
 from hptui.machine import cores
 from hptui.models.scenario import Scenario
 from hptui.simulation import Saved
@@ -26,11 +26,6 @@ class Pace:
     speed: float = math.inf  # generations a second
     stride: int | None = None  # None picks generations that make the motion smooth
     fps: float = 20.0
-
-
-def explain(error: BaseException) -> str:
-    expected = isinstance(error, InputError | ConvergenceError)
-    return str(error) if expected else f"{type(error).__name__}: {error}"
 
 
 class Worker:

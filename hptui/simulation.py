@@ -15,10 +15,12 @@ from hptui.analysis.attractor import Attractor
 from hptui.analysis.fragility import fragility_notes
 from hptui.analysis.synchrony import Lows
 from hptui.errors import DensityError
+from hptui.models.geography import distances_from
 from hptui.models.protocol import Flags, Floats, State, Totals, implementation
 from hptui.models.records import layout_of
 from hptui.scenarios.events import Edit, Event, Stroke
 from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.sites import Sites
 from hptui.scenarios.values import AUTO
 
 CORRELATION_WINDOW, _CORRELATED_PATCHES = 1000, 400
@@ -42,9 +44,14 @@ class Saved:
     versions: tuple[str, ...] = ()  # of hptui, that brought it this far; empty for this one
 
 
-def _painted(fields: Floats, stroke: Stroke, habitable: Flags | None) -> Floats:
-    down, across = np.ogrid[: fields.shape[1], : fields.shape[2]]
-    touched = np.hypot(down - stroke.row, across - stroke.column) <= stroke.radius
+def _painted(
+    fields: Floats, stroke: Stroke, habitable: Flags | None, sites: Sites | None
+) -> Floats:
+    if sites:
+        touched = distances_from(sites, stroke.column)[None] <= stroke.radius
+    else:
+        down, across = np.ogrid[: fields.shape[1], : fields.shape[2]]
+        touched = np.hypot(down - stroke.row, across - stroke.column) <= stroke.radius
     if habitable is not None:
         touched &= habitable
     for layer, removed, added in zip(fields, stroke.remove, stroke.add, strict=True):
@@ -205,7 +212,8 @@ class Simulation:
                 self._samples.clear()
         else:
             state = State(
-                self.generation, _painted(self.model.fields(), event, self.model.habitable)
+                self.generation,
+                _painted(self.model.fields(), event, self.model.habitable, self.current.sites),
             )
             ended = False
         self.model = implementation(self.current)(self.current, state, self._threads)

@@ -25,6 +25,52 @@ def disperse(x, leaving, boundary, habitable):
     return new
 
 
+KERNELS = {
+    "four": lambda d, scale: 1.0 * (d == 1),
+    "gaussian": lambda d, scale: np.exp(-(d**2) / (2 * scale**2)),
+    "exponential": lambda d, scale: np.exp(-d / scale),
+    "fat-tailed": lambda d, scale: (1 + (d / scale) ** 2) ** -2,
+    "global": lambda d, scale: np.ones_like(d),
+}
+
+
+def kernel_event(kernel, scale, leaving, boundary, habitable):
+    """One event on a lattice, as a matrix with a row per destination."""
+    (rows, columns), there = habitable.shape, habitable.ravel()
+    down, across = np.indices(habitable.shape).reshape(2, -1)
+    if kernel == "global":
+        aimed = (1 - np.eye(len(there))) / max(there.sum() - 1, 1)
+        boundary = "reflecting"
+    else:
+        side = 600
+        offsets = np.arange(-side, side + 1)
+        weights = KERNELS[kernel](np.hypot(offsets[:, None], offsets), scale)
+        weights[side, side] = 0
+        beyond = scale**4 * (np.pi / 2 + 1) / (side + 0.5) ** 2 * (kernel == "fat-tailed")
+        total = weights.sum() + beyond
+        gaps = down[:, None] - down, across[:, None] - across
+        if boundary == "periodic":
+            folded = np.full(habitable.shape, beyond / len(there))
+            np.add.at(folded, (offsets[:, None] % rows, offsets % columns), weights)
+            aimed = folded[gaps[0] % rows, gaps[1] % columns] / total
+        else:
+            aimed = weights[gaps[0] + side, gaps[1] + side] / total
+    landing = aimed * there[:, None] * there
+    if boundary == "redistributing":
+        landing = landing / np.where(landing.any(axis=0), landing.sum(axis=0), 1)
+    leaving = np.broadcast_to(leaving, habitable.shape).ravel()
+    gone = 1 if boundary == "absorbing" else landing.sum(axis=0)
+    return landing * leaving + np.diag((1 - leaving * gone) * there)
+
+
+def network_event(weights, leaving):
+    """`weights` has a row per destination."""
+    weights = weights * (1 - np.eye(len(weights)))
+    out = weights.sum(axis=0)
+    moving = weights / np.where(out > 0, out, 1) * leaving
+    return moving + np.diag(1 - moving.sum(axis=0))
+
+
 def interact(n, p, v):
     growth = np.exp(v["r"] * (1 - n / v["capacity"])) if "r" in v else v["lambda"]
     return growth * n * np.exp(-v["a"] * p), -v["c"] * n * np.expm1(-v["a"] * p)

@@ -32,7 +32,9 @@ class Equilibrium:
 def aggregated_model(scenario: Scenario) -> Aggregated:
     twin = implementation(scenario).aggregate(scenario)
     if twin is None:
-        raise InputError("the habitat is in disconnected pieces, so it has no aggregated model")
+        raise InputError(
+            f"{implementation(scenario).obstacle(scenario)}, so it has no aggregated model"
+        )
     return twin
 
 

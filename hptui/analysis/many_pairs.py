@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from hptui.analysis.pairs import EARTH_RADIUS_KM, Correlator, Indices, Pairs, too_few_shared
+from hptui.analysis.pairs import Correlator, Indices, Pairs, too_few_shared
+from hptui.models.geography import EARTH_RADIUS_KM
 from hptui.models.protocol import Floats
 
 MOST_SITES = 100_000

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from hptui.errors import InputError
+from hptui.models.geography import distance_between
 from hptui.models.protocol import Flags, Floats
 
 Indices = NDArray[np.int64]
 
-EARTH_RADIUS_KM = 6370.0
 ESTIMATORS = ("marginal", "pearson")
 _FEWEST_SHARED_TIMES = 2
 
@@ -183,16 +183,6 @@ def correlation_matrix(first: Floats, second: Floats, estimator: str) -> Floats:
 def too_few_shared(has_a: NDArray[Any], has_b: NDArray[Any], overlap: int) -> Flags:
     """The pairs that share fewer times, given which (time, site) have a value."""
     return np.asarray(np.asarray(has_a, np.float32).T @ np.asarray(has_b, np.float32) < overlap)
-
-
-def distance_between(one: Floats, others: Floats, latlon: bool) -> Floats:
-    """Euclidean, or great-circle kilometres between (longitude, latitude) in degrees."""
-    if not latlon:
-        return np.asarray(np.hypot(*(others - one).T))
-    half_turns = np.sin(np.radians(others - one) / 2) ** 2
-    tilts = np.cos(np.radians(one[1])) * np.cos(np.radians(others[:, 1]))
-    haversine = np.minimum(half_turns[:, 1] + tilts * half_turns[:, 0], 1)
-    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine)))
 
 
 def _merge_distances(distances: Floats) -> tuple[Floats, Indices]:

@@ -6,15 +6,16 @@ import math
 import numpy as np
 
 from hptui.analysis.attractor import disturbance_growth
+from hptui.models.lattice.modes import kernel_losses
 from hptui.models.lattice.tables import is_even
-from hptui.models.protocol import Floats
-from hptui.scenarios.kinds import Shape
+from hptui.models.protocol import Floats, implementation
+from hptui.scenarios.kinds import Shape, boundary_of
 from hptui.scenarios.scenario import Scenario
-from hptui.scenarios.species import mobility_values
+from hptui.scenarios.species import distance_values, mobility_values
 
 _BASIS = 16  # cosines per axis: exact up to this side, and within 1e-4 of the gap beyond
 _MODES = 24
-_NEUTRAL = 1e-4
+NEUTRAL = 1e-4
 
 
 def _axis_operators(length: int) -> tuple[Floats, Floats]:
@@ -37,17 +38,38 @@ def mode_losses(shape: Shape, periodic: bool) -> Floats:
         (count_down, sum_down), (count_across, sum_across) = map(_axis_operators, shape)
         laplacian = np.kron(count_down, count_across) - np.kron(sum_down, sum_across)
         losses = np.linalg.eigvalsh(laplacian)[1:] / 8
-    if max(shape) > _BASIS:  # the modes lie close enough to count as a continuum
-        fastest = max(losses[-1], 1.5 if min(shape) > 1 else 0.5)
-        return np.concatenate([losses[:4], np.geomspace(losses[4], fastest, _MODES - 4)])
+    if max(shape) > _BASIS:
+        return _continuum(losses, max(losses[-1], 1.5 if min(shape) > 1 else 0.5))
+    return _spread(losses)
+
+
+def _continuum(losses: Floats, fastest: float) -> Floats:
+    """For modes that lie close together."""
+    return np.concatenate([losses[:4], np.geomspace(losses[4], fastest, _MODES - 4)])
+
+
+def _spread(losses: Floats) -> Floats:
     picks = np.geomspace(1, max(len(losses), 1), _MODES).round().astype(int) - 1
     return losses[np.unique(picks)] if len(losses) else losses
+
+
+def losses_of(scenario: Scenario) -> Floats:
+    periodic = boundary_of(scenario.values) == "periodic"
+    if scenario["kernel"] == "neighbours":
+        return mode_losses(scenario.shape, periodic)
+    kernel = scenario["kernel"], distance_values(scenario.values)[0]
+    losses, every = kernel_losses(scenario.shape, periodic, *kernel)
+    if every and len(losses) <= _BASIS**2:
+        return _spread(losses)
+    return _continuum(losses if every else losses[[0, 1, 2, 3, 3]], losses[-1])
 
 
 def has_uniform_state(scenario: Scenario) -> bool:
     """Whether a uniform lattice stays uniform and its ripples split into independent modes."""
     return (
-        scenario.values.get("boundary") in ("reflecting", "periodic")
+        boundary_of(scenario.values) in ("reflecting", "periodic")
+        and len(set(distance_values(scenario.values))) == 1
+        and not implementation(scenario).obstacle(scenario)
         and is_even(scenario)
         and scenario["noise"] == scenario["tau"] == 0
     )
@@ -58,7 +80,7 @@ def ripple_growth(scenario: Scenario, jacobians: Floats) -> tuple[float, float]:
 
     With equal mobilities the first is the local Lyapunov exponent plus k ln|σ₂|.
     """
-    losses = mode_losses(scenario.shape, scenario["boundary"] == "periodic")
+    losses = losses_of(scenario)
     mobilities = np.array(mobility_values(scenario.values))
     dampings = (1 - np.outer(losses, mobilities)) ** scenario["k"]
     if len(losses) and (mobilities == mobilities[0]).all():
@@ -74,4 +96,4 @@ def fastest_ripple(scenario: Scenario, jacobians: Floats) -> float:
     On a closed curve the local exponent is exactly 0, and its estimate's error is taken out.
     """
     local, _ = disturbance_growth(jacobians)
-    return ripple_growth(scenario, jacobians)[0] - (local if abs(local) < _NEUTRAL else 0.0)
+    return ripple_growth(scenario, jacobians)[0] - (local if abs(local) < NEUTRAL else 0.0)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hptui.analysis.transforms import read_transforms
-from hptui.api.runs import Source, Table
+from hptui.api.runs import Source, Table, scenario
 from hptui.errors import InputError
 from hptui.models.protocol import Floats
 from hptui.reading import layout
@@ -110,6 +110,7 @@ def correlate_table(
     cross: Any = None,
     *,
     sites: Any = None,
+    model: Source | None = None,
     site: str | None = None,
     x: str | None = None,
     y: str | None = None,
@@ -147,6 +148,10 @@ def correlate_table(
         min_overlap, _joined(transform), _joined(cross_value), _texts(cross_where),
     )  # fmt: skip
     loaded = Loaded(Scenario.default("lattice").with_values({"seed": seed}))
+    if model is not None:
+        loaded = Loaded(scenario(model, **({} if sites is None else {"sites": sites})))
+        if not loaded.scenario.sites:
+            raise InputError("model must be a network, whose sites the data name")
     tables = _table(data, "data"), _table(cross, "cross"), _table(sites, "sites")
     return _curves(Request(loaded, options, *tables).carry_out())
 

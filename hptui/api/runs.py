@@ -80,12 +80,13 @@ def scenario(source: Source = _NO_SOURCE, /, **parameters: Any) -> Scenario:
     Write `mu_host` for `mu-host`, and `lambda_` for `lambda`. Per-patch values may be arrays;
     NaN or a masked value closes its patch. `coarsen`, `mask_classes` and `grid_decimal` say how
     to read them.
+    A network's `sites` and `links` may be files, DataFrames or dicts of columns.
     `species`, `terms` and `constants` are dicts, as the tables of a scenario file.
     """
     loaded = (
         Loaded.of(source) if isinstance(source, Scenario) else load_scenario(source, parameters)
     )
-    if loaded.data_files:
+    if loaded.lacks_model:
         warnings.warn(f"{source} {NO_MODEL}", stacklevel=2)
     base = loaded.scenario
     if source is _NO_SOURCE and "species" in parameters:  # as a file that names no preset

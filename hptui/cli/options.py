@@ -19,7 +19,7 @@ from hptui.errors import InputError, shorten, unknown
 from hptui.scenarios.catalogue import presets
 from hptui.scenarios.kinds import kinds
 from hptui.scenarios.parameters import READING, WAKING, Parameter
-from hptui.scenarios.values import Choice, Grid, canonical
+from hptui.scenarios.values import Choice, Filed, canonical
 
 if TYPE_CHECKING:
     from hptui.reading.scenario_files import Loaded
@@ -191,7 +191,7 @@ def _changed(
 
 def _with_varied_files(
     loaded: "Loaded", given: dict[str, str], vary: list[str]
-) -> tuple["Loaded", dict[str, Any], list[tuple[str, Grid]]]:
+) -> tuple["Loaded", dict[str, Any], list[tuple[str, Filed]]]:
     """Read the files in --vary as the other grids are read. Returns the settings that are left."""
     from hptui.reading.grid_settings import with_files_read
     from hptui.studies.design import expand
@@ -205,7 +205,7 @@ def _with_varied_files(
         for part in filter(os.path.isfile, expand(values)):
             read = with_files_read(scenario, {name: part, **options})
             grid, size = read[name], read.get("size")
-            found += [(parameter.name, grid)] * isinstance(grid, Grid)
+            found += [(parameter.name, grid)] * isinstance(grid, Filed)
     if not found:
         return loaded, given, []
     settings: dict[str, Any] = dict(given)
@@ -259,10 +259,13 @@ def with_scenario(
                     raise InputError(f"{source}: {unknown('option', stored_name, storable)}")
                 if getattr(context.get_parameter_source(name), "name", "") == "DEFAULT":
                     options[name] = _stored_value(stored_name, value, own[name].annotation)
+            for name in own.keys() & loaded.scenario.kind.by_name.keys():
+                if options[name] is not None:  # the parameter wins, in a space that has it
+                    given[name], options[name] = str(options[name]), None
             if arguments.get("vary"):  # the user's own --vary names real files
                 loaded = replace(loaded, varied_grids={})
             say(*loaded.changes())
-            if loaded.data_files and "data" not in own:
+            if loaded.lacks_model and "data" not in own:
                 say(f"{source} {NO_MODEL}")
             vary = options.get("vary") or []
             loaded, settings, varied = _with_varied_files(loaded, given, vary)
@@ -276,7 +279,8 @@ def with_scenario(
             command(replace(loaded, scenario=scenario), **options)
 
         mine = [_keyword(name, p.annotation, p.default) for name, p in own.items()]
-        parameters = [_keyword("context", typer.Context), *mine, *_SHARED]
+        shared = [p for p in _SHARED if p.name.removeprefix(_PREFIX) not in own]
+        parameters = [_keyword("context", typer.Context), *mine, *shared]
         wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
         return wrapper

@@ -13,7 +13,7 @@ from hptui.kernels import code_cache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # `_nrt=False` drops reference counting, so kernels allocate nothing: callers pass every buffer.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _NEWEST_TESTED_NUMBA = (0, 68)
 NUMBA_VERSION: str = numba.__version__
 
@@ -55,7 +55,7 @@ def _harden(cache: Any, name: str) -> None:
 
 def kernel(function: Function, nogil: bool = True) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    options = _OPTIONS | {"nogil": nogil}
+    options = OPTIONS | {"nogil": nogil}
     folder = code_cache.cache_folder()
     if folder is None:
         return cast(Function, numba.njit(**options)(function))
@@ -77,10 +77,10 @@ def brief_kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a function into each kernel that calls it."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
+    options = {"no_cpython_wrapper": True, "forceinline": True, **OPTIONS}
     return cast(Function, numba.njit(**options)(function))

@@ -51,6 +51,11 @@ def padded_copy(array: Any) -> Floats:
     return copy
 
 
+def address(array: Floats) -> int:
+    """As `address_of`, from Python."""
+    return int(array.ctypes.data)
+
+
 class _LanesType(types.Type):
     def __init__(self) -> None:
         super().__init__(name="Lanes")

@@ -1,4 +1,4 @@
-"""Generations of the complete lattice model, with totals and variance.
+"""Generations of a complete model in rows of patches, with totals and variance.
 
 A generation is a few sweeps over the lattice and then `finish`. Threads may each sweep a band of
 blocks. Statistics are kept per block and merged in order, so the bits do not depend on the bands.
@@ -23,6 +23,7 @@ from hptui.kernels.lanes import (
     restore_subnormals,
     splat,
 )
+from hptui.kernels.movers import Mover, move_all
 
 # What a sweep does after its dispersal events, as bits.
 INTERACT, MEASURE = 1, 2
@@ -222,6 +223,7 @@ def finish(
 @kernel
 def advance(
     lattice: Lattice,
+    mover: Mover | None,
     copy: int,
     plan: Integers,
     weather: Floats,
@@ -231,12 +233,17 @@ def advance(
 ) -> tuple[int, int, int]:
     """Fill records[1:], one generation each. `plan` lists a generation's sweeps as (events, tasks).
 
+    Without a `mover`, the sweeps themselves take the events, to the eight neighbours.
     Returns the generations done, the current copy of the state, and the run's status.
     """
     for t in range(records.shape[0] - 1):
         moment = t if weather.shape[1] else 0
         for index in range(plan.shape[0]):
             events, tasks = plan[index, 0], plan[index, 1]
+            if mover is not None:
+                mode = flush_subnormals()
+                copy, events = move_all(mover, lattice.state, copy, events), events - events
+                restore_subnormals(mode)
             first_block = lattice.blocks.shape[0] * 0  # not a literal, so `sweep` compiles once
             failed = sweep(
                 lattice, copy, events, tasks, weather[moment], rings, first_block,

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from hptui.errors import shorten
 from hptui.kernels.aggregated import ENDED, FAULT, LOST
 from hptui.models.aggregated_map import AggregatedMap
 from hptui.models.protocol import Flags, Floats, State, fresh_record
@@ -25,6 +26,7 @@ class PatchModel(ABC):
         self.layout = layout_of(scenario.species)
         self.record = fresh_record(self.layout, state)
         self.generation = state.generation if state else 0
+        self._sites = scenario.sites
         self.ended = False
         self.fault: str | None = None
         self.habitable: Flags | None = None
@@ -59,10 +61,11 @@ class PatchModel(ABC):
         if not math.isfinite(value):
             what = "NaN" if math.isnan(value) else "infinity"
             hint = "look for an overflow, a division by 0, or a log or root of a negative number"
-        patch = f"{row},{column}" if fields.shape[1] > 1 else f"{column}"
+        patch = f"patch {row},{column}" if fields.shape[1] > 1 else f"patch {column}"
+        patch = f"site {shorten(self._sites.names[column])}" if self._sites else patch
         return (
             f"the formula of {self.layout.species[species]} gave {what} at generation "
-            f"{self.generation + 1} in patch {patch}; {hint}"
+            f"{self.generation + 1} in {patch}; {hint}"
         )
 
     def advance(self, steps: int) -> Floats:

@@ -75,8 +75,12 @@ class Model(Protocol):
     def memory(scenario: Scenario) -> float:
         """About how many bytes a run needs at its peak."""
 
-    @staticmethod
-    def aggregate(scenario: Scenario) -> Aggregated | None:
+    @classmethod
+    def obstacle(cls, scenario: Scenario) -> str:
+        """Why there is no fast equilibrium, as the first half of a sentence; or nothing."""
+
+    @classmethod
+    def aggregate(cls, scenario: Scenario) -> Aggregated | None:
         """The aggregated twin, or None where the scenario has none."""
 
     def advance(self, steps: int) -> Floats:

@@ -1,8 +1,12 @@
-"""Where the animals are at generation 0, on a lattice or a chain."""
+"""Where the animals are at generation 0."""
+
+import math
+from typing import Any
 
 import numpy as np
 
 from hptui.errors import InputError
+from hptui.models import geography
 from hptui.models.landscape import lay_out
 from hptui.models.protocol import Flags, Floats
 from hptui.scenarios.scenario import Scenario
@@ -37,6 +41,40 @@ def _place(scenario: Scenario, habitable: Flags | None, generator: np.random.Gen
     return Patch(row, column)
 
 
+def chosen_site(scenario: Scenario, generator: np.random.Generator) -> int:
+    """As `_place`, among sites. A site's name wins over a word."""
+    sites, at = scenario.sites, scenario["at"]
+    assert sites is not None
+    if (named := sites.number_of(at)) is not None:
+        return named
+    if at == "random" or (at == "auto" and scenario["start"] == "patch"):
+        return int(generator.integers(sites.count))
+    places = geography.plane_of(sites)
+    central = np.argsort(np.hypot(*(places - places.mean(axis=0)).T), kind="stable")
+    choices = math.ceil(sites.count * (2 * _PACK_WANDER) ** 2) if at == "auto" else 1
+    return int(central[generator.integers(choices)])
+
+
+def _seeded(scenario: Scenario, habitable: Flags | None, generator: np.random.Generator) -> Any:
+    """The patches of a patch or a pack start, as an index."""
+    reach = _PACK_REACH if scenario["start"] == "pack" else 0
+    if sites := scenario.sites:
+        site = chosen_site(scenario, generator)
+        distances = geography.distances_from(sites, site)
+        distances[site] = -1.0  # before any other at the same place
+        count = min((2 * reach + 1) ** 2, math.ceil(sites.count / 4))
+        return 0, np.argsort(distances, kind="stable")[:count]
+    middle = _place(scenario, habitable, generator)
+    return (
+        slice(max(middle.row - reach, 0), middle.row + reach + 1),
+        slice(max(middle.column - reach, 0), middle.column + reach + 1),
+    )
+
+
+def _initial(scenario: Scenario, species: str) -> Floats:
+    return lay_out(scenario[species], scenario.shape, scenario.sites)
+
+
 def sow(scenario: Scenario, habitable: Flags | None, fields: Floats) -> None:
     """Write any start but the spiral into `fields`, which holds zeros."""
     start = scenario["start"]
@@ -46,18 +84,11 @@ def sow(scenario: Scenario, habitable: Flags | None, fields: Floats) -> None:
         for field, name in zip(fields[1:], scenario.species[1:], strict=True):
             if given.ndim == 2:  # a number goes wherever the first species is
                 even = isinstance(scenario[name], float)
-                field[:] = lay_out(scenario[name], scenario.shape) * (given > 0 if even else 1)
+                field[:] = _initial(scenario, name) * (given > 0 if even else 1)
         return
     generator = generator_for(scenario)
-    area = (slice(None), slice(None))
-    if start in ("patch", "pack"):
-        middle = _place(scenario, habitable, generator)
-        reach = _PACK_REACH if start == "pack" else 0
-        area = (
-            slice(max(middle.row - reach, 0), middle.row + reach + 1),
-            slice(max(middle.column - reach, 0), middle.column + reach + 1),
-        )
+    area = _seeded(scenario, habitable, generator) if start in ("patch", "pack") else ...
     for field, name in zip(fields, scenario.species, strict=True):
-        field[area] = lay_out(scenario[name], scenario.shape)[area]
+        field[area] = _initial(scenario, name)[area]
         if start in ("pack", "random"):
             field[area] *= generator.uniform(0.0, 2.0, field[area].shape)

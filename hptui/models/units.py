@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from hptui.models.landscape import mean_of
-from hptui.models.protocol import Floats, Totals, implementation
+from hptui.models.protocol import Aggregated, Floats, Totals, implementation
 from hptui.scenarios.habitat import needs_closing
 from hptui.scenarios.scenario import Scenario, rule_of
+from hptui.scenarios.sites import LONE_SITE
 from hptui.scenarios.species import EQUATIONS
 from hptui.scenarios.values import AUTO, Grid
 
@@ -46,9 +47,16 @@ def average_patch(scenario: Scenario, closed_too: bool = False) -> Scenario:
         if parameter.takes_file:
             partial = isinstance(value, Grid) and needs_closing(parameter.reader, value)
             where = None if closed_too and not partial else habitable
-            local[name] = mean_of(value, scenario.shape, where)
+            local[name] = mean_of(value, scenario.shape, where, scenario.sites)
     size = {"size": kind.by_name["size"].read(1)} if "size" in kind.by_name else {}
+    size |= {"sites": LONE_SITE} if scenario.sites else {}
     return Scenario(scenario.model, {**kind.defaults, **local, **size})
+
+
+def twin_of_patch(patch: Scenario) -> Aggregated:
+    twin = implementation(patch).aggregate(patch)
+    assert twin is not None, "one patch is never in pieces"
+    return twin
 
 
 def dimensional_units(patch: Scenario) -> Floats:
@@ -68,9 +76,7 @@ def _units_of_patch(model: str, values: tuple[tuple[str, Any], ...]) -> Floats:
     # Where no equilibrium holds a species, its start is the only density that is known of it.
     units = np.array([patch[name] for name in patch.species]) / usual
     units = np.where(units > 0, units, 1.0) if patch.kind.own else dimensional_units(patch)
-    twin = implementation(patch).aggregate(patch)
-    assert twin is not None, "one patch is never in pieces"
-    for point in twin.equilibria().points:  # those with the most species come last
+    for point in twin_of_patch(patch).equilibria().points:  # those with the most species come last
         units = np.where(point > 0, point / usual, units)
     return np.where(np.abs(units - 1) < 1e-9, 1.0, units)
 

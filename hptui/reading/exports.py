@@ -22,6 +22,7 @@ ARCHIVE_FAULTS = (
     zipfile.BadZipFile,
     zlib.error,
 )
+SITE_ARRAYS = ("site", "x", "y")  # in the export of a network
 
 
 @contextlib.contextmanager
@@ -37,9 +38,22 @@ def _opened(path: Path) -> Iterator[Any]:
         raise InputError(f"cannot read {path} as a --fields export: {error}") from None
 
 
+def _has_sites(arrays: Any) -> bool:
+    return all(name in arrays for name in SITE_ARRAYS) and arrays["site"].dtype.kind == "U"
+
+
 def npz_species(path: Path) -> tuple[str, ...]:
     with _opened(path) as arrays:
-        return tuple(name for name in arrays if name not in ("time", "generation"))
+        others = ("time", "generation", *SITE_ARRAYS * _has_sites(arrays))
+        return tuple(name for name in arrays if name not in others)
+
+
+def npz_sites(path: Path) -> tuple[list[str], Floats] | None:
+    """The names and places, if it is a network's."""
+    with _opened(path) as arrays:
+        if not _has_sites(arrays):
+            return None
+        return arrays["site"].tolist(), np.column_stack([arrays["x"], arrays["y"]]).astype(float)
 
 
 def read_npz(path: Path, species: Sequence[str]) -> tuple[Floats, list[Floats]]:

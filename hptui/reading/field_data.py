@@ -7,8 +7,9 @@ import numpy as np
 
 from hptui.errors import InputError
 from hptui.models.lattice.masks import habitable_patches, mask_of
-from hptui.reading.exports import npz_species, read_npz
+from hptui.reading.exports import npz_sites, npz_species, read_npz
 from hptui.reading.field_tables import TableReader
+from hptui.reading.labels import label
 from hptui.reading.layout import Layout, Source, name_of
 from hptui.reading.scenario_files import load_scenario
 from hptui.reading.series import FieldData
@@ -37,10 +38,13 @@ def species_in(source: Source) -> tuple[str, ...]:
     return held if held and not set(held) >= set(BUILT_IN) else BUILT_IN
 
 
-def _without_masked_patches(data: FieldData, path: Path) -> FieldData:
-    """An export holds zeros where nothing can live; only its sidecar tells those patches apart."""
-    scenario = exported_from(path)
-    if scenario is None or scenario.kind.picture != "map":
+def _with_sidecar(data: FieldData, path: Path) -> FieldData:
+    """Only an export's sidecar says whether x and y are degrees, and which zeros are no habitat."""
+    if not (data.simulated or data.sites) or (scenario := exported_from(path)) is None:
+        return data
+    if scenario.sites and data.sites and any(map(data.is_of, scenario.species)):
+        return replace(data, simulated=True, latlon=data.latlon or scenario.sites.latlon)
+    if scenario.kind.picture != "map" or not data.simulated:
         return data
     habitable = habitable_patches(mask_of(scenario), scenario.shape)
     across, down = data.places.astype(int).T
@@ -55,14 +59,19 @@ def _from_npz(path: Path, species: str) -> FieldData:
     times, [frames] = read_npz(path, [species])
     places = np.indices(frames.shape[1:])[::-1].reshape(2, -1).T.astype(float)
     labels, values = list(map(str, times.tolist())), frames.reshape(len(frames), -1)
-    return FieldData(places, labels, values, simulated=True, columns=f"value = {species}")
+    names, places = npz_sites(path) or (None, places)
+    if len(places) != values.shape[1]:
+        raise InputError(f"{path} has {len(places):,} sites, but values for {values.shape[1]:,}")
+    sites = names and list(map(label, names))
+    return FieldData(
+        places, labels, values, sites=sites, simulated=True, columns=f"value = {species}"
+    )
 
 
 def read_field_data(source: Source, layout: Layout) -> FieldData:
     if is_packed(source):
         data = _from_npz(name_of(source), layout.species)
+        data = replace(data, latlon=layout.latlon and bool(data.sites))
     else:
         data = TableReader(layout.read(source, layout.sheet), layout).read(species_in(source))
-    if data.simulated and isinstance(source, Path):
-        return _without_masked_patches(data, source)
-    return data
+    return _with_sidecar(data, source) if isinstance(source, Path) else data

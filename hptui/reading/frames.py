@@ -1,7 +1,8 @@
-"""A pandas DataFrame as a table. pandas itself is never imported."""
+"""A pandas DataFrame, or a dict of columns, as a table. pandas itself is never imported."""
 
 import csv
 import io
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,4 +29,19 @@ def frame_table(frame: Any, name: str) -> Table:
     filled = {line: list(map(tidy, row)) for line, row in enumerate(rows, 1) if any(row)}
     if not filled:
         raise InputError(f"{path} is empty")
-    return Table(path, list(filled), list(filled.values()), ",", None)
+    return Table(path, list(filled), list(filled.values()), ",", None, is_file=False)
+
+
+def columns_table(columns: Mapping[str, Any], name: str) -> Table:
+    """Its lines are numbered as for a DataFrame."""
+    try:
+        if any(isinstance(cells, str) for cells in columns.values()):
+            raise TypeError
+        texts = [
+            ["" if cell is None else tidy(str(cell)) for cell in cells]
+            for cells in columns.values()
+        ]
+        rows = [list(map(str, columns)), *map(list, zip(*texts, strict=True))]
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold columns, each a list of the same length") from None
+    return Table(Path(name), list(range(1, len(rows) + 1)), rows, ",", ".", is_file=False)

@@ -1,13 +1,15 @@
-"""Settings that name grid files or hold stored grids, and the options for reading them."""
+"""Settings that name files or hold stored grids and tables, and the options for reading them."""
 
 import base64
 import binascii
+import json
 import math
 import os
 import re
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +19,9 @@ from hptui.scenarios import habitat
 from hptui.scenarios.kinds import Kind, Shape
 from hptui.scenarios.parameters import READING, Parameter, Values
 from hptui.scenarios.scenario import Scenario, flattened, grids_of, phases
+from hptui.scenarios.sites import Listed, Listing, Sites
 from hptui.scenarios.species import species_of
-from hptui.scenarios.values import Extent, Grid, Real, canonical, show, tidy, whole
+from hptui.scenarios.values import Extent, Filed, Grid, Real, canonical, show, tidy, whole
 
 
 def looks_like_file(text: str, folder: Path) -> bool:
@@ -47,9 +50,66 @@ def reading_options(settings: Values) -> dict[str, Any]:
     return {canonical(name): raw for name, raw in settings.items() if canonical(name) in READING}
 
 
+def _stored_columns(stored: Mapping[str, Any]) -> Any:
+    if "packed" not in stored:
+        return stored["table"]
+    try:
+        size = whole("bytes", stored["bytes"], 1, 10**12)
+        require_memory(30.0 * size, "a stored table")
+        return json.loads(zlib.decompressobj().decompress(base64.b64decode(stored["packed"]), size))
+    except (KeyError, TypeError, ValueError, binascii.Error, zlib.error) as error:
+        raise InputError(f"a stored table is damaged: {error}") from None
+
+
+def _listing_read(name: str, reader: Listed, raw: Any, folder: Path, kind: Kind) -> Any:
+    """From a file, a DataFrame, a dict of columns, or a sidecar's copy."""
+    if isinstance(raw, Listing) or (isinstance(raw, str) and canonical(raw) in reader.options):
+        return raw
+    from hptui.reading import frames, networks
+    from hptui.reading.table import read_table
+
+    source = ""
+    if isinstance(raw, str | os.PathLike):
+        source = os.fspath(raw).strip()
+        if not looks_like_file(source, folder):
+            return raw
+        table = read_table(folder / os.path.expanduser(source))
+    elif isinstance(raw, Mapping):
+        if raw.keys() & {"table", "packed"}:
+            source, raw = str(raw.get("source", "")), _stored_columns(raw)
+        table = frames.columns_table(raw if isinstance(raw, Mapping) else {"": raw}, source or name)
+    else:
+        table = frames.frame_table(raw, name)
+    return networks.read_listing(kind, reader.kind, table, source)
+
+
+def unpack(stored: Mapping[str, Any], kind: Kind) -> Filed:
+    """A sidecar's copy of a grid, or of the table for the parameter that it names."""
+    if "of" not in stored:
+        return unpack_grid(stored)
+    parameter = kind.find(str(stored["of"]))
+    if not isinstance(parameter.reader, Listed):
+        raise InputError(f"{parameter.name} takes no table")
+    return parameter.read(_listing_read(parameter.name, parameter.reader, stored, Path(), kind))
+
+
+def _by_name(table: Any, sites: Sites | None, wanted: Iterable[str]) -> Grid | None:
+    from hptui.reading.networks import read_site_values
+
+    return read_site_values(table, sites, list(wanted)) if sites else None
+
+
 def _file_read(
-    parameter: Parameter, raw: Any, folder: Path, kind: Kind, shapes: list[Shape], decimal: Any
+    parameter: Parameter,
+    raw: Any,
+    folder: Path,
+    kind: Kind,
+    shapes: list[Shape],
+    decimal: Any,
+    sites: Sites | None,
 ) -> Any:
+    if isinstance(parameter.reader, Listed):
+        return _listing_read(parameter.name, parameter.reader, raw, folder, kind)
     if parameter.takes_file and isinstance(raw, Mapping):
         return unpack_grid(raw)
     if parameter.takes_file and isinstance(raw, str | os.PathLike):
@@ -64,7 +124,8 @@ def _file_read(
             written = os.fspath(raw).strip()
             path = folder / os.path.expanduser(written)
             species = species_of(kind.own) if parameter.name == "start" else ()
-            grid = read_grid(path, species, shapes, decimal, truth=parameter.name == "mask")
+            by_name = partial(_by_name, sites=sites, wanted=species or [parameter.name])
+            grid = read_grid(path, species, shapes, decimal, parameter.name == "mask", by_name)
             if len(grid.shape) == 3 and not species:
                 raise InputError(
                     f"{path} has {grid.shape[0]} layers, but {parameter.name} takes one"
@@ -139,16 +200,23 @@ def with_files_read(
     kind, flat = flattened(scenario, plain)
     decimal = options.get("grid-decimal")
     factor = whole("coarsen", options.get("coarsen", 1), 1, 100_000)
+    if factor > 1 and scenario.sites:
+        raise InputError("coarsen joins the cells of a grid, and a network has none")
     if decimal not in (None, ".", ","):
         raise InputError(f"grid-decimal must be . or , and not {shorten(decimal)}")
     sizes = {name: _shape_for(kind, raw) for name, raw in flat if canonical(name) == "size"}
     shape = _shape_for(kind, expected) if expected else next(iter(sizes.values()), scenario.shape)
+    sites = scenario.sites
+    for index, (name, raw) in enumerate(flat if sites else ()):
+        if (parameter := kind.find(name)).name == "sites":  # the other files are joined to these
+            sites = parameter.read(_file_read(parameter, raw, folder, kind, [], None, None))
+            flat[index], shape = (name, sites), kind.shape({"sites": sites})
     shapes = [shape, *[shape[::-1]] * (kind.picture != "map")]
     read = {}
     for name, raw in flat:
         if name in read:
             raise InputError(f"{name} is given twice")
-        read[name] = _file_read(kind.find(name), raw, folder, kind, shapes, decimal)
+        read[name] = _file_read(kind.find(name), raw, folder, kind, shapes, decimal, sites)
     if factor == 1 and "mask-classes" not in options:
         return read
     read = _reworked(kind, read, options.get("mask-classes"), factor)
@@ -168,11 +236,32 @@ def require_use(options: Values, scenario: Scenario) -> None:
         raise InputError("coarsen needs a grid to act on")
 
 
-def grid_notes(scenario: Scenario, varied: Iterable[tuple[str, Grid]] = ()) -> list[str]:
+def description(name: str, value: Filed) -> str:
+    if isinstance(value, Grid):
+        return habitat.description(name, value)
+    from hptui.reading import networks
+
+    assert isinstance(value, Listing)
+    return networks.description(name, value)
+
+
+def _overruled_columns(scenario: Scenario) -> list[str]:
+    sites = scenario.sites
+    brought = scenario.site_values({"sites": sites}) if sites and sites.origin else {}
+    return [
+        f"{name} is set for the whole scenario, so that column of {sites} is not used."
+        for name, value in brought.items()
+        if isinstance(value, Grid) and value != scenario.values[name]
+    ]
+
+
+def grid_notes(scenario: Scenario, varied: Iterable[tuple[str, Filed]] = ()) -> list[str]:
     """What was read from each file."""
     named = {
-        id(grid): (name, grid)
+        id(value): (name, value)
         for now in phases(scenario)
-        for name, grid in now.kind.grids(now.values).items()
+        for name, value in now.in_use.items()
+        if isinstance(value, Filed)
     }
-    return [habitat.description(n, grid) for n, grid in (*named.values(), *varied) if grid.origin]
+    read = [description(name, value) for name, value in (*named.values(), *varied) if value.origin]
+    return read + _overruled_columns(scenario)

@@ -1,7 +1,7 @@
 """Grids of one number per patch, in whichever form a file holds them."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -49,10 +49,12 @@ def read_grid(
     shapes: Collection[Shape] = (),
     decimal: str | None = None,
     truth: bool = False,
+    by_name: Callable[[Table], Grid | None] = lambda table: None,
 ) -> Grid:
     """One layer, or all `species` if the file has them.
 
     `shapes` are those expected, which settle doubts. With `truth`, TRUE is 1 and FALSE is 0.
+    A table is first offered to `by_name`.
     """
     if path.suffix.lower() == ".npz":
         if not species:
@@ -72,4 +74,4 @@ def read_grid(
     table = read_table(path, decimal)
     if truth:
         table = replace(table, rows=[[_TRUTH.get(c.lower(), c) for c in row] for row in table.rows])
-    return _from_table(table, species, shapes)
+    return by_name(table) or _from_table(table, species, shapes)

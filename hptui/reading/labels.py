@@ -10,13 +10,9 @@ from hptui.errors import shorten
 from hptui.reading.chronology import CALENDAR
 from hptui.reading.columns import Header
 from hptui.reading.numbers import is_number
+from hptui.scenarios.sites import name_key
 
-
-def label(text: str) -> str:
-    """Spellings of one site or time made equal: `Bern` and `bern `, or 1990 and 1990.0."""
-    if re.fullmatch(r"\d+\.0+", text):
-        text = text.partition(".")[0]
-    return " ".join(text.casefold().split())
+label = name_key  # of a site or a time
 
 
 def labels_in(header: Header, column: int) -> list[str]:

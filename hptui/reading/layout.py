@@ -1,7 +1,7 @@
 """What a user says about a table of field data."""
 
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hptui.errors import InputError, shorten, unknown
@@ -73,4 +73,4 @@ class Layout:
     def read(self, source: Source, sheet: str | None) -> Table:
         if isinstance(source, Path):
             return read_table(source, self.decimal, sheet)
-        return Table(source.path, source.lines, source.rows, source.delimiter, self.decimal)
+        return replace(source, decimal=source.decimal or self.decimal)

@@ -17,7 +17,7 @@ from hptui.reading.grid_settings import (
     looks_like_file,
     reading_options,
     require_use,
-    unpack_grid,
+    unpack,
     with_files_read,
 )
 from hptui.rules.parser import FormulaError
@@ -25,12 +25,12 @@ from hptui.scenarios.catalogue import DEFAULT, preset, presets
 from hptui.scenarios.events import read_event
 from hptui.scenarios.parameters import Values
 from hptui.scenarios.scenario import Scenario, blank, checked_events, grids_of
-from hptui.scenarios.values import Grid, canonical, tidy
+from hptui.scenarios.values import Filed, Grid, canonical, tidy
 
 if TYPE_CHECKING:
     from hptui.simulation import Saved
 
-FORMATS = (1, 2)  # 2 adds own equations, and the parameters marked since=2
+FORMATS = (1, 2, 3)  # 2 adds own equations, and 3 networks; each adds the parameters `since` it
 NO_MODEL = "describes field data, which only correlate reads, so the default spiral is used."
 COMMANDS = ("run", "sweep", "threshold", "equilibria", "stability", "bifurcation", "correlate")
 _TYPED = str.maketrans(
@@ -47,7 +47,7 @@ class Loaded:
     data_files: Mapping[str, Path] = field(default_factory=dict)  # field data to correlate
     saved: "Saved | None" = None  # where the source is a checkpoint
     about: Mapping[str, Any] = field(default_factory=dict)  # what a sidecar says of its result
-    varied_grids: Mapping[str, Grid] = field(default_factory=dict)  # by their names in `vary`
+    varied_grids: Mapping[str, Filed] = field(default_factory=dict)  # by their names in `vary`
     folder: Path = Path()
     sized: bool = False  # its size was chosen, so a grid of another does not replace it
     reading: Values = field(default_factory=dict)  # how it read its grids, and reads later ones
@@ -73,6 +73,10 @@ class Loaded:
             require_use(given, scenario if fresh else Scenario.default(base.model))
         return scenario
 
+    @property
+    def lacks_model(self) -> bool:
+        return bool(self.data_files) and not self.scenario.sites
+
     def named_files(self) -> dict[Path, str]:
         """The files that a sidecar names, with their checksums as they then were."""
         files = self.about.get("files")
@@ -93,7 +97,7 @@ class Loaded:
             if checksum(path) not in (None, digest)
         ]
 
-    def inputs(self, grids: Iterable[Grid] = ()) -> list[Path]:
+    def inputs(self, grids: Iterable[Filed] = ()) -> list[Path]:
         """Every file that the scenario and these grids came from, or name."""
         grids = [*grids_of(self.scenario), *grids]
         named = [folder / g.source for g in grids for folder in (Path(), self.folder) if g.source]
@@ -199,7 +203,7 @@ def parse_scenario(text: str, folder: Path = Path(), later: Values | None = None
     reading.pop("mask-classes", None)
     scenario = scenario.changed(with_files_read(scenario, dormant | reading, folder), strict=False)
     scenario = _with_events(scenario, events, folder, reading)
-    grids = {key: unpack_grid({**table, "source": key}) for key, table in varied.items()}
+    grids = {key: unpack({**table, "source": key}, scenario.kind) for key, table in varied.items()}
     preset_name = name and canonical(name)
     return Loaded(
         scenario,

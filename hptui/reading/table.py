@@ -29,6 +29,7 @@ class Table:
     decimal: str | None
     blank_rows: int = 0  # those left out that held only separators
     blank_columns: int = 0  # those left out at the sides
+    is_file: bool = True
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")

@@ -15,7 +15,13 @@ from hptui.scenarios.species import EQUATIONS
 from hptui.scenarios.values import canonical, show
 
 TABLES = ("species", "terms", "constants")
-_SPECIES_KEYS = {"next": "", "mu": "mu-", "initial": "", "follows": "follows-"}
+_SPECIES_KEYS = {
+    "next": "",
+    "mu": "mu-",
+    "distance": "distance-",
+    "initial": "",
+    "follows": "follows-",
+}
 # The other keys of a scenario file, and names kept for parameters to come.
 _KEYS = (
     "format model preset about varied-grids command events dormant generations time species "

@@ -29,7 +29,7 @@ class Kind:
     shape: Callable[[Values], Shape]  # rows and columns of patches
     limit: str  # the parameter that the departure must stay below
     dispersal_speed: str  # the parameter that makes dispersal faster
-    picture: str  # map, space-time or patches
+    picture: str  # map, sites, space-time or patches
     summary: str
     equations: Callable[[Values], list[str]]  # all that the rule does not say, typeset
     time_step: str | None = None  # in continuous time, the parameter that holds the step
@@ -78,7 +78,8 @@ class Kind:
             raise InputError(f"this scenario has its own equations, with {names} but no {name}")
         if owners := [other.name for other in kinds().values() if name in other.by_name]:
             models = f"{' and '.join(owners)} model{'s' * (len(owners) > 1)}"
-            raise InputError(f"{name} belongs to the {models}, not the {self.name}")
+            hint = "; start from the preset islands" * (owners == ["network"])
+            raise InputError(f"{name} belongs to the {models}, not the {self.name}{hint}")
         raise unknown("parameter", raw_name, (p.name for p in self.parameters))
 
     def grids(self, values: Values) -> dict[str, Grid]:
@@ -96,23 +97,25 @@ class Kind:
     def check_fit(self, values: Values) -> None:
         """Grids, gradients and places must fit the patches."""
         shape = self.shape(values)
-        size = f"{shape[0]}x{shape[1]}"
+        placed = "sites" in self.by_name
+        one_row = shape[0] == 1 and not placed
+        size = f"{shape[1]} sites" if placed else f"{shape[0]}x{shape[1]} patches"
         for name, value in values.items():
             if value is None:
                 raise InputError(f"the constant {name} needs a value")
-            if isinstance(value, Gradient) and value.direction == "rows" and shape[0] == 1:
+            if isinstance(value, Gradient) and value.direction == "rows" and one_row:
                 raise InputError(f"{name} cannot vary down the rows of a single row of patches")
             outside = isinstance(value, Patch) and (
                 value.row >= shape[0] or value.column >= shape[1]
             )
             if outside and self.by_name[name].applies(values):
-                raise InputError(f"at {value} lies outside {size} patches, counted from 0")
+                raise InputError(f"at {value} lies outside {size}, counted from 0")
         if grids := self.grids(values):
             habitat.require_alike(grids)
             name, grid = next(iter(grids.items()))
             if grid.shape[-2:] != shape:
                 found = habitat.shape_of(grid)
-                raise InputError(f"{name} has {found} values, but there are {size} patches")
+                raise InputError(f"{name} has {found} values, but there are {size}")
             self.check_values(grids, self.mask(values))
 
     def check_values(self, grids: dict[str, Grid], mask: Grid | None) -> None:
@@ -154,9 +157,15 @@ def kind_of(model: str, own: Rule | None = None) -> Kind:
     return replace(kinds()[model], own=own) if own else kinds()[model]
 
 
+def boundary_of(values: Values) -> str | None:
+    """The edge rule, if the space has one. The global kernel aims nobody off the habitat."""
+    aimed = values.get("kernel") != "global" or "boundary" not in values
+    return values.get("boundary") if aimed else "reflecting"
+
+
 def baseline_notes(values: Values) -> list[str]:
     """Says so, where dispersal has no fast equilibrium for the aggregated model to rest on."""
-    if values.get("boundary") == "absorbing":
+    if boundary_of(values) == "absorbing":
         cause = "absorbing edges"
     elif 0.0 in mobility_values(values):
         cause = "a mobility of 0"

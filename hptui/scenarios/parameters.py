@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hptui.errors import InputError
+from hptui.scenarios.sites import Listed
 from hptui.scenarios.values import AUTO, OrAuto, PerPatch, Place, Real, Whole
 
 Values = Mapping[str, Any]
@@ -59,7 +60,7 @@ class Parameter:
 
     @property
     def takes_file(self) -> bool:
-        return isinstance(self.reader, PerPatch) or getattr(self.reader, "or_grid", False)
+        return isinstance(self.reader, PerPatch | Listed) or getattr(self.reader, "or_grid", False)
 
 
 def when(name: str, *options: str) -> Condition:

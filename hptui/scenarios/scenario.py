@@ -12,8 +12,9 @@ from hptui.scenarios.events import MOST_STEPS, Edit, Event
 from hptui.scenarios.habitat import require_alike
 from hptui.scenarios.kinds import Kind, Shape, kind_of
 from hptui.scenarios.parameters import Values
+from hptui.scenarios.sites import Sites
 from hptui.scenarios.species import EQUATIONS, species_of
-from hptui.scenarios.values import AUTO, Grid, Real, Whole, canonical
+from hptui.scenarios.values import AUTO, Filed, Grid, PerPatch, Real, Whole, canonical
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,12 @@ class Scenario:
         return self.kind.shape(self.values)
 
     @property
+    def sites(self) -> Sites | None:
+        """Where its one row of patches lies, in a space that is no grid."""
+        sites: Sites | None = self.values.get("sites")
+        return sites
+
+    @property
     def limit(self) -> float:
         """The departure below which a step counts as calm."""
         return float(self[self.kind.limit])
@@ -86,7 +93,7 @@ class Scenario:
         new = self.read(settings)
         if "size" not in new:
             new |= self.size_for(new)
-        scenario = self.with_values(new)
+        scenario = self.with_values(self.site_values(new) | new)
         if strict:
             _require_effects(scenario, new)
         return scenario
@@ -94,12 +101,30 @@ class Scenario:
     def size_for(self, settings: Values) -> dict[str, Any]:
         """The size that the first grid among checked settings has. A chain's lists set none."""
         one_row = self.kind.picture != "map"
-        for name, grid in settings.items():
+        for name, grid in settings.items() if "size" in self.kind.by_name else ():
             if isinstance(grid, Grid) and (name == "start" or grid.source or not one_row):
                 rows, columns = grid.shape[-2:]
                 size = self.read({"size": columns if one_row else (rows, columns)})
                 return {} if size["size"] == self["size"] and name != "start" else size
         return {}
+
+    def site_values(self, settings: Values) -> dict[str, Any]:
+        """What new sites among checked settings bring: their columns, and an end to the old."""
+        if "sites" not in settings:
+            return {}
+        kind = kind_of(self.model, settings.get(EQUATIONS, self.kind.own))
+        sites: Sites = settings["sites"]
+        values = {
+            name: float(old.array().mean()) if kind.defaults[name] is None else kind.defaults[name]
+            for name, old in self.values.items()
+            if isinstance(old, Grid) and name in kind.by_name
+        }
+        columns = {kind.by_name[n]: c for n, c in sites.per_site.items() if n in kind.by_name}
+        for parameter in sorted(columns, key=lambda parameter: not parameter.sets):
+            if isinstance(parameter.reader, PerPatch):
+                grid = Grid.of(columns[parameter], f"{parameter.name} of {sites}")
+                values |= dict.fromkeys(parameter.sets or [parameter.name], parameter.read(grid))
+        return values
 
     def require_effect(self, name: str) -> None:
         only = self.kind.by_name[name].only
@@ -184,9 +209,10 @@ def automatic(scenario: Scenario) -> list[str]:
     return sorted(name for name in limits if scenario.values[name] == AUTO)
 
 
-def grids_of(scenario: Scenario) -> list[Grid]:
+def grids_of(scenario: Scenario) -> list[Filed]:
+    """Its grids and its tables of sites and links, those of its edits included."""
     edits = (event.settings for event in scenario.events if isinstance(event, Edit))
-    return [v for each in (scenario.values, *edits) for v in each.values() if isinstance(v, Grid)]
+    return [v for each in (scenario.values, *edits) for v in each.values() if isinstance(v, Filed)]
 
 
 def phases(scenario: Scenario) -> Iterator[Scenario]:

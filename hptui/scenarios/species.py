@@ -4,6 +4,7 @@ Here `own` is a scenario's own rule, or None where it has a built-in one.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from hptui.rules.printing import GREEK
@@ -23,6 +24,7 @@ from hptui.scenarios.values import Choice, Grid, PerPatch, Real, Several
 EQUATIONS = "equations"  # the key of a scenario's own rule among its values
 BUILT_IN = ("hosts", "parasitoids")
 NOBODY = "none"
+SCALED_KERNELS = ("gaussian", "exponential", "fat-tailed")
 _SINGULAR = {"hosts": "host", "parasitoids": "parasitoid"}
 
 
@@ -30,8 +32,18 @@ def species_of(own: Rule | None) -> tuple[str, ...]:
     return own.species if own else BUILT_IN
 
 
+def _names_for(family: str, own: Rule | None) -> tuple[str, ...]:
+    return tuple(f"{family}-{name if own else _SINGULAR[name]}" for name in species_of(own))
+
+
 def mobility_names(own: Rule | None) -> tuple[str, ...]:
-    return tuple(f"mu-{name if own else _SINGULAR[name]}" for name in species_of(own))
+    return _names_for("mu", own)
+
+
+def distance_values(values: Values) -> list[Any]:
+    """Each species' scale, or 1 under a kernel that has none."""
+    names = _names_for("distance", values.get(EQUATIONS))
+    return [values[name] if SCALED.holds(values) else 1.0 for name in names]
 
 
 def leaders(values: Values) -> list[int]:
@@ -57,6 +69,10 @@ def _follower_moves(values: Values) -> bool:
 
 
 MOVING = Condition(lambda values: set(mobility_values(values)) != {0}, "some mobility is above 0")
+SCALED = Condition(
+    lambda values: values["kernel"] in SCALED_KERNELS and values.get("links", NOBODY) == NOBODY,
+    "animals move by a gaussian, exponential or fat-tailed kernel",
+)
 FOLLOWING = Condition(_follower_moves, "a species that follows another moves")
 
 
@@ -75,19 +91,32 @@ def _seeded(first: bool, own: Rule | None) -> Condition:
 
 
 # fmt: off
-def mobilities(own: Rule | None, reader: Callable[[Any], Any]) -> tuple[Parameter, ...]:
-    names, species = mobility_names(own), species_of(own)
-    symbols = [""] * len(names) if own else ["μn", "μp"]
+def _for_each(own: Rule | None, every: Parameter, meaning: str) -> tuple[Parameter, ...]:
+    """A shorthand for all species, and the parameter of each."""
+    names, species, family = _names_for(every.name, own), species_of(own), every.name
     return (
-        Parameter("mu", "μ", 1.0, reader, "Share that leaves per event, for every species",
-            DISPERSAL, sets=names),
+        replace(every, sets=names),
         *(
-            Parameter(name, symbol, 1.0, reader, f"Share of {each} that leaves per event",
-                DISPERSAL, alias=f"mu-{_SINGULAR.get(each, each) if own else each}",
-                of_species=True)
-            for name, symbol, each in zip(names, symbols, species, strict=True)
+            replace(every, name=name, symbol="" if own else every.symbol + "np"[index],
+                help=meaning.format(each), of_species=True,
+                alias=f"{family}-{_SINGULAR.get(each, each) if own else each}")
+            for index, (name, each) in enumerate(zip(names, species, strict=True))
         ),
     )
+
+
+def mobilities(own: Rule | None, reader: Callable[[Any], Any]) -> tuple[Parameter, ...]:
+    every = Parameter("mu", "μ", 1.0, reader, "Share that leaves per event, for every species",
+        DISPERSAL)
+    return _for_each(own, every, "Share of {} that leaves per event")
+
+
+def distances(
+    own: Rule | None, default: Any, reader: Callable[[Any], Any], unit: str
+) -> tuple[Parameter, ...]:
+    every = Parameter("distance", "D", default, reader, f"The kernel's scale, {unit}", DISPERSAL,
+        needs=SCALED, since=3)
+    return _for_each(own, every, "The kernel's scale for {}")
 
 
 def seeding(own: Rule | None, built_in: tuple[float, float], listed: bool) -> tuple[Parameter, ...]:

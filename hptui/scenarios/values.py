@@ -55,8 +55,17 @@ class Extent:
         return f"cells of {' by '.join(sides)} from west {self.west:.12g}, north {self.north:.12g}"
 
 
+class Filed:
+    """A value that may come from a file, and that a sidecar holds whole."""
+
+    data: bytes  # all that tells it from another
+    source: str
+    origin: str
+    remarks: tuple[str, ...]
+
+
 @dataclass(frozen=True)
-class Grid:
+class Grid(Filed):
     """One number per patch, or NaN to close it. A start may have a layer per species."""
 
     shape: tuple[int, ...]

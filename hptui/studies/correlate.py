@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,16 +28,19 @@ from hptui.analysis.pattern import (
 from hptui.analysis.synchrony import DIVERGED
 from hptui.errors import InputError, shorten, unknown
 from hptui.machine import cores, require_memory
+from hptui.models.geography import places_of
 from hptui.models.protocol import Flags, Floats
+from hptui.reading.series import FieldData
 from hptui.scenarios.habitat import extent_of
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import canonical, whole
 from hptui.simulation import Simulation
 from hptui.studies.correlogram_warnings import about_df, about_limits
 from hptui.studies.engine import Progress
+from hptui.studies.site_pairs import site_pairs
 
 WINDOW = 200
-CROSS = "cross"
+CROSS, MODEL = "cross", "model"
 _DISTANCES = ("e_length", "zero_crossing", "mean_crossing", "minimum_at", "mode")
 
 
@@ -106,6 +109,7 @@ class Correlations:
     warnings: list[str] = field(default_factory=list)
     settled: dict[str, Any] = field(default_factory=dict)  # options that the data decided
     cell: float | None = None  # a patch's side in map units
+    data: FieldData | None = None  # the field data as they were correlated
 
     def place_on_map(self, scenario: Scenario) -> None:
         """Give distances in map units too, if the scenario's grids have square cells."""
@@ -229,13 +233,19 @@ def window_frames(simulation: Simulation, until: int, window: int = WINDOW) -> F
 
 
 def correlate_fields(
-    layers: Mapping[str, Floats], habitable: Flags | None, settings: Settings
+    layers: Mapping[str, Floats],
+    habitable: Flags | None,
+    settings: Settings,
+    sites: FieldData | None = None,
 ) -> Correlations:
     """The curve that was asked for and an SCCF, from each species' frames.
 
-    The pattern is that of the first species.
+    The pattern is that of the first species. A network's one row of patches lies at `sites`.
     """
-    result = Correlations(unit="patches")
+    result = Correlations(unit="patches" if sites is None else "km" * sites.latlon)
+    if sites:  # a few scattered sites cannot bear a lattice's degrees of freedom
+        most = min(max(math.sqrt(len(sites.places)), 2), SIMULATION_DF)
+        settings = replace(settings, df=settings.df or most)
     estimator, species = settings.estimator or "marginal", list(layers)
     chosen, leading = chosen_species(settings.species, species), layers[species[0]]
     wanted = {CROSS if len(chosen) > 1 else chosen[0]: chosen}
@@ -245,18 +255,24 @@ def correlate_fields(
     for name, names in wanted.items():
         if all(varies(layers[each], habitable) for each in names):
             second = layers[names[1]] if name == CROSS else None
-            pairs = lattice_pairs(layers[names[0]], second, habitable, estimator)
-            result.add(name, pairs, estimator, trusted_reach(leading), settings)
+            pairs: Pairs
+            if sites:
+                data = replace(sites, values=layers[names[0]][:, 0])
+                second = None if second is None else second[:, 0]
+                pairs = site_pairs(data, second, estimator, None, settings.pair_progress)
+            else:
+                pairs = lattice_pairs(layers[names[0]], second, habitable, estimator)
+            result.add(name, pairs, estimator, None if sites else trusted_reach(leading), settings)
             del pairs  # as large as the frames, and the next is about to be built
         elif names == chosen:
             result.warnings.append("The densities never vary, so they have no correlation.")
             break
     if CROSS in result.curves and len(species) > 2:
         result.notes.append(f"The SCCF is that of {' with '.join(wanted[CROSS])}.")
-    scf = result.curves.get(species[0])
-    if (scf is None or estimator != "marginal" or settings.df) and varies(leading, habitable):
-        scf = lattice_correlogram(leading, None, habitable)
     if min(leading.shape[1:]) > 1:  # the names are of two-dimensional patterns
+        scf = result.curves.get(species[0])
+        if (scf is None or estimator != "marginal" or settings.df) and varies(leading, habitable):
+            scf = lattice_correlogram(leading, None, habitable)
         result.pattern = name_pattern(leading, habitable, scf)
     return result
 
@@ -270,7 +286,9 @@ def correlate_frames(
             pattern=Pattern(DIVERGED if simulation.outcome == DIVERGED else "extinct", evidence)
         )
     layers = dict(zip(simulation.scenario.species, frames, strict=True))
-    return correlate_fields(layers, simulation.model.habitable, settings)
+    sites = simulation.scenario.sites
+    placed = FieldData(places_of(sites), [], frames[0, :, 0], sites.latlon) if sites else None
+    return correlate_fields(layers, simulation.model.habitable, settings, placed)
 
 
 def correlate_run(

@@ -1,46 +1,27 @@
 """Correlation functions of series at sites."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from hptui.analysis.many_pairs import MOST_SITES, ManyPairs
-from hptui.analysis.pairs import LatticePairs, Pairs, ScatteredPairs
+from hptui.analysis.many_pairs import MOST_SITES
 from hptui.analysis.transforms import OVER_TIME, transformed
 from hptui.errors import InputError
-from hptui.machine import require_memory
-from hptui.models.protocol import Flags, Floats
+from hptui.models.protocol import Floats
 from hptui.reading.chronology import skipped_times, time_numbers, time_order
 from hptui.reading.series import FieldData
 from hptui.studies.correlate import Correlations, Settings, correlate_fields
 from hptui.studies.field_warnings import about_overlap, about_places, about_trend
-
-_FFT_FROM_SITES = 1200
-_MOST_SITES_AT_ONCE = 6000
-
-
-def _on_grid(data: FieldData) -> tuple[Flags, Callable[[Floats], Floats], float] | None:
-    """If complete data sit on a square grid: its occupied cells, a sorter, and its spacing."""
-    steps = np.concatenate([np.diff(np.unique(axis)) for axis in data.places.T])
-    if data.latlon or len(steps) == 0:
-        return None
-    cells = (data.places - data.places.min(axis=0)) / steps.min()
-    sides = cells.max(axis=0) + 1
-    if sides.prod() > 10 * len(cells) or np.abs(cells - cells.round()).max() > 1e-9:
-        return None
-    across, down = cells.round().astype(int).T
-    present = np.zeros((down.max() + 1, across.max() + 1), dtype=bool)
-    present[down, across] = True
-    order = np.lexsort((across, down))
-    if present.sum() < len(cells):
-        return None
-    return present, lambda values: values[:, order], float(steps.min())
+from hptui.studies.site_pairs import on_grid, site_pairs
 
 
 def _of_export(data: FieldData, other: FieldData | None, settings: Settings) -> Correlations | None:
     """Our own export gives what the simulation would."""
-    grid = _on_grid(data)
+    if data.sites:
+        series = {"values": data.values} | ({"other": other.values} if other else {})
+        rows = {name: values[:, None] for name, values in series.items()}
+        return correlate_fields(rows, None, replace(settings, species=",".join(rows)), data)
+    grid = on_grid(data)
     if grid is None or grid[2] != 1:
         return None
     present, sort, _ = grid
@@ -61,29 +42,6 @@ def _clock(data: FieldData) -> Floats:
         return np.array(numbers)
     order = time_order(data.times) if data.times else None
     return np.argsort(order or range(len(data.values))).astype(float)
-
-
-def _pairs(data: FieldData, second: Floats | None, estimator: str, settings: Settings) -> Pairs:
-    first, sites, overlap = data.values, len(data.places), settings.min_overlap
-    series = [z for z in (first, second) if z is not None]
-    complete = not any(np.isnan(z).any() for z in series)
-    if complete and sites > _FFT_FROM_SITES and (grid := _on_grid(data)):
-        present, sort, spacing = grid
-        return LatticePairs(
-            sort(first), None if second is None else sort(second), estimator, present, spacing
-        )
-    if not 2 <= sites <= MOST_SITES:
-        raise InputError(
-            f"{sites:,} sites: there must be from 2 to {MOST_SITES:,}, "
-            "unless they lie on a square grid with no gaps"
-        )
-    purpose = f"correlating {sites:,} sites"
-    if sites > _MOST_SITES_AT_ONCE:
-        require_memory(80.0 * first.size, purpose)
-        progress = settings.pair_progress
-        return ManyPairs(series, estimator, data.places, data.latlon, overlap, progress)
-    require_memory(100.0 * sites**2, purpose)
-    return ScatteredPairs(first, second, estimator, data.places, data.latlon, overlap)
 
 
 def _correlate(data: FieldData, other: FieldData | None, settings: Settings) -> Correlations:
@@ -109,11 +67,12 @@ def _correlate(data: FieldData, other: FieldData | None, settings: Settings) -> 
             result.notes.append(f"{(~varying).sum():,} constant or empty sites dropped.")
     if not complete and len(data.places) <= MOST_SITES:
         result.warnings += about_overlap(first, second, data.times, estimator, settings.min_overlap)
-    pairs = _pairs(data, second, estimator, settings)
+    pairs = site_pairs(data, second, estimator, settings.min_overlap, settings.pair_progress)
     result.warnings += about_places(data)
     if not any(step in OVER_TIME for step in settings.transform):
         result.warnings += about_trend(layers, _clock(data))
     result.add("values" if second is None else "cross", pairs, estimator, None, settings)
+    result.data = data
     return result
 
 

@@ -13,6 +13,7 @@ from hptui.reading.layout import Layout, Source, name_of
 from hptui.reading.scenario_files import Loaded
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import canonical
+from hptui.studies import correlate_beside
 from hptui.studies.correlate import WINDOW, Correlations, Settings, correlate_run, idle_draws
 from hptui.studies.correlate_files import Cross, correlate_files
 from hptui.studies.engine import Progress
@@ -112,7 +113,7 @@ def _is_own_sidecar(loaded: Loaded) -> bool:
 
 @dataclass(frozen=True)
 class Request:
-    """A scenario to simulate, or else field data, which take only its seed."""
+    """A scenario to simulate, or field data, which take only its seed unless it is a network."""
 
     loaded: Loaded
     options: Options
@@ -120,10 +121,18 @@ class Request:
     cross: Source | None
     sites: Source | None = None
 
+    @property
+    def compares(self) -> bool:
+        return bool(self.data and self.loaded.scenario.sites)
+
     def mixes_data_and_simulation(self) -> bool:
-        return self.data is not None and (
-            self.loaded.scenario.with_values({"seed": 0}) != Scenario.default("lattice")
-            or (self.options.generations, self.options.window) != (GENERATIONS, WINDOW)
+        return (
+            self.data is not None
+            and not self.compares
+            and (
+                self.loaded.scenario.with_values({"seed": 0}) != Scenario.default("lattice")
+                or (self.options.generations, self.options.window) != (GENERATIONS, WINDOW)
+            )
         )
 
     def lacks_data(self) -> bool:
@@ -163,16 +172,22 @@ class Request:
     ) -> Correlations:
         options = self.options
         settings = replace(self._settings(), progress=progress, pair_progress=pair_progress)
+        scenario, length = self.loaded.scenario, (options.generations, options.window)
         if self.data:
-            layout = replace(options.layout(), sites=self.sites, repeating=self._repeats_a_result())
+            sites = correlate_beside.site_table(scenario.sites) if scenario.sites else self.sites
+            layout = replace(options.layout(), sites=sites, repeating=self._repeats_a_result())
             cross = Cross(self.cross, options.cross_value, tuple(options.cross_where or ()))
-            result = correlate_files(self.data, cross, layout, settings, say)
+            own = correlate_beside.for_the_data(scenario, settings) if self.compares else settings
+            result = correlate_files(self.data, cross, layout, own, say)
+            if self.compares:
+                correlate_beside.add_model(result, scenario, *length, settings)
         else:
-            scenario = self.loaded.scenario
-            result = correlate_run(scenario, options.generations, options.window, settings)
+            result = correlate_run(scenario, *length, settings)
         # A sidecar records its scheme whether or not anyone chose it.
         chosen = options.resample not in (None, self._recorded_scheme())
-        result.warnings += idle_draws(result, settings, chosen, field_data=self.data is not None)
+        result.warnings += idle_draws(
+            result, settings, chosen, field_data=bool(self.data) and not self.compares
+        )
         if self.data and self.mixes_data_and_simulation():
             result.warnings.append(
                 "The model, generations and window have no effect on the data in "
@@ -190,5 +205,5 @@ class Request:
         if self.options.resamples is None:
             options["resamples"] = result.resamples
         options |= {"decimal": self.options.layout().decimal, **result.settled}
-        unused = ("generations", "window") if self.data else _FOR_DATA
+        unused = () if self.compares else ("generations", "window") if self.data else _FOR_DATA
         return {name: value for name, value in options.items() if name not in unused}

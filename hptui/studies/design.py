@@ -14,7 +14,7 @@ from hptui.scenarios.events import Edit
 from hptui.scenarios.parameters import WAKING, Parameter
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.species import EQUATIONS
-from hptui.scenarios.values import Grid, Place, show, tidy
+from hptui.scenarios.values import Filed, Place, show, tidy
 
 MOST_VALUES, MOST_RUNS = 100_000, 10_000_000
 Vary = Mapping[str, str | Iterable[Any]]
@@ -47,7 +47,7 @@ def expand(text: str, separator: str = ",") -> list[str]:
     return values
 
 
-def read_vary(options: Iterable[str], grids: Mapping[str, Grid] | None = None) -> Vary:
+def read_vary(options: Iterable[str], grids: Mapping[str, Filed] | None = None) -> Vary:
     """Options of the form NAME=VALUES. A sidecar brings its own copies of the `grids` it names."""
     vary: dict[str, Any] = {}
     for option in options:
@@ -117,8 +117,8 @@ def read_axis(
     # Arrays have no names, and those of two parameters must not share one.
     prefix = f"{parameter.name} " * (grids_before > 0)
     values = [
-        replace(value, source=f"{prefix}grid {number}")
-        if isinstance(value, Grid) and not value.source
+        replace(value, source=f"{prefix}{getattr(value, 'noun', 'grid')} {number}")  # type: ignore[type-var]
+        if isinstance(value, Filed) and not value.source
         else value
         for number, value in enumerate(values, 1)
     ]
@@ -163,8 +163,8 @@ class Design:
                 raise InputError(f"{column} is also a column of the result; rename it to vary it")
         return columns
 
-    def grids(self) -> list[Grid]:
-        return [value for axis in self.axes for value in axis.values if isinstance(value, Grid)]
+    def grids(self) -> list[Filed]:
+        return [value for axis in self.axes for value in axis.values if isinstance(value, Filed)]
 
     def options(self) -> list[str]:
         """The --vary options that give this design."""
@@ -202,7 +202,10 @@ class Design:
         pairs = sorted(
             zip(self.axes, self.values(index), strict=True), key=lambda p: not p[0].parameter.sets
         )
-        return {name: value for axis, value in pairs for name in axis.parameter.sets or [axis.name]}
+        given = {
+            name: value for axis, value in pairs for name in axis.parameter.sets or [axis.name]
+        }
+        return self.scenario.site_values(given) | given
 
     def require_a_valid_one(self, complete: bool = True) -> None:
         """A few impossible combinations fail on their own, but nothing else is bad input."""
@@ -217,7 +220,7 @@ class Design:
 
 
 def _identity(value: Any) -> str:
-    return hashlib.sha256(value.data).hexdigest() if isinstance(value, Grid) else show(value)
+    return hashlib.sha256(value.data).hexdigest() if isinstance(value, Filed) else show(value)
 
 
 def signature(scenario: Scenario) -> str:

@@ -47,7 +47,7 @@ def _uniform_state(
     if not ripples.has_uniform_state(scenario):
         return (
             facts,
-            f"{exponent} Edges, habitat, weather or choosiness rule out "
+            f"{exponent} Edges, habitat, weather, choosiness or unequal distances rule out "
             "the test of the uniform state.",
         )
     rate = ripples.fastest_ripple(scenario, twin.jacobians(orbit))
@@ -121,6 +121,12 @@ def equilibria_report(scenario: Scenario) -> Report:
     if scenario.kind.picture == "map":
         shared, note = _uniform_state(scenario, twin, orbit)
         notes.append(note)
+    elif scenario.sites:
+        from hptui.studies.mixing import mixing_of
+
+        mixing = mixing_of(scenario, twin, next(iter(coexisting), None), orbit)
+        shared = mixing.facts
+        notes += mixing.notes
     rows = []
     for point in points:
         row: dict[str, Any] = dict(zip(species, point.totals, strict=True), stable=point.stable)

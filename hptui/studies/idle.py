@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterator
 
-from hptui.models.lattice.spiral import local_cycle
 from hptui.models.lattice.tables import is_even
+from hptui.models.spiral import local_cycle
 from hptui.models.units import average_patch, dimensional_units
 from hptui.scenarios.events import Edit, Stroke
 from hptui.scenarios.parameters import Values
@@ -25,6 +25,8 @@ def is_random(scenario: Scenario) -> bool:
         return True
     if start == "spiral" and scenario.kind.own and local_cycle(scenario) is None:
         return True
+    if scenario.sites and scenario.sites.number_of(at) is not None:
+        return False
     placed = (start, at) in (("patch", "auto"), ("patch", "random"), ("spiral", "random"))
     if not placed or scenario.shape == (1, 1):
         return False

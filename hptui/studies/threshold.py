@@ -7,7 +7,7 @@ from typing import Any
 
 from hptui.analysis.synchrony import HOLD, PATTERNED, SYNCHRONISED
 from hptui.errors import InputError, unknown
-from hptui.models.lattice.spiral import local_cycle
+from hptui.models.spiral import local_cycle
 from hptui.scenarios.events import MOST_STEPS
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import whole
@@ -97,10 +97,10 @@ class Threshold:
     table_names: tuple[str, ...] = (MAIN, EVIDENCE, RUNS)
 
     def __init__(self, scenario: Scenario, vary: Vary, protocol: Protocol) -> None:
-        if scenario.kind.picture != "map":
+        if scenario.kind.limit != "threshold":
             raise InputError(
-                f"threshold needs the lattice's starts; for the {scenario.model} model use "
-                f"sweep or bifurcation along {scenario.kind.dispersal_speed}"
+                f"threshold needs the starts of a lattice or a network; for the {scenario.model} "
+                f"model use sweep or bifurcation along {scenario.kind.dispersal_speed}"
             )
         self.protocol, self._starts = protocol, protocol.starts
         # With the spiral as the base, `at` names its core and stays in the sidecar.
@@ -211,7 +211,7 @@ class Threshold:
         if self.protocol.spirals and scenario.kind.own and local_cycle(scenario) is None:
             remarks.append("one patch alone does not cycle, so the spiral starts were random")
         elif self.protocol.spirals and journal[first_spiral]["synchronised_at"] == 0:
-            remarks.append("no spiral lasts on this lattice, so none was tried")
+            remarks.append(f"no spiral lasts on this {scenario.model}, so none was tried")
         if self.protocol.generations <= HOLD:
             remarks.append(f"synchrony must hold for {HOLD} generations, so the runs are too short")
         return [threshold, monotone, max(passed), "; ".join(filter(None, remarks))]

@@ -12,15 +12,13 @@ from hptui.machine import require_memory
 from hptui.models.protocol import State
 from hptui.models.records import layout_of
 from hptui.reading.exports import ARCHIVE_FAULTS
-from hptui.reading.scenario_files import parse_scenario
+from hptui.reading.scenario_files import FORMATS, parse_scenario
 from hptui.scenarios.events import MOST_STEPS
 from hptui.scenarios.values import Whole
 from hptui.simulation import Saved
 from hptui.version import __version__
 from hptui.writing.output import whole_file
 from hptui.writing.sidecars import continuation, format_of, scenario_text
-
-FORMATS = (1, 2)  # as that of its scenario; 2 holds any number of species
 
 
 def write_checkpoint(path: Path, saved: Saved, recording: dict[str, Any] | None = None) -> None:

@@ -1,12 +1,14 @@
 """The `--fields` export: every patch at chosen generations, as CSV, .npz or a raster."""
 
 import zipfile
+from functools import cached_property
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
 from hptui.models.protocol import Floats
-from hptui.reading.exports import ARCHIVE_FAULTS, npz_species, read_npz
+from hptui.reading.exports import ARCHIVE_FAULTS, SITE_ARRAYS, npz_species, read_npz
 from hptui.scenarios.scenario import Scenario
 from hptui.writing.csv_rows import mixed_rows, number_rows
 from hptui.writing.output import STANDARD_OUTPUT, GrowingFile, Mark, begins_with, beside, whole_file
@@ -47,8 +49,13 @@ class FieldWriter:
         target = None if path == STANDARD_OUTPUT else spool if self._packed else path
         self.file = GrowingFile(target, resume_at)
         if resume_at is None:
-            names = [scenario.kind.clock, "row", "column", *scenario.species]
+            place = ["site", "x", "y"] if scenario.sites else ["row", "column"]
+            names = [scenario.kind.clock, *place, *scenario.species]
             self.file.append(_SPOOL_HEADER if self._packed else mixed_rows([names]))
+
+    @cached_property
+    def _names(self) -> list[bytes]:
+        return [mixed_rows([[name]])[:-1] for name in self._scenario["sites"].names]
 
     @staticmethod
     def continued(path: Path, mark: Mark) -> Path | None:
@@ -71,6 +78,13 @@ class FieldWriter:
         if self._packed:
             self.file.append(
                 np.array(time, "<f8").tobytes() + fields.astype("<f8", copy=False).tobytes()
+            )
+            return
+        if sites := self._scenario.sites:
+            lines = number_rows(np.vstack([*sites.coordinates, *fields[:, 0]]).T).splitlines(True)
+            clock = b"%d," % step
+            self.file.append(
+                b"".join(map(b"%b%b,%b".__mod__, zip(repeat(clock), self._names, lines)))
             )
             return
         rows, columns = fields.shape[1:]
@@ -112,6 +126,12 @@ class FieldWriter:
                 np.lib.format.write_array(
                     member, times if clock == "time" else times.astype(np.int64)
                 )
+            if sites := self._scenario.sites:
+                for name, column in zip(
+                    SITE_ARRAYS, (sites.names, *sites.coordinates), strict=True
+                ):
+                    with archive.open(f"{name}.npy", "w") as member:
+                        np.lib.format.write_array(member, np.array(column))
             for index, name in enumerate(species):
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     header = {

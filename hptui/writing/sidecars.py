@@ -8,7 +8,7 @@ import re
 import tomllib
 import zlib
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +17,19 @@ import tomli_w
 
 from hptui.kernels.compiling import NUMBA_VERSION
 from hptui.reading.checksums import checksum
-from hptui.reading.scenario_files import FORMATS
 from hptui.scenarios.equations import folded
 from hptui.scenarios.events import Edit
 from hptui.scenarios.habitat import needs_closing
 from hptui.scenarios.parameters import Values
 from hptui.scenarios.scenario import Scenario, automatic, grids_of, phases
+from hptui.scenarios.sites import Listing
 from hptui.scenarios.species import EQUATIONS
-from hptui.scenarios.values import Grid, Size, canonical
+from hptui.scenarios.values import Filed, Grid, Size, canonical
 from hptui.version import __version__
 from hptui.writing.output import beside, is_device, whole_file
 
 _LARGEST_PLAIN_GRID = 2500  # larger ones are stored compressed
+_LONGEST_PLAIN_TABLE = 500
 
 
 @functools.lru_cache(maxsize=8)
@@ -55,6 +56,11 @@ def _dumps(document: Mapping[str, Any]) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Listing):
+        named = {"source": value.source} if value.source else {}
+        if value.count <= _LONGEST_PLAIN_TABLE:
+            return named | {"table": value.columns}
+        return named | {"bytes": len(value.data), "packed": _packed(value.data)}
     if isinstance(value, Grid):
         table: dict[str, Any] = {"source": value.source} if value.source else {}
         table |= {"extent": asdict(value.extent)} if value.extent else {}
@@ -98,13 +104,15 @@ def format_of(scenario: Scenario) -> int:
     changed = [name for name, value in scenario.values.items() if value != kind.defaults[name]]
     edited = [name for e in scenario.events if isinstance(e, Edit) for name in e.settings]
     known = kind.by_name
-    if any(
+    closing = any(
         needs_closing(now.kind.by_name[name].reader, grid)
         for now in phases(scenario)
         for name, grid in now.kind.grids(now.values).items()
-    ):
-        return FORMATS[-1]
-    return max([1, *(known[n].since if n in known else FORMATS[-1] for n in changed + edited)])
+    )
+    named = [*changed, *edited, *["sites"] * bool(scenario.sites)]
+    # A name that it does not know comes with the equations of an edit.
+    scaled = (2 + name.startswith("distance-") for name in named if name not in known)
+    return max([1 + closing, *(known[name].since for name in named if name in known), *scaled])
 
 
 def scenario_text(scenario: Scenario, **tables: Any) -> str:
@@ -138,7 +146,7 @@ def checksums(result: Path, paths: Iterable[Path | None]) -> dict[str, str]:
     return {name: digest for name, digest in found.items() if digest}
 
 
-def origins(grids: Iterable[Grid]) -> list[Path]:
+def origins(grids: Iterable[Filed]) -> list[Path]:
     return [Path(grid.origin) for grid in grids if grid.origin]
 
 
@@ -153,13 +161,17 @@ def sidecar_text(
     options: Values,
     about: Values,
     dormant: Values | None = None,
-    varied: Iterable[Grid] = (),
+    varied: Iterable[Filed] = (),
 ) -> str:
     """The TOML from which `hptui COMMAND` makes a result again, in any folder."""
-    grids = {grid.source: _plain(replace(grid, source="")) for grid in varied}
+    grids = {
+        each.source: {key: part for key, part in _plain(each).items() if key != "source"}
+        | ({"of": each.noun} if isinstance(each, Listing) else {})
+        for each in varied
+    }
     tables = {"dormant": {k: _plain(v) for k, v in (dormant or {}).items()}, "varied-grids": grids}
     new_options = _given(options).keys() & {"after", "resample"}
-    newer = {"format": FORMATS[-1]} if grids or new_options else {}
+    newer = {"format": max(format_of(scenario), 2)} if grids or new_options else {}
     return scenario_text(
         scenario,
         **newer,
@@ -183,15 +195,19 @@ def write_sidecar(
 
 
 def write_data_sidecar(
-    result: Path, files: Mapping[str, Path | None], seed: int, options: Values
+    result: Path, files: Mapping[str, Path | None], scenario: Scenario, options: Values
 ) -> None:
-    """As `write_sidecar`, for field data: it names the files in place of a model."""
+    """As `write_sidecar`, for field data: it names the files, and no model but a network."""
     names = {key: _name_from(result, path) for key, path in files.items() if path}
+    if scenario.sites:
+        read = checksums(result, [*files.values(), *origins(grids_of(scenario))])
+        write_sidecar(result, scenario, "correlate", names | dict(options), {"files": read})
+        return
     about = _about({"files": checksums(result, files.values())})
     command = {"correlate": names | _given(options)}
     store_sidecar(
         result,
-        tomli_w.dumps({"format": FORMATS[-1], "seed": seed, "command": command, "about": about}),
+        tomli_w.dumps({"format": 2, "seed": scenario["seed"], "command": command, "about": about}),
     )
 
 

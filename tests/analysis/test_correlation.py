@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import hptui
-from hptui.analysis.pairs import LatticePairs, ScatteredPairs, correlation_matrix, distance_between
+from hptui.analysis.pairs import LatticePairs, ScatteredPairs, correlation_matrix
 from hptui.analysis.spline import knot_count
+from hptui.models.geography import distance_between
 from tests.conftest import DATA, cli, rows_of
 
 FOLDER = DATA / "correlation"

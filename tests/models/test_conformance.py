@@ -19,6 +19,13 @@ from hptui.writing.sidecars import scenario_text
 SCENARIOS = {name: {} for name in presets()} | {
     "invasion": {"size": 40},
     "lake": {"size": 24, "boundary": "redistributing", "tau": 0.01},
+    "spiral with a kernel": {
+        "size": 19,
+        "kernel": "fat-tailed",
+        "distance_host": 3,
+        "mask": "disc",
+    },
+    "islands with a spiral, choosiness and weather": {"start": "spiral", "tau": 0.01, "noise": 0.1},
     "moran": {"size": 30},
     "ricker": {"size": 21, "capacity": "40..60"},
     "hyperparasitoid": {

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,7 +20,7 @@ _SUMMARY = ["function", "statistic", "value", "lower", "upper"]
 
 
 def _title(function: str) -> str:
-    return {"values": "SCF", "cross": "SCCF"}.get(function, f"SCF of {function}")
+    return {"values": "SCF", "cross": "SCCF", "model": "model"}.get(function, f"SCF of {function}")
 
 
 def _column(role: str) -> Any:
@@ -113,7 +114,7 @@ def correlate(
     force: Force = False,
     data: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A wide or long table to use in place of a simulation."),
+        typer.Option(metavar="FILE", help="A wide or long table, alone or beside a network."),
     ] = None,
     cross: Annotated[
         Path | None,
@@ -134,7 +135,10 @@ def correlate(
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="The sheet of an .xlsx workbook.")
     ] = None,
-    sites: Annotated[Path | None, _text("FILE", "Coordinates, joined by the sites' names.")] = None,
+    sites: Annotated[
+        Path | None,
+        _text("FILE", "Coordinates, joined by the sites' names; for a network, its sites."),
+    ] = None,
     sites_sheet: Annotated[str | None, _text("NAME", "The sheet of the --sites workbook.")] = None,
     where: Annotated[
         list[str] | None, _text("COLUMN=VALUE", "Keep these rows, or drop with !=; repeatable.")
@@ -168,6 +172,7 @@ def correlate(
       hptui correlate --data moths.csv --resamples 1000 --out curve.csv
       hptui correlate --data hosts.csv --cross parasitoids.csv --latlon
       hptui correlate --data counts.csv --sites traps.csv --transform log,detrend
+      hptui correlate islands --sites traps.csv --data counts.csv --plot both.png
     """
     from hptui.cli.delivery import Delivery
     from hptui.drawing.correlogram import correlation_chart
@@ -200,7 +205,9 @@ def correlate(
         name = next(iter(options.for_data()), "cross" if cross else "sites").replace("_", "-")
         raise InputError(f"options for tables, such as --{name}, need --data FILE")
     if request.mixes_data_and_simulation():
-        raise InputError("give either a scenario to simulate or --data, not both")
+        raise InputError(
+            "give either a scenario to simulate or --data, not both, unless it is a network"
+        )
     delivery = Delivery(loaded, out, plot, force)
     delivery.check(summary, inputs=(data, cross, sites))
 
@@ -213,11 +220,14 @@ def correlate(
         delivery.sidecar("correlate", request.record(result), result.notes + result.warnings)
     elif delivery.file:
         files = {"data": data, "cross": cross, "sites": sites}
-        write_data_sidecar(delivery.file, files, loaded.scenario["seed"], request.record(result))
+        write_data_sidecar(delivery.file, files, loaded.scenario, request.record(result))
     if summary:
         with whole_file(summary) as file:
             file.write(mixed_rows([_SUMMARY, *result.summary()]))
-    delivery.charts(
-        [correlation_chart(c, _title(name), result.unit) for name, c in result.curves.items()]
-    )
+    charts = [correlation_chart(c, _title(name), result.unit) for name, c in result.curves.items()]
+    if request.compares and len(charts) == 2:
+        (*bands, observed), [modelled] = (chart.series for chart in charts)
+        both = [*bands, replace(observed, label="field data"), replace(modelled, ink="aggregated")]
+        charts = [replace(charts[0], series=both)]
+    delivery.charts(charts)
     _show(result, delivery.readable)

@@ -44,8 +44,12 @@ class ChainModel(PatchModel):
     def memory(scenario: Scenario) -> float:
         return 8.0 * scenario.shape[1] * (12 * len(scenario.species) + 16)
 
-    @staticmethod
-    def aggregate(scenario: Scenario) -> AggregatedMap:
+    @classmethod
+    def obstacle(cls, scenario: Scenario) -> str:
+        return ""
+
+    @classmethod
+    def aggregate(cls, scenario: Scenario) -> AggregatedMap:
         size, values = scenario["size"], scenario.values
         # In logs: the closed form is 0 / 0 at alpha = 1 and overflows on a long chain.
         logs = np.arange(size) * math.log(scenario["alpha"])

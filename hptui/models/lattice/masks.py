@@ -57,15 +57,21 @@ def count_neighbours(present: Flags, periodic: bool) -> Floats:
     return np.asarray(block - present, dtype=float)
 
 
-def count_pieces(habitable: Flags, periodic: bool) -> int:
+def count_pieces(habitable: Flags, periodic: bool, reach: int = 1, corners: bool = True) -> int:
     """How many groups of patches there are that no migrant can pass between."""
     from scipy import ndimage, sparse
 
-    labels, pieces = ndimage.label(habitable, np.ones((3, 3)))
+    if reach > 1:  # squares of this side touch just where their patches are within reach
+        sides = [min(reach, 2 * side) for side in habitable.shape]
+        habitable = ndimage.maximum_filter(
+            habitable, sides, mode="wrap" if periodic else "constant"
+        )
+    labels, pieces = ndimage.label(habitable, np.ones((3, 3)) if corners else None)
     if not periodic:
         return int(pieces)
     seams = (labels[0], labels[-1]), (labels[:, 0], labels[:, -1])
-    ends = np.hstack([[near, np.roll(far, shift)] for near, far in seams for shift in (-1, 0, 1)])
+    shifts = (-1, 0, 1) if corners else (0,)
+    ends = np.hstack([[near, np.roll(far, shift)] for near, far in seams for shift in shifts])
     ends = ends[:, ends.all(axis=0)] - 1
     links = sparse.coo_array((np.ones(ends.shape[1], bool), tuple(ends)), shape=(pieces, pieces))
     return int(sparse.csgraph.connected_components(links, directed=False)[0])

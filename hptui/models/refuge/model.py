@@ -48,8 +48,12 @@ class RefugeModel:
     def memory(scenario: Scenario) -> float:
         return 0.0
 
-    @staticmethod
-    def aggregate(scenario: Scenario) -> RefugeFlow:
+    @classmethod
+    def obstacle(cls, scenario: Scenario) -> str:
+        return ""
+
+    @classmethod
+    def aggregate(cls, scenario: Scenario) -> RefugeFlow:
         return RefugeFlow(scenario)
 
     def _records(self, totals: Floats, shares: Floats) -> Floats:

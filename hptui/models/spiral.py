@@ -1,19 +1,19 @@
 """The spiral start: the local cycle wound once around a core, then left to settle."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from hptui.models.lattice.masks import mask_of
-from hptui.models.lattice.tables import aggregated_map
+from hptui.models import geography
 from hptui.models.protocol import Floats
-from hptui.models.starts import generator_for
-from hptui.models.units import average_patch, dimensional_units, local_values
+from hptui.models.starts import chosen_site, generator_for
+from hptui.models.units import average_patch, dimensional_units, local_values, twin_of_patch
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import AUTO, Patch
 
 SETTLING_GENERATIONS = 2000
-FADED_NOTE = "No spiral lasts on this lattice even at k = 1, so the start is already uniform."
+FADED_NOTE = "No spiral lasts on this {} even at k = 1, so the start is already uniform."
 BORROWED_NOTE = (
     "One patch alone does not cycle with these parameters, so the spiral was grown with the "
     "2006 paper's local parameters."
@@ -28,7 +28,7 @@ def _first_states(patch: Scenario) -> Iterator[Floats]:
             yield np.array([0.4 * patch["capacity"], 0.5 / patch["a"]])
         return
     yield np.array([patch[name] for name in patch.species])
-    for point in aggregated_map(patch).equilibria().points[::-1]:
+    for point in twin_of_patch(patch).equilibria().points[::-1]:
         if point.all():
             yield 1.01 * point
 
@@ -40,7 +40,7 @@ def _varying(cycle: Floats) -> Floats:
 def local_cycle(scenario: Scenario) -> Floats | None:
     """Points on the attractor of one average patch, or None if it does not cycle."""
     patch = average_patch(scenario, closed_too=True)  # as stored spiral starts were wound
-    twin = aggregated_map(patch)
+    twin = twin_of_patch(patch)
     for start in _first_states(patch):
         points = twin.orbit(start, _TRANSIENT + _POINTS)[_TRANSIENT:]
         if len(points) == _POINTS and _varying(points).shape[1] >= min(len(start), 2):
@@ -48,20 +48,19 @@ def local_cycle(scenario: Scenario) -> Floats | None:
     return None
 
 
-def nursery(scenario: Scenario) -> tuple[Scenario | None, Floats, list[str]]:
+def nursery(scenario: Scenario, space: dict[str, Any]) -> tuple[Scenario | None, Floats, list[str]]:
     """The scenario in which the spiral settles if there is one, its scale, and what to say."""
     cycles, scales = local_cycle(scenario) is not None, np.ones(len(scenario.species))
     if scenario.kind.own and not cycles:
         return None, scales, [RANDOM_NOTE]
-    kept = ["size", "boundary", "order", "at", *["seed"] * (scenario["at"] == "random")]
-    values = {**scenario.kind.defaults, **{name: scenario[name] for name in kept}}
-    values["mask"] = mask_of(scenario)
+    kept = ["order", "at", *["seed"] * (scenario["at"] == "random")]
+    values = {**scenario.kind.defaults, **space, **{name: scenario[name] for name in kept}}
     values |= {"extinction": 0.0, "threshold": 1.0}  # it is never judged
     if cycles:
-        return Scenario("lattice", values | local_values(scenario)), scales, []
+        return Scenario(scenario.model, values | local_values(scenario)), scales, []
     if scenario.values["threshold"] == AUTO:  # a borrowed spiral is converted to these units
         scales = dimensional_units(average_patch(scenario))
-    return Scenario("lattice", values), scales, [BORROWED_NOTE]
+    return Scenario(scenario.model, values), scales, [BORROWED_NOTE]
 
 
 def wind(scenario: Scenario, fields: Floats) -> None:
@@ -79,6 +78,16 @@ def wind(scenario: Scenario, fields: Floats) -> None:
     wrapped = np.concatenate([[angles[-1] - 2 * np.pi], angles, [angles[0] + 2 * np.pi]])
     boundaries = (wrapped[1:] + wrapped[:-1]) / 2
 
+    if sites := scenario.sites:
+        places = geography.plane_of(sites)
+        middle = places.mean(axis=0)
+        if scenario["at"] not in ("auto", "centre") or sites.number_of(scenario["at"]) is not None:
+            middle = places[chosen_site(scenario, generator_for(scenario))]
+        east, north = (places - middle).T
+        fields[:, 0] = cycle[
+            (np.searchsorted(boundaries, np.arctan2(-north, east)) - 1) % len(cycle)
+        ].T
+        return
     rows, columns = scenario.shape
     at = scenario["at"]
     if isinstance(at, Patch):

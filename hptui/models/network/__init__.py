@@ -1,0 +1,1 @@
+"""Sites anywhere, joined by a kernel or by directed links."""

@@ -139,10 +139,8 @@ def network() -> None:
 
         np.testing.assert_allclose(ours(), theirs(), rtol=1e-8)
         seconds = best_seconds({"hptui": ours, "SciPy": theirs}, 15)
-        each = 1e9 * seconds["hptui"] / 10 / SITES
-        print(
-            f"  k = {k}: {each:.0f} ns per site; SciPy ÷ hptui {seconds['SciPy'] / seconds['hptui']:.2f}"
-        )
+        each, lead = 1e9 * seconds["hptui"] / 10 / SITES, seconds["SciPy"] / seconds["hptui"]
+        print(f"  k = {k}: {each:.0f} ns per site; SciPy ÷ hptui {lead:.2f}")
 
 
 if __name__ == "__main__":

@@ -142,6 +142,14 @@ def store(typing: Any, address: Any, value: Any) -> Any:
     return types.void(types.intp, _lanes), generate
 
 
+@intrinsic
+def store_one(typing: Any, address: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[1], builder.inttoptr(arguments[0], ir.DoubleType().as_pointer()))
+
+    return types.void(types.intp, types.float64), generate
+
+
 def emit_prefetch(builder: Any, pointer: Any) -> None:
     """Start bringing a vector into the second-level cache. Any address is safe."""
     pointer = builder.bitcast(pointer, cgutils.voidptr_t)

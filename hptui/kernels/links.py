@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hptui.kernels.compiling import helper, kernel
+from hptui.kernels.compiling import helper
 from hptui.kernels.dispersal import multiply_row
 from hptui.kernels.lanes import (
     BYTES,
@@ -18,6 +18,7 @@ from hptui.kernels.lanes import (
     load_one,
     splat,
     store,
+    store_one,
 )
 
 STAY, LEAVE = range(2)
@@ -31,45 +32,57 @@ class Links(NamedTuple):
     sources: NDArray[np.uint32]
     shares: Floats
     planes: Floats  # species, STAY or LEAVE, site
-    scratch: Floats  # the leaving and the arriving
+    scratch: Floats  # two rows for those that leave, and two for those that arrive
 
 
 @helper
-def _gather_listed(links: Links, species: int) -> None:
-    starts, leaving = links.starts[species], address_of(links.scratch)
+def _gather_listed(links: Links, species: int, one: int, other: int) -> None:
+    """Two species' migrants lie side by side, so that one fetch from memory serves both."""
+    starts, pairs = links.starts[species], address_of(links.scratch)
     for site in range(starts.size - 1):
-        total = 0.0
+        store_one(pairs + 16 * site, load_one(one + 8 * site))
+        store_one(pairs + 16 * site + 8, load_one(other + 8 * site))
+    for site in range(starts.size - 1):
+        total = other_total = 0.0
         for link in range(starts[site], starts[site + 1]):
-            total += links.shares[link] * load_one(leaving + 8 * np.int64(links.sources[link]))
-        links.scratch[1, site] = total
+            share, pair = links.shares[link], pairs + 16 * np.int64(links.sources[link])
+            total += share * load_one(pair)
+            other_total += share * load_one(pair + 8)
+        links.scratch[2, site], links.scratch[3, site] = total, other_total
 
 
 @helper
-def _gather_whole(links: Links, species: int) -> None:
-    """Two rows at a time, because two chains of additions overlap."""
-    starts, leaving = links.starts[species], address_of(links.scratch)
-    for site in range(0, starts.size - 1, 2):
-        other = min(site + 1, starts.size - 2)
+def _gather_whole(links: Links, species: int, one: int, other: int) -> None:
+    starts = links.starts[species]
+    for site in range(starts.size - 1):
         row = address_of(links.shares) + 8 * np.int64(starts[site])
-        other_row = address_of(links.shares) + 8 * np.int64(starts[other])
         total, other_total = splat(0.0), splat(0.0)
         for at in range(0, 8 * links.scratch.shape[1], BYTES):
-            migrants = load(leaving + at)
-            total = fma(load(row + at), migrants, total)
-            other_total = fma(load(other_row + at), migrants, other_total)
-        links.scratch[1, site], links.scratch[1, other] = lane_sum(total), lane_sum(other_total)
+            shares = load(row + at)
+            total = fma(shares, load(one + at), total)
+            other_total = fma(shares, load(other + at), other_total)
+        links.scratch[2, site], links.scratch[3, site] = lane_sum(total), lane_sum(other_total)
 
 
-@kernel
-def follow_links(links: Links, species: int, source: int, target: int) -> None:
-    """One event for one species, from one row of sites into another."""
-    length = 8 * links.scratch.shape[1]
-    table, leaving = address_of(links.planes) + 2 * species * length, address_of(links.scratch)
-    multiply_row(source, table + LEAVE * length, leaving, length)
-    if links.dense[species]:
-        _gather_whole(links, species)
-    else:
-        _gather_listed(links, species)
-    for at in range(0, length, BYTES):
-        staying = load(table + STAY * length + at)
-        store(target + at, fma(staying, load(source + at), load(leaving + length + at)))
+@helper
+def follow_links(links: Links, source: int, target: int) -> None:
+    """One event for every species. Two in a row that have the same links go together."""
+    count, length = links.planes.shape[0], 8 * links.scratch.shape[1]
+    planes, arriving = address_of(links.planes), address_of(links.scratch) + 2 * length
+    for species in range(count):
+        leaving = planes + (2 * species + LEAVE) * length
+        multiply_row(source + species * length, leaving, target + species * length, length)
+    one = 0
+    while one < count:
+        other = one + (one + 1 < count and links.starts[one + 1, 0] == links.starts[one, 0])
+        if links.dense[one]:
+            _gather_whole(links, one, target + one * length, target + other * length)
+        else:
+            _gather_listed(links, one, target + one * length, target + other * length)
+        for species in range(one, other + 1):
+            staying, row = planes + (2 * species + STAY) * length, species * length
+            arrived = arriving + (species - one) * length
+            for at in range(0, length, BYTES):
+                new = fma(load(staying + at), load(source + row + at), load(arrived + at))
+                store(target + row + at, new)
+        one = other + 1

@@ -36,48 +36,48 @@ class Mover(NamedTuple):
     leaders: Integers  # per species: the earlier one that holds it, or -1
     tau: float
     beta: float
-    settled: Floats  # scratch: a plane
+    settled: Floats  # scratch: species, row, column
 
 
 @helper
-def _hop(way: Neighbours, species: int, source: int, target: int) -> None:
-    rows = way.movement.kind_of_row.size
-    top = rows - rows  # not a literal, so `disperse` compiles once
-    disperse(way.movement, species, source, target, address_of(way.ring), top + 1, top, top, rows)
+def _hop(way: Neighbours, source: int, target: int) -> None:
+    rows, ring = way.movement.kind_of_row.size, address_of(way.ring)
+    top, plane = rows - rows, 8 * rows * way.ring.shape[1]  # no literal, so it compiles once
+    for species in range(way.movement.coefficients.shape[0]):
+        old, new = source + species * plane, target + species * plane
+        disperse(way.movement, species, old, new, ring, top + 1, top, top, rows)
 
 
-def _move(way: Way, species: int, source: int, target: int) -> None:
+def _move(way: Way, source: int, target: int) -> None:
     """Compiled code calls the event that belongs to the type of `way`."""
 
 
 @overload(_move, jit_options=OPTIONS, strict=False)
-def _choose_event(way: Any, species: Any, source: Any, target: Any) -> Callable[..., None]:
+def _choose_event(way: Any, source: Any, target: Any) -> Callable[..., None]:
     events: dict[type, Any] = {Neighbours: _hop, Spreading: spread_far, Links: follow_links}
     event = events[way.instance_class]
-    return lambda way, species, source, target: event(way, species, source, target)
+    return lambda way, source, target: event(way, source, target)
 
 
 @helper
 def move_all(mover: Mover, state: Floats, copy: int, events: int) -> int:
     """Run the events, and return the copy of the state that holds the result."""
     count, plane = state.shape[1], 8 * state.shape[2] * state.shape[3]
-    staying = address_of(mover.settled)
+    held, staying = count if mover.tau > 0.0 else 0, address_of(mover.settled)
     for _ in range(events):
         source = address_of(state) + copy * count * plane
         copy = 1 - copy
         target = address_of(state) + copy * count * plane
         # Followers come later in the list, and must see their leaders whole.
-        for species in range(count - 1, -1, -1):
-            leader = mover.leaders[species]
-            old, new = source + species * plane, target + species * plane
-            following = plane if leader >= 0 and mover.tau > 0.0 else 0
-            for at in range(0, following, BYTES):
+        for species in range(held - 1, 0, -1):
+            leader, own = mover.leaders[species], species * plane
+            for at in range(0, plane if leader >= 0 else 0, BYTES):
                 pull = power(load(source + leader * plane + at), mover.beta) * mover.tau
                 pull = where_greater(pull, 1e150, 1e150, pull)
-                restless = load(old + at) / (1.0 + pull)
-                store(old + at, restless)
-                store(staying + at, restless * pull)
-            _move(mover.way, species, old, new)
-            for at in range(0, following, BYTES):
-                store(new + at, load(new + at) + load(staying + at))
+                restless = load(source + own + at) / (1.0 + pull)
+                store(source + own + at, restless)
+                store(staying + own + at, restless * pull)
+        _move(mover.way, source, target)
+        for at in range(plane, held * plane, BYTES):
+            store(target + at, load(target + at) + load(staying + at))
     return copy

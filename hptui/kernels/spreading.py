@@ -136,18 +136,20 @@ def _arrivals(spreading: Spreading, species: int, source: int) -> int:
 
 
 @kernel
-def spread_far(spreading: Spreading, species: int, source: int, target: int) -> None:
-    """One event for one species, from one plane of patches into another."""
+def spread_far(spreading: Spreading, sources: int, targets: int) -> None:
+    """One event for every species, from one set of planes into another."""
     plane = 8 * spreading.planes.shape[2] * spreading.planes.shape[3]
-    table = address_of(spreading.planes) + 4 * species * plane
-    leaving = source
-    if spreading.weighted:
-        multiply_row(source, table + WEIGHT * plane, target, plane)
-        leaving = target
-    total = _arrivals(spreading, species, leaving)
-    for at in range(0, plane, BYTES):
-        # A wide term includes its centre. What is left of that after rounding is no migrant.
-        own = load(table + OWN * plane + at) * load(leaving + at)
-        others = load(total + at) - own
-        arriving = where_greater(others, own * 1e-13, others, 0.0) * load(table + GAIN * plane + at)
-        store(target + at, fma(load(table + STAY * plane + at), load(source + at), arriving))
+    for species in range(spreading.planes.shape[0]):
+        table = address_of(spreading.planes) + 4 * species * plane
+        source, target = sources + species * plane, targets + species * plane
+        leaving = target if spreading.weighted else source
+        if spreading.weighted:
+            multiply_row(source, table + WEIGHT * plane, target, plane)
+        total = _arrivals(spreading, species, leaving)
+        for at in range(0, plane, BYTES):
+            # A wide term includes its centre. What is left of that after rounding is no migrant.
+            own = load(table + OWN * plane + at) * load(leaving + at)
+            others = load(total + at) - own
+            others = where_greater(others, own * 1e-13, others, 0.0)
+            staying = load(table + STAY * plane + at) * load(source + at)
+            store(target + at, fma(others, load(table + GAIN * plane + at), staying))

@@ -205,7 +205,7 @@ class SweptModel(PatchModel):
             self._map.classes.leaders,
             tau,
             scenario["beta"],
-            aligned_zeros(rows if tau else 1, columns),
+            aligned_zeros(len(scenario.species), rows if tau else 1, columns),
         )
 
     def _sweep(self, events: int, tasks: int, weather: Floats) -> bool:

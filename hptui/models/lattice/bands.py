@@ -14,7 +14,7 @@ from hptui.models.protocol import Flags, Floats
 from hptui.scenarios.kinds import Shape
 
 # A wide Gaussian is two of half its variance, meeting on a grid. All three are in its widths.
-_SPACING, _MARGIN, _HALF_REACH = 0.5, 3.0, 5.0
+_SPACING, _MARGIN, _HALF_REACH = 0.5, 3.0, 4.5
 
 
 @dataclass(frozen=True)
@@ -203,7 +203,7 @@ def arrivals(terms: Terms) -> Callable[[Floats], Floats]:
 
     def landed(densities: Floats) -> Floats:
         source, target = padded_copy(densities), aligned_zeros(*terms.shape)
-        spread_far(spreading, 0, address(source), address(target))
+        spread_far(spreading, address(source), address(target))
         return target[:, : terms.shape[1]]
 
     return landed

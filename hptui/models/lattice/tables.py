@@ -162,7 +162,11 @@ def memory_for(scenario: Scenario) -> float:
     tables = 22 * len(mobilities) + 4 * max(compiled_step(rule_of(scenario)).width, len(given))
     tables += 10 * (kernel != "neighbours")
     weather = 2 * rows * (scenario["noise"] > 0)
-    return 8.0 * (len(mobilities) * (4 * rows + 16) + tables * kinds + weather) * padded(columns)
+    return (
+        8.0
+        * (len(mobilities) * ((4 + (scenario["tau"] > 0)) * rows + 16) + tables * kinds + weather)
+        * padded(columns)
+    )
 
 
 def tables_of(scenario: Scenario) -> Tables:

@@ -85,7 +85,7 @@ def _build(
     rows = aligned_zeros(0, 1, 4, 1), one_kind, aligned_zeros(1), aligned_zeros(WIDTH)
     return Tables(
         Movement(one_kind, *rows, sites.count, False, False),  # no site has eight neighbours
-        Links(*_packed(jumps), planes, aligned_zeros(2, sites.count)),  # type: ignore[call-arg]
+        Links(*_packed(jumps), planes, aligned_zeros(4, sites.count)),  # type: ignore[call-arg]
         patches_of(rule, constants, one_kind, np.ones(shape, dtype=bool), shares),
         None,
         next(filter(None, map(_obstacle, rests, moving, held)), ""),

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+from rich.cells import cell_len
 from rich.color import Color
 from rich.segment import Segment
 from rich.style import Style
@@ -77,8 +78,8 @@ def shades(levels: Codes, style: Style, glyphs: str) -> list[Line]:
 
 def overlay(line: Line, column: int, text: str, style: Style) -> Line:
     """The line with some cells replaced."""
-    total = Segment.get_line_length(line)
-    if column < 0 or column + len(text) > total:
+    total, end = Segment.get_line_length(line), column + cell_len(text)
+    if column < 0 or end > total or not text:
         return line
-    parts = list(Segment.divide(line, [column, column + len(text), total]))
+    parts = list(Segment.divide(line, [column, end, total]))
     return [*parts[0], Segment(text, style), *(parts[2] if len(parts) > 2 else [])]

@@ -1,13 +1,14 @@
 """What is drawn in a plane of two totals: orbits, equilibria, nullclines and separatrices."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hptui.analysis.equilibria import Equilibrium
 from hptui.analysis.phase_plane import PhasePlane
-from hptui.drawing.panels import Series
+from hptui.drawing.panels import Chart, Series
 from hptui.models.protocol import Floats
 
 
@@ -46,3 +47,28 @@ def equilibrium_markers(equilibria: list[Equilibrium]) -> list[Series]:
                 Series.through(in_plane(points), label, "plain", "filled" if stable else "open")
             )
     return series
+
+
+def _points(chart: Chart, *looks: str) -> Floats:
+    parts = [np.column_stack([s.x, s.y]) for s in chart.series if s.look in looks]
+    return np.concatenate([np.empty((0, 2)), *parts])
+
+
+def with_states_apart(chart: Chart, columns: int, rows: int) -> Chart:
+    """The plane on log axes, if in so few cells a stable state would seem to lie on an axis."""
+    if chart.log_x or chart.log_y or chart.x_range is None or chart.y_range is None:
+        return chart
+    lows, tops = np.transpose([chart.x_range, chart.y_range])
+    stable, needed = _points(chart, "filled"), _points(chart, "filled", "cross")
+    if lows.any() or not (needed > 0).all() or not (stable * (columns, rows) < tops).any():
+        return chart
+    lows = np.minimum(stable.min(axis=0) / 3, needed.min(axis=0))
+    return replace(
+        chart,
+        x_label=f"{chart.x_label} (log)",
+        y_label=f"{chart.y_label} (log)",
+        log_x=True,
+        log_y=True,
+        x_range=(lows[0], tops[0]),
+        y_range=(lows[1], tops[1]),
+    )

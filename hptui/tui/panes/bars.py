@@ -5,8 +5,8 @@ import math
 from rich.cells import cell_len
 from rich.segment import Segment
 
+from hptui.drawing.axes import compact
 from hptui.drawing.cells import Line
-from hptui.drawing.terminal import compact
 from hptui.scenarios.values import show
 from hptui.tui.keys import KEYS
 from hptui.tui.panes.pane import Pane

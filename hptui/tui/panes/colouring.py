@@ -8,9 +8,9 @@ from rich.color import Color
 from rich.segment import Segment
 
 from hptui.drawing import cells, palette
+from hptui.drawing.axes import compact
 from hptui.drawing.cells import Codes, Line
 from hptui.drawing.panels import SPECIES_INKS
-from hptui.drawing.terminal import compact
 from hptui.models.protocol import Floats
 from hptui.tui.link import COARSE, FULL
 from hptui.tui.panes.pane import Pane

@@ -3,9 +3,9 @@
 import math
 
 from hptui.analysis.synchrony import PATTERNED, SYNCHRONISED
+from hptui.drawing.axes import compact
 from hptui.drawing.cells import Line
 from hptui.drawing.run_story import departure_chart
-from hptui.drawing.terminal import compact
 from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 

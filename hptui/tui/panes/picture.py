@@ -10,10 +10,10 @@ from textual.geometry import Region
 from textual.message import Message
 
 from hptui.drawing import cells
+from hptui.drawing.axes import compact
 from hptui.drawing.cells import Line
 from hptui.drawing.panels import masked
 from hptui.drawing.run_story import profile_chart
-from hptui.drawing.terminal import compact
 from hptui.models.protocol import Floats
 from hptui.tui.layout import tiles_for
 from hptui.tui.link import FULL

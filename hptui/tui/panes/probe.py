@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hptui.drawing.axes import compact
 from hptui.drawing.cells import Line
 from hptui.drawing.panels import SPECIES_INKS, Chart, Panel, Series, round_up
-from hptui.drawing.terminal import compact
 from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 

@@ -101,7 +101,7 @@ def step(classes: Classes, totals: Floats) -> bool:
     return not apply_to_row(classes, classes.code, classes.coefficients, densities, densities)
 
 
-@helper
+@brief_kernel
 def profile(classes: Classes, before: Floats, row: Floats, stepped: bool, scales: Floats) -> None:
     """The profile that the aggregated model expects, as `scales` times `classes.densities`.
 

@@ -1,9 +1,11 @@
 """The complete chain model."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from hptui.kernels import aggregated
 from hptui.kernels import chain as kernels
 from hptui.kernels.lanes import aligned_zeros
 from hptui.models import starts
@@ -38,6 +40,8 @@ class ChainModel(PatchModel):
             starts.sow(scenario, None, self.fields())
         else:
             self.fields()[:] = state.fields
+        # The totals a generation ago, from which the expected profile follows.
+        self._before = state.solver if state and np.shape(state.solver) == (count,) else None
         self._begin()
 
     @staticmethod
@@ -62,10 +66,21 @@ class ChainModel(PatchModel):
         kernels.measure(self._chain, self.record, self.record, False)
 
     def _fill(self, records: Floats, weather: Floats, shared: Floats) -> tuple[int, int]:
-        return kernels.advance(self._chain, weather, shared, records)
+        filled, status = kernels.advance(self._chain, weather, shared, records)
+        if filled:
+            self._before = records[filled - 1, self.layout.totals].copy()
+        return filled, status
 
     def fields(self) -> Floats:
         return self._chain.state[:, None, : self._chain.classes.size]
 
     def balanced(self) -> Floats:
-        return self._map.spread(self.record[self.layout.totals])[:, None]
+        """What the departure is measured from: after a step, the rule has acted on it."""
+        stepped, classes, scales = self._before is not None, self._map.classes, self._chain.scales
+        before = self.record if self._before is None else self._before
+        aggregated.profile(classes, before, self.record, stepped, scales)
+        count = len(self.layout.species)
+        return (scales[:count, None] * classes.densities[:, : classes.size])[:, None]
+
+    def save(self) -> State:
+        return replace(super().save(), solver=self._before)

@@ -16,6 +16,8 @@ from hptui.models.protocol import Floats
 Phasors = NDArray[np.complex128]
 
 _SMALLEST_TURN, _LARGEST_TURN = 0.04, 0.6  # radians between frames
+_FOLLOWED_TURN = 1.0  # radians a generation: the eye follows a slower pattern as it is
+_RIGID = 0.85  # the overlap below which a pattern has changed too much to have a direction
 _PATIENCE = 24
 _SAMPLED_SIDE = 24
 
@@ -48,7 +50,7 @@ class Strobe:
     def _direction(self) -> float:
         """A slow pattern is shown turning its own way, and a fast one slipping backwards."""
         turn = cmath.phase(self._turn)
-        return math.copysign(1.0, turn if abs(turn) < _LARGEST_TURN else -turn)
+        return math.copysign(1.0, turn if abs(turn) < _FOLLOWED_TURN else -turn)
 
     def accepts(self, generation: int, fields: Floats, hurry: bool = False) -> bool:
         """Whether to show this generation. After a refusal, offer the next one."""
@@ -61,8 +63,10 @@ class Strobe:
         if self._shown is not None and self._refusals < _PATIENCE and not hurry:
             overlap = _overlap(now, self._phasors(self._shown[1]))
             turn = cmath.phase(overlap) * self._direction()
-            slow = abs(self._turn) > 0 and abs(cmath.phase(self._turn)) < _LARGEST_TURN
-            if slow and generation - self._shown[0] < 4:
+            rate, gap = abs(cmath.phase(self._turn)), generation - self._shown[0]
+            if abs(overlap) < _RIGID:
+                turn = abs(turn) + _SMALLEST_TURN
+            if self._turn and rate < _FOLLOWED_TURN and rate * gap < 3 * _LARGEST_TURN:
                 turn = _LARGEST_TURN / 2  # successive generations are smooth as they are
             if len(fields) == 1 and overlap.real > 0:  # a lone species flips rather than turns
                 turn = _LARGEST_TURN / 2

@@ -1,12 +1,15 @@
-"""Nullclines and separatrices of a flow."""
+"""Nullclines, separatrices and basins of a flow."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from hptui.analysis.equilibria import Equilibrium, find_equilibria
-from hptui.models.protocol import Aggregated, Floats
+from hptui.models.protocol import Aggregated, Floats, Totals
 from hptui.models.refuge.flow import RefugeFlow, integrate
+
+_NEAR = 0.01  # relative; an orbit that comes this close to a stable state has arrived
+_LEGS, _LEG_STEPS = 8, 600  # about 80 cycles in all
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class PhasePlane:
     host_nullcline: Floats
     parasitoid_nullcline: Floats
     separatrices: list[Floats]
+    flow: RefugeFlow
 
 
 def _separatrix(flow: RefugeFlow, saddle: Equilibrium, extent: Floats) -> Floats:
@@ -68,4 +72,22 @@ def plane_of(flow: Aggregated | None) -> PhasePlane | None:
         np.column_stack([hosts[0], parasitoids]),
         np.column_stack([hosts[1], parasitoids]),
         [_separatrix(flow, saddle, extent) for saddle in saddles],
+        flow,
     )
+
+
+def destination(plane: PhasePlane, totals: Totals) -> Equilibrium | None:
+    """Where the aggregated model comes to rest from these totals; None if not soon."""
+    # An absent species stays absent, so the flow can then end at a state that is not stable.
+    if not totals.all():
+        alone = [bool(totals[0]), False]
+        return next(p for p in plane.equilibria if list(map(bool, p.totals)) == alone)
+    ends = [point for point in plane.equilibria if point.stable]
+    times = np.arange(0, _LEG_STEPS + 1, 20) * plane.flow.time_step
+    for _ in range(_LEGS * bool(ends)):
+        for point in ends:
+            scale = np.where(point.totals, point.totals, _NEAR * np.array(plane.extent))
+            if (np.abs(totals - point.totals) <= _NEAR * scale).all():
+                return point
+        totals = plane.flow.path(totals, times)[-1]
+    return None

@@ -36,7 +36,7 @@ def _written(number: Decimal, size: Decimal, suffixed: bool = True) -> str:
         return "0"
     if not Decimal("0.001") <= size < 10**9:
         return f"{number.normalize():e}".replace("e+", "e")
-    power = max(size.adjusted() // 3, 0) * suffixed
+    power = min(max(number.adjusted() // 3, 0), 2) * suffixed
     return f"{number.scaleb(-3 * power).normalize():f}{('', 'k', 'M')[power]}"
 
 

@@ -61,8 +61,10 @@ class Canvas:
             x_dots, y_dots = x_dots[kept], y_dots[kept]
         where = y_dots // 4, x_dots // 2
         if series.look in MARKERS:
-            places = zip(where[0].tolist(), where[1].tolist(), strict=True)
-            self.glyphs |= dict.fromkeys(places, (MARKERS[series.look], number))
+            for place in zip(where[0].tolist(), where[1].tolist(), strict=True):
+                # A run at rest in a stable state colours its marker, rather than hiding it.
+                resting = self.glyphs.get(place, " ")[0] == MARKERS["filled"]
+                self.glyphs[place] = MARKERS["filled" if resting else series.look], number
         else:
             self.inks[where] = number
             np.bitwise_or.at(self.bits, where, _DOT_BITS[y_dots % 4, x_dots % 2])

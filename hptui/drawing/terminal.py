@@ -26,7 +26,7 @@ LEAST_HEIGHT = 1 + _FEWEST_ROWS + _FOOT
 
 
 def _header(name: str, keys: list[frame.Key], width: int, height: int, base: Style) -> list[Line]:
-    return frame.header(name, keys, width, 1 + (height >= 9) + (height >= 16), base)
+    return frame.header(name, keys, width, 1 + (height >= 11) + (height >= 18), base)
 
 
 def _beside(margin: list[str], plot: list[Line], style: Style) -> list[Line]:

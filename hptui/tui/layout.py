@@ -15,7 +15,7 @@ def is_roomy(width: int, height: int) -> bool:
 def arrange(width: int, height: int, view: View, aspect: float) -> dict[str, Region]:
     """Regions between the status line and the keys. `aspect` is the picture's width / height."""
     roomy = is_roomy(width, height)
-    height = max(height - 2, 0)
+    height = max(height - 2 - view.notice_lines, 0)
     lower = "correlation" if view.correlating else "probe" if view.cursor else "series"
     regions = {}
     if view.form_open or (roomy and not view.maximised):
@@ -28,12 +28,13 @@ def arrange(width: int, height: int, view: View, aspect: float) -> dict[str, Reg
     if view.form_open and width < 70:
         return regions | {"picture": Region(0, 1, width, height)}
 
-    upper = height - max(height // 4, 10) if roomy else height
+    upper = height - max(height // 4, min(11, height // 3)) if roomy else height
     # A cell is two patches high; the frame and the colour bar take three rows.
     fitted = round(2 * (upper - 3) * aspect) + 2
     picture = min(max(fitted, width // 3), width - max(min(38, width // 2), width // 3))
-    meter = max(upper * 2 // 5, min(10, upper // 2))
     side = "phase" if roomy or lower == "series" else lower
+    # Two charts in the place of one need the meter's chart's room as well.
+    meter = max(upper * 2 // 5, min(10, upper // 2)) if side == "phase" else min(4, upper // 2)
     regions |= {
         "picture": Region(0, 1, picture, upper),
         side: Region(picture, 1, width - picture, upper - meter),

@@ -1,11 +1,16 @@
-"""Short messages: in the status line if it has room, and else over the panes."""
+"""Short messages: in the status line if it has room, and else below the panes."""
 
 import math
 import time
+from typing import TYPE_CHECKING, cast
 
+from rich.text import Text
 from textual.widgets import Static
 
 from hptui.tui.panes.bars import StatusLine
+
+if TYPE_CHECKING:
+    from hptui.tui.app import HptuiApp
 
 _SECONDS = 6.0
 
@@ -15,6 +20,7 @@ class Notices(Static):
         super().__init__(id="notice", markup=False)
         self._status = status
         self._due = math.inf
+        self._words = ""
 
     @property
     def showing(self) -> bool:
@@ -24,13 +30,28 @@ class Notices(Static):
         words = "".join(c if c.isprintable() else " " for c in words)
         self.clear()
         self._due = math.inf if error else time.monotonic() + _SECONDS + len(words) / 40
-        # Showing the overlay lays the screen out again, so the status line is used if it has room.
+        # A line of its own lays the screen out again, so the status line is used if it has room.
         if self._status.has_room_for(words):
             self._status.notice = words, error
         else:
-            self.update(words)
+            self._words = words
+            self._wrap()
             self.set_class(error, "invalid")
             self.display = True
+
+    def _wrap(self) -> None:
+        width, height = self.app.size
+        lines = Text(self._words).wrap(self.app.console, max(width - 2, 1))
+        shown = [line.plain.rstrip() for line in lines[: max(height // 3, 1)]]
+        if len(shown) < len(lines):
+            shown[-1] = shown[-1][: width - 3] + "…"
+        self.update("\n".join(shown))
+        self._status.view.notice_lines = len(shown)
+
+    def on_resize(self) -> None:
+        if self.display:
+            self._wrap()
+            cast("HptuiApp", self.app).redraw()
 
     def expire(self) -> None:
         if time.monotonic() > self._due:
@@ -39,6 +60,7 @@ class Notices(Static):
     def clear(self) -> None:
         self._status.notice, self._due = None, math.inf
         if self.display:
+            self._status.view.notice_lines = 0
             covered, self.display = self.region, False
             # Textual can miss that the cells under it have to be drawn again.
             self.app.call_after_refresh(self.screen.refresh, covered)

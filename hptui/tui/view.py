@@ -1,19 +1,17 @@
 """How the user has chosen to look at the simulation."""
 
-from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hptui.drawing.palette import Look
-from hptui.drawing.panels import round_up
 from hptui.models.protocol import Floats
 from hptui.rules.rule import MOST_SPECIES
 from hptui.scenarios.kinds import Shape
-from hptui.tui.timeline import TAPE_SIDE, Crop
+from hptui.tui.scale import ColourScale
+from hptui.tui.timeline import TAPE_SIDE, Crop, Snapshot
 
 LOG_DECADES = 4
-_SCALE_FRAMES = 40
 
 
 @dataclass
@@ -24,9 +22,6 @@ class View:
     species: tuple[int, ...] = (0,)
     log: bool = False
     locked: frozenset[int] = frozenset()
-    peaks: list[deque[float]] = field(
-        default_factory=lambda: [deque(maxlen=_SCALE_FRAMES) for _ in range(MOST_SPECIES)]
-    )
     zoom: int = 1
     centre: tuple[float, float] = (0.5, 0.5)  # as shares of the lattice
     cursor: tuple[int, int] | None = None
@@ -35,20 +30,36 @@ class View:
     correlating: bool = False
     form_open: bool = False
     maximised: str | None = None
+    notice_lines: int = 0  # that the panes leave free
+    stretch: int = 0  # counts the breaks in what is shown: other runs, and rewinds
+    _scales: list[ColourScale] = field(
+        default_factory=lambda: [ColourScale() for _ in range(MOST_SPECIES)]
+    )
+    _run: object = None
+    _generation: int = 0
+
+    def follow(self, snapshot: Snapshot) -> bool:
+        """Take up the next frame. True if it breaks with the last, so that every pane is stale."""
+        run = snapshot.story.scenario.values  # shared by all the snapshots of a run
+        broken = run is not self._run or snapshot.generation < self._generation
+        self._run, self._generation = run, snapshot.generation
+        if broken:
+            self.stretch += 1
+            self._scales = [
+                scale if species in self.locked else ColourScale()
+                for species, scale in enumerate(self._scales)
+            ]
+        return broken
 
     def observe(self, species: int, densities: Floats) -> None:
-        """Fit a scale that is not locked to the last few frames, letting a few outliers clip."""
-        peaks, values = self.peaks[species], densities[~np.isnan(densities)]
-        if len(values) and not (species in self.locked and peaks):
-            rank = len(values) * 99 // 100
-            peaks.append(float(max(np.partition(values, rank)[rank], values.max() / 4)))
+        scale = self._scales[species]
+        if not (species in self.locked and scale.fitted):
+            scale.fit(self._generation, densities)
 
     def begin_run(self, keep_view: bool) -> None:
+        self._run = None
         if not keep_view:
             self.cursor, self.zoom, self.locked, self.correlating = None, 1, frozenset(), False
-        for species, peaks in enumerate(self.peaks):
-            if species not in self.locked:
-                peaks.clear()
 
     def keep_within(self, count: int) -> None:
         """Show only species that the run has."""
@@ -58,7 +69,7 @@ class View:
             self.species = (0,)
 
     def top(self, species: int) -> float:
-        return round_up(max(self.peaks[species], default=0.0))
+        return self._scales[species].top
 
     def shares(self, species: int, densities: Floats) -> Floats:
         """Densities on their colour scale, from 0 to 1."""

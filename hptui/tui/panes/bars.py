@@ -30,13 +30,13 @@ class StatusLine(Pane):
             Segment(" hptui ", self.ink("complete", bold=True)),
             *self.words(f"{name[:24]}  ", "plain"),
         ]
+        unit, per_step = "gen", 1.0
         if snapshot is not None:
             current = snapshot.current
             knob = current.kind.dispersal_speed
-            clock = (
-                f"  time {current.time_of(snapshot.generation)}" if current.kind.time_step else ""
-            )
-            line += [Segment(f"gen {snapshot.generation}{clock}  ", self.base)]
+            if current.kind.time_step:
+                unit, per_step = "time", snapshot.story.time_step
+            line += [Segment(f"{unit} {current.time_of(snapshot.generation)}  ", self.base)]
             line += [Segment(f"{knob} {show(current[knob])}  ", self.ink("parasitoids", bold=True))]
         if pace.paused:
             line += [Segment("paused  ", self.ink("alert", bold=True))]
@@ -44,8 +44,11 @@ class StatusLine(Pane):
             line += self.words("ended; r restarts  ", "alert")
         line += self.words(busy and f"{busy}  ", "aggregated")
         lagging = not pace.paused and 0 < rate < 0.8 * pace.speed
-        speed = "flat out" if math.isinf(pace.speed) else f"{compact(pace.speed)} gen/s"
-        facts = f"{speed}{f' (making {compact(rate)})' * lagging} · stride {pace.stride or 'auto'} "
+        speed = (
+            "flat out" if math.isinf(pace.speed) else f"{compact(pace.speed * per_step)} {unit}/s"
+        )
+        making = f" (making {compact(rate * per_step)})" * lagging
+        facts = f"{speed}{making} · stride {pace.stride or 'auto'} "
         if self.notice:
             words, error = self.notice
             line += [Segment(f" {words}", self.ink("alert" if error else "plain", bold=True))]

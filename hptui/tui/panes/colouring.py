@@ -27,6 +27,7 @@ class Colouring:
     def __init__(self, pane: Pane, shown: Sequence[int]) -> None:
         self._pane, self._view, self._shown = pane, pane.view, shown
         self._in_colour = pane.view.look.coloured_cells and pane.view.detail <= COARSE
+        self._clipped: set[int] = set()  # species with densities beyond the top of their scale
 
     def _coloured(self, shares: list[Floats]) -> tuple[Codes, tuple[Color, ...]]:
         if len(shares) == 2:
@@ -57,6 +58,8 @@ class Colouring:
             fitted = cells.resample(layer, height * (2 if fine else 1), across)
             view.observe(species, fitted)
             shares.append(view.shares(species, fitted))
+            if (shares[-1] > 1).any():
+                self._clipped.add(species)
         if not self._in_colour:
             return self._glyphs(shares)
         codes, colours = self._coloured(shares)
@@ -82,7 +85,8 @@ class Colouring:
         for species in self._shown:
             top = view.top(species)
             low = f"{compact(top / 10**LOG_DECADES if view.log else 0)} "
-            high = f" {compact(top)}{' locked' if species in view.locked else ''} "
+            high = f" {compact(top)}{'+' if species in self._clipped else ' '}"
+            high += "locked " * (species in view.locked)
             name = ""
             if len(view.species) > 1:
                 name = f"{names[species][: max(room - len(low + high) - _SHORTEST_BAR - 1, 5)]} "

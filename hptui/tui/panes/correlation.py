@@ -1,6 +1,7 @@
 """The SCF and SCCF over a moving window, with the pattern's name."""
 
 import time
+from functools import partial
 
 import numpy as np
 from textual.message import Message
@@ -53,16 +54,16 @@ class CorrelationPane(Pane):
 
     def __init__(self, view: View) -> None:
         super().__init__("correlation", view)
-        self._result: _Estimate = [], "", "estimating…"
+        self._results: dict[int, _Estimate] = {}  # the latest, under its stretch of the run
         self._source: Snapshot | None = None
         self._busy = False
 
-    def _work(self, snapshot: Snapshot) -> None:
+    def _work(self, snapshot: Snapshot, stretch: int) -> None:
         began = time.monotonic()
         try:
-            self._result = _estimate(snapshot)
+            self._results = {stretch: _estimate(snapshot)}
         except Exception as error:  # shown in the pane; the app lives on
-            self._result = [], "", explain(error)
+            self._results = {stretch: ([], "", explain(error))}
         self.post_message(self.Estimated())
         # Resting three times as long as the work took leaves most of the time to the simulation.
         time.sleep(min(max(3 * (time.monotonic() - began), 0.3), 2))
@@ -72,18 +73,12 @@ class CorrelationPane(Pane):
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
         if snapshot is not self._source and not self._busy:
             self._source, self._busy = snapshot, True
-            self.run_worker(lambda: self._work(snapshot), thread=True)
+            self.run_worker(partial(self._work, snapshot, self.view.stretch), thread=True)
         area = "×".join(map(str, snapshot.tape[-1].shape[1:])) if snapshot.tape else "-"
-        self.entitle(
-            "Spatial correlation",
-            f"{area} patches, last {len(snapshot.tape) // 10 * 10} generations",
-        )
-        charts, label, evidence = self._result
-        return (
-            [
-                [*self.words(label and f"{label}  ", "plain"), *self.words(evidence)],
-                *self.charts(charts, width, height - 1),
-            ]
-            if charts
-            else [self.words(f"{label}  {evidence}".strip())]
-        )
+        span = f"last {len(snapshot.tape) // 10 * 10} generations"
+        self.entitle("Spatial correlation", f"{area} patches, {span}", f"{area}, {span}")
+        charts, label, evidence = self._results.get(self.view.stretch, ([], "", "estimating…"))
+        lines = self.wrapped(f"{label}  {evidence}".strip(), "faint", width)
+        if label and lines[0][0].text.startswith(label):
+            lines[0] = [*self.words(label, "plain"), *self.words(lines[0][0].text[len(label) :])]
+        return lines + (self.charts(charts, width, height - len(lines)) if charts else [])

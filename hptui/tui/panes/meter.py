@@ -1,6 +1,9 @@
 """The meter: V against its threshold, or under noise the correlation, and the verdict."""
 
 import math
+from dataclasses import replace
+
+from rich.cells import cell_len
 
 from hptui.analysis.synchrony import PATTERNED, SYNCHRONISED
 from hptui.drawing.axes import compact
@@ -51,23 +54,32 @@ class MeterPane(Pane):
             return f"r {'-' if correlation is None else format(correlation, '.2f')}", gauge
         name, ratio = story.departure_name, story.disparity / story.current.limit
         title = "Variance meter" if name.endswith("V") else "Departure from the fast equilibrium"
-        self.entitle(title, "in the 2006 paper's units" * name.startswith("scaled"))
+        title = title if len(title) <= width - 4 else title.split(" from")[0]
+        rule = f"{'╌' if self.content_size.height > 5 else '┃'} threshold {story.current.limit:g}"
+        units = (" in the 2006 paper's units", " in 2006 units") * name.startswith("scaled")
+        self.entitle(title, *(rule + each for each in units), rule)
         share = 0.5 + math.log10(max(1e-300, ratio)) / (2 * _DECADES)
         return f"{name} {compact(story.disparity)}", self._gauge(share, 0.5, ratio < 1, width)
 
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
         story, (words, colour) = snapshot.story, verdict(snapshot)
         reading, gauge = self._reading(snapshot, width)
-        if len(reading) + len(words) >= width:
-            reading = reading.removeprefix("scaled ")
-        reading = reading.ljust(max(width - len(words), len(reading) + 1))
-        lines = [[*self.words(reading, "plain"), *self.words(words, colour)], gauge]
+        if cell_len(reading + words) < width:
+            padded = reading.ljust(width - cell_len(words))
+            lines = [[*self.words(padded, "plain"), *self.words(words, colour)], gauge]
+        else:  # the verdict comes first, for a short pane may show no more
+            lines = [*self.wrapped(words, colour, width), self.words(reading, "plain"), gauge]
+        remarks = []
         if snapshot.lost and len(story.layout.species) > 2:
             losses = ", ".join(f"{name} at {step}" for name, step in snapshot.lost.items())
-            lines.append(self.words(f"lost: {losses}", "alert"))
+            remarks.append((f"lost: {losses}", "alert"))
         if snapshot.vanishing:
-            lines.append(self.words(f"all but died out: {', '.join(snapshot.vanishing)}", "alert"))
+            remarks.append((f"all but died out: {', '.join(snapshot.vanishing)}", "alert"))
         if snapshot.pairwise_correlation is not None and not story.by_correlation:
             correlation = f"pairwise r {snapshot.pairwise_correlation:.2f}"
-            lines.append(self.words(f"{correlation}; weather gives V a floor"))
-        return lines + self.charts([departure_chart(story, 1e-7)], width, height - len(lines))
+            remarks.append((f"{correlation}; weather gives V a floor", "faint"))
+        lines += [line for remark in remarks for line in self.wrapped(*remark, width)]
+        chart = departure_chart(story, 1e-7)
+        if not story.by_correlation:  # the reading and the subtitle say what its header would
+            chart = replace(chart, y_label="", levels={"": story.current.limit})
+        return lines + self.charts([chart], width, height - len(lines))

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+from rich.cells import cell_len
 from rich.segment import Segment
 from rich.style import Style
+from rich.text import Text
 from textual.content import Content
 from textual.filter import ANSIToTruecolor, LineFilter
 from textual.geometry import Region
@@ -78,8 +80,13 @@ class Pane(Widget):
         vars(self).pop("base", None)
         super().notify_style_update()
 
-    def entitle(self, title: str, subtitle: str = "") -> None:
-        """Changing either redraws the whole pane, so they hold only what seldom changes."""
+    def entitle(self, title: str, *subtitles: str) -> None:
+        """The first subtitle that fits is shown.
+
+        Changing either redraws the whole pane, so they hold only what seldom changes.
+        """
+        room = self.content_size.width - 4
+        subtitle = next((each for each in subtitles if cell_len(each) <= room), "")
         if (title, subtitle) != self._titles:
             self._titles = title, subtitle
             self.border_title, self.border_subtitle = (
@@ -94,6 +101,10 @@ class Pane(Widget):
     def words(self, message: str, name: str = "faint") -> Line:
         return [Segment(message, self.ink(name))]
 
+    def wrapped(self, message: str, name: str, width: int, centred: bool = False) -> list[Line]:
+        lines = Text(message).wrap(self.app.console, width, justify="center" if centred else None)
+        return [self.words(line.plain, name) for line in lines]
+
     @staticmethod
     def flowed(parts: list[Line], width: int) -> list[Line]:
         """The parts side by side, on as many lines as they need."""
@@ -107,22 +118,17 @@ class Pane(Widget):
     def charts(self, panels: list[Panel], width: int, height: int) -> list[Line]:
         """The panels abreast, or stacked where that suits the shape better."""
         look, base = self.view.look, self.base
-        if width < 30 * len(panels):
-            stacked = panels if height >= 4 * len(panels) else panels[:1]
+        roomy = height >= terminal.LEAST_HEIGHT * len(panels)
+        if width < 30 * len(panels) or (roomy and height > width // 4):
+            stacked = panels if roomy else panels[:1]
             return [
                 line
-                for panel in stacked
-                for line in terminal.draw(panel, width, height // len(stacked), look, base)
-            ]
-        if len(panels) > 1 and height > width // 4:
-            return [
-                line
-                for panel in panels
-                for line in terminal.draw(panel, width, height // len(panels), look, base)
+                for n, panel in enumerate(stacked)
+                for line in terminal.draw(panel, width, (height + n) // len(stacked), look, base)
             ]
         each = width // len(panels)
         blocks = [
-            terminal.draw(panel, each - 2 * (len(panels) > 1), height, look, base)
+            terminal.draw(panel, each - 3 * (len(panels) > 1), height, look, base)
             for panel in panels
         ]
         return [

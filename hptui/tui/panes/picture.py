@@ -10,7 +10,6 @@ from textual.geometry import Region
 from textual.message import Message
 
 from hptui.drawing import cells
-from hptui.drawing.axes import compact
 from hptui.drawing.cells import Line
 from hptui.drawing.panels import masked
 from hptui.drawing.run_story import profile_chart
@@ -19,11 +18,20 @@ from hptui.tui.layout import tiles_for
 from hptui.tui.link import FULL
 from hptui.tui.panes.colouring import Colouring
 from hptui.tui.panes.pane import Pane
+from hptui.tui.panes.refuge import RefugeBars
 from hptui.tui.timeline import Snapshot
 from hptui.tui.view import View
 
 _CURSOR = Style(color="#ffffff", bgcolor="#d55e00", bold=True)
-_EIGHTHS = " ▁▂▃▄▅▆▇█"
+
+
+def _measured_profile(snapshot: Snapshot) -> Floats:
+    """The profile that the meter compares with. From an edit to the next step it is unknown."""
+    assert snapshot.balanced is not None
+    fields, story = snapshot.fields, snapshot.story
+    gap = story.history.recent[-1, story.layout.departure] * np.linalg.norm(fields)
+    known = np.isclose(np.linalg.norm(fields - snapshot.balanced), gap, 1e-6, 1e-9 * fields.max())
+    return snapshot.balanced if known else np.full_like(fields, np.nan)
 
 
 class Picture(Pane):
@@ -46,6 +54,7 @@ class Picture(Pane):
         self._areas: list[Region] = []  # each shows the patches in `_window`
         self._window = slice(0, 1), slice(0, 1)
         self._pointed: tuple[int, int] | None = None
+        self._refuge = RefugeBars(self)
 
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
         painters = {"map": self._map, "space-time": self._space_time, "patches": self._patches}
@@ -104,9 +113,10 @@ class Picture(Pane):
             f"brush {view.radius}" * view.brush,
             "less detail for this link" * (view.detail > FULL),
         ]
+        facts = list(filter(None, facts))
         self.entitle(
             f"Lattice {shape[0]}×{shape[1]}: {self._shown(snapshot)}",
-            " · ".join(filter(None, facts)),
+            *(" · ".join(facts[first:]) for first in range(len(facts))),
         )
         return lines
 
@@ -127,45 +137,15 @@ class Picture(Pane):
             f"Chain of {snapshot.current.shape[1]}: {self._shown(snapshot)}",
             "time runs down, to now",
         )
-        assert snapshot.balanced is not None
-        chart = profile_chart(snapshot.fields, snapshot.balanced, species)
+        chart = profile_chart(snapshot.fields, _measured_profile(snapshot), species)
         return [*lines, *self.charts([chart], width, profile)]
 
     def _patches(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
-        """Three bars: hosts and parasitoids in the open, and hosts in the refuge."""
-        assert snapshot.balanced is not None
         self._areas = []
+        keys = f"a adds, x harvests {self._shown(snapshot)}"
         self.entitle("Open patch and refuge", "╌ fast equilibrium")
-        bars = (("parasitoids", 1, 0), ("hosts", 0, 0), ("hosts", 0, 1))
-        values = np.array([snapshot.fields[species, 0, patch] for _, species, patch in bars])
-        self.view.observe(0, values)
-        top, rows, room = self.view.top(0), max(height - 5, 1), width // 3
-        thick = max(room * 3 // 5, 1)
-        lines = [self.words(f"a adds, x harvests {self._shown(snapshot)}".center(width))]
-        for level in reversed(range(rows)):
-            line: Line = []
-            for (name, species, patch), value in zip(bars, values, strict=True):
-                glyph = _EIGHTHS[int(np.clip(np.ceil((value / top * rows - level) * 8), 0, 8))]
-                target = species == 0 and level == int(snapshot.balanced[0, 0, patch] / top * rows)
-                left, right = (room - thick) // 2, room - thick - (room - thick) // 2
-                edge = "╌" if target else " "
-                line += [
-                    *self.words(edge * left, "aggregated"),
-                    *self.words(glyph * thick, name),
-                    *self.words(edge * right, "aggregated"),
-                ]
-            lines.append(line)
-        rule = "─" * max(2 * room - 2, 0), "─" * max(room - 2, 0)
-        lines.append(self.words(f" {rule[0]}  {rule[1]}"))
-        lines.append(
-            [s for value in values for s in self.words(compact(value).center(room), "plain")]
-        )
-        lines.append([s for name, *_ in bars for s in self.words(name[:room].center(room), name)])
-        exposed = values[1] / max(values[1] + values[2], 1e-300)
-        lines.append(
-            self.words(f"open: {exposed:.0%} of hosts".center(2 * room) + "refuge".center(room))
-        )
-        return lines
+        hint = self.wrapped(keys, "faint", width, centred=True) if height > 14 else []
+        return [*self._refuge.paint(snapshot, width, height - len(hint)), *hint]
 
     def _point(self, event: events.MouseEvent) -> None:
         offset = event.get_content_offset(self)

@@ -1,26 +1,39 @@
 """The patch under the cursor: its densities, its past, and its row."""
 
+import math
+
 import numpy as np
 
 from hptui.drawing.axes import compact
 from hptui.drawing.cells import Line
 from hptui.drawing.panels import SPECIES_INKS, Chart, Panel, Series, round_up
+from hptui.models.protocol import Floats
 from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
+
+_FLATTEST = 30  # a species this many times rarer than another would lie along the axis
+
+
+def _magnified(peaks: Floats) -> list[float]:
+    """A power of ten for each species, so that all can be seen on one scale."""
+    most = float(peaks.max())
+    return [
+        10.0 ** math.floor(math.log10(most / peak)) if 1e-200 < peak < most / _FLATTEST else 1.0
+        for peak in peaks.tolist()
+    ]
 
 
 class ProbePane(Pane):
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
-        rows, columns = snapshot.current.shape
+        (rows, columns), species = snapshot.current.shape, snapshot.current.species
         row, column = self.view.cursor or (0, 0)
         row, column = min(row, rows - 1), min(column, columns - 1)
         self.entitle(f"Patch {row},{column}", "a adds · x clears · esc closes")
         here = snapshot.fields[:, row, column]
-        inks = list(enumerate(SPECIES_INKS[: len(here)]))
         reading = self.flowed(
             [
-                self.words(f"{snapshot.current.species[i]} {compact(here[i]):<7}", ink)
-                for i, ink in inks
+                self.words(f"{name} {compact(density):<6} ", ink)
+                for name, density, ink in zip(species, here, SPECIES_INKS, strict=False)
             ],
             width,
         )
@@ -30,17 +43,33 @@ class ProbePane(Pane):
         down, across = row - snapshot.crop[0], column - snapshot.crop[1]
         tape = [
             f
-            for f in snapshot.tape[-max(width // 3, 20) :]
+            for f in snapshot.tape[-max(width // 6, 12) :]
             if 0 <= down < f.shape[1] and 0 <= across < f.shape[2]
         ]
-        past = np.array([frame[:, down, across] for frame in tape] or [here])
-        times = (snapshot.generation + np.arange(1 - len(past), 1)) * snapshot.story.time_step
+        # The tape's last frame comes before any stroke made since.
+        past = np.array([*(frame[:, down, across] for frame in tape[:-1]), here]).T
+        times = (snapshot.generation + np.arange(1 - past.shape[1], 1)) * snapshot.story.time_step
         transect = snapshot.fields[:, row]
-        top = 0, max(round_up(max(past.max(), transect.max())), self.view.top(0))
-        history = [Series(times, past[:, i], "", ink) for i, ink in inks]
-        along = [Series(np.arange(columns), transect[i], "", ink) for i, ink in inks]
+        peaks = np.maximum(np.hstack([past, transect]).max(axis=1), self._usual_peaks(snapshot))
+        factors = _magnified(peaks)
+        top = 0, round_up(float((peaks * factors).max()))
+
+        def curves(x: Floats, layers: Floats) -> list[Series]:
+            # A cell has one colour, which goes to the species in the picture.
+            order = sorted(range(len(species)), key=lambda i: i in self.view.species)
+            labels = [f"×{compact(factor)}" * (factor > 1) for factor in factors]
+            return [Series(x, layers[i] * factors[i], labels[i], SPECIES_INKS[i]) for i in order]
+
+        names = ("column", f"along row {row}") if rows > 1 else ("patch", "every patch")
+        along = curves(np.arange(float(columns)), transect)
         panels: list[Panel] = [
-            Chart("", snapshot.current.kind.clock, "this patch", history, y_range=top),
-            Chart("", "column", f"along row {row}", along, y_range=top, marks=[(column, "")]),
+            Chart("", snapshot.current.kind.clock, "this patch", curves(times, past), y_range=top),
+            Chart("", *names, along, y_range=top, marks=[(column, "")]),
         ]
         return [*reading, *self.charts(panels, width, height - len(reading))]
+
+    @staticmethod
+    def _usual_peaks(snapshot: Snapshot) -> Floats:
+        """The greatest mean densities lately, which steady the scale between waves."""
+        story = snapshot.story
+        return story.history.recent[-50:, story.layout.totals].max(axis=0) / snapshot.fields[0].size

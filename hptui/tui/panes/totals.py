@@ -1,7 +1,10 @@
 """The panes that plot the totals."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from hptui.drawing.braille import MARKERS
 from hptui.drawing.cells import Line
 from hptui.drawing.run_story import phase_chart, totals_chart
 from hptui.scenarios.kinds import baseline_notes
@@ -22,11 +25,19 @@ class PhasePane(Pane):
             remark = "the well-mixed model dies out" if baseline else "no aggregated attractor"
         else:
             remark = "aggregated: a well-mixed baseline" * baseline
-        self.entitle("Phase plane" if story.plane else "Totals: phase portrait", remark)
         other = max(self.view.species[0], 1)  # against the first: the one in the picture
         chart = phase_chart(story, 1500 if story.plane else 400, other)
-        lines = self.charts([chart], width, height - (height > 12))
-        if height > 12 and story.attractor is not None:
+        if story.plane is None:
+            self.entitle("Totals: phase portrait", remark)
+        else:  # the legend has more entries than a small pane has room for
+            markers = [s for s in chart.series if s.look in MARKERS and s.label]
+            key = "  ".join(f"{MARKERS[s.look]} {s.label}" for s in markers)
+            self.entitle("Phase plane", f"{remark}  {key}".strip(), remark or key)
+            unnamed = [replace(s, label="") if s.look in MARKERS else s for s in chart.series]
+            chart = replace(chart, series=unnamed)
+        measured = height > 12 and story.attractor is not None
+        lines = self.charts([chart], width, height - measured)
+        if measured:
             lines.append(
                 self.words(
                     f"{latest[story.layout.distance]:6.1%} from the aggregated attractor".rjust(

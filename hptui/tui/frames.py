@@ -92,6 +92,7 @@ class Frames:
             self._draw_waiting()
             return
         current = snapshot.current
+        everything |= view.follow(snapshot)
         view.keep_within(len(current.species))
         taped = view.correlating or view.cursor or current.kind.picture == "space-time"
         worker.tape(view.crop(current.shape) if taped else None)

@@ -65,7 +65,7 @@ def app(
             tmux("set", "status", "off")
             tmux("resize-window", "-x", size[0], "-y", size[1])
             session = Session(size)
-            session.wait_for(r"gen \d")
+            session.wait_for(r"(gen|time) \d")
             yield session
         finally:
             tmux("send-keys", "C-c")

@@ -41,7 +41,8 @@ class ChainModel(PatchModel):
         else:
             self.fields()[:] = state.fields
         # The totals a generation ago, from which the expected profile follows.
-        self._before = state.solver if state and np.shape(state.solver) == (count,) else None
+        before = state.solver if state else None
+        self._before = before if before is not None and before.shape == (count,) else None
         self._begin()
 
     @staticmethod

@@ -83,7 +83,7 @@ def destination(plane: PhasePlane, totals: Totals) -> Equilibrium | None:
         alone = [bool(totals[0]), False]
         return next(p for p in plane.equilibria if list(map(bool, p.totals)) == alone)
     ends = [point for point in plane.equilibria if point.stable]
-    times = np.arange(0, _LEG_STEPS + 1, 20) * plane.flow.time_step
+    times = np.linspace(0, _LEG_STEPS * plane.flow.time_step, _LEG_STEPS // 20)
     for _ in range(_LEGS * bool(ends)):
         for point in ends:
             scale = np.where(point.totals, point.totals, _NEAR * np.array(plane.extent))

@@ -153,9 +153,10 @@ class Extent:
         ends = _scaled(values if fixed is None else fixed, log).clip(-1e300, 1e300)
         ends = ends[np.isfinite(ends)]
         low, high = (float(ends.min()), float(ends.max())) if len(ends) else (0.0, 1.0)
-        whole = bool(values.any() or fixed is None) and not (values % 1).any()
+        # A range given as a fraction is not one of counts, whatever values lie in it just now.
+        whole = bool(len(values)) and not (values % 1).any() and (fixed is None or high - low >= 1)
         if high - low <= 1e-6 * abs(high) + 1e-300:
-            margin = 0.5 if log else 0.05 * abs(high) if abs(high) > 1e-290 else 1.0
+            margin = 0.05 * abs(high) if abs(high) > 1e-290 and not log else 0.5
             low, high = low - margin * (log or low != 0), high + margin
         return cls(low, high, log, whole)
 

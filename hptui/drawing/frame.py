@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from rich.cells import cell_len, set_cell_size
 from rich.segment import Segment
 from rich.style import Style
@@ -11,6 +12,7 @@ from rich.style import Style
 from hptui.drawing import cells
 from hptui.drawing.axes import Axis, Extent
 from hptui.drawing.cells import Line
+from hptui.models.protocol import Floats
 
 Key = tuple[str, str, Style]  # a legend's glyph, its label, and the glyph's style
 _LEAST_MARGIN = 4  # so that a plot seldom shifts when its labels change
@@ -67,22 +69,23 @@ class Foot:
     name: str
     marks: Sequence[tuple[float, str]] = ()
 
+    def _ends(self) -> Floats:
+        ends = np.array([self.extent.low, self.extent.high])
+        return self.x.places(10**ends if self.x.log else ends) + np.array([-1e-6, 1e-6])
+
     def _ticks(self) -> dict[int, str]:
-        """A count has none beyond its end, where there is no such patch or generation."""
-        last = self.x.places(self.extent.high)[0] + 1e-6
-        within = {cell: text for cell, text in self.x.ticks.items() if cell <= last}
-        return within if self.extent.whole and len(within) > 1 else self.x.ticks
+        """A count has none beyond its ends, where there is no such patch or generation."""
+        low, high = self._ends()
+        within = {cell: text for cell, text in self.x.ticks.items() if low <= cell <= high}
+        enough = len(within) > 1 or (self.x.step == 1 and not self.x.log)
+        return within if self.extent.whole and enough else self.x.ticks
 
     def _marks(self) -> dict[int, str]:
         """Each mark with its label, if there is room for that on either side."""
-        low, high = self.x.places(
-            [10**end if self.x.log else end for end in (self.extent.low, self.extent.high)]
-        )
+        low, high = self._ends()
         values = [value for value, _ in self.marks]
         found = zip(self.x.places(values), self.x.parts(values), self.marks, strict=True)
-        placed = {
-            int(cell): text for at, cell, (_, text) in found if low - 1e-6 <= at <= high + 1e-6
-        }
+        placed = {int(cell): text for at, cell, (_, text) in found if low <= at <= high}
         written, taken = {}, 0
         for cell, following in itertools.pairwise([*sorted(placed), self.x.cells]):
             start, text, length = cell, "▲", cell_len(placed[cell])

@@ -120,8 +120,9 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
     header = _header(heatmap.y_label, keys, width, height, base)
     if (lines := height - len(header) - _FOOT) < _FEWEST_ROWS:
         return []
+    spare = max(lines - max(round((width - 5) / aspect) + 1, 3), 0) * is_map
     rows, columns = _Strips(heatmap.y, len(values)), _Strips(heatmap.x, values.shape[1])
-    y = rows.extent.fitted(lines)
+    y = rows.extent.fitted(lines - spare)
     if (room := width - (margin := frame.margin_for(y))) < _FEWEST_COLUMNS:
         return []
     if is_map:  # patches stay about square
@@ -139,7 +140,8 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
     )
     faint = base + ink("faint", look)
     foot = frame.Foot(x, columns.extent, margin, heatmap.x_label)
-    return [*header, *_beside(frame.y_margin(y)[downward], plot, faint), *foot.lines(faint, faint)]
+    framed = [*_beside(frame.y_margin(y)[downward], plot, faint), *foot.lines(faint, faint)]
+    return [*header, *framed, *([] for _ in range(spare))]
 
 
 def draw(panel: Panel, width: int, height: int, look: Look, base: Style = _PLAIN) -> list[Line]:

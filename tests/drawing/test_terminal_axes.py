@@ -101,12 +101,12 @@ def test_a_sliding_window_keeps_its_scale():
         assert len(scales) == 1
 
 
-@pytest.mark.parametrize("patches", [2, 3, 5, 12, 100])
+@pytest.mark.parametrize("patches", [1, 2, 3, 5, 12, 100])
 def test_an_axis_of_patches_names_only_patches(patches):
     for width in range(20, 120, 7):
         chart = Chart("", "", "y", [Series(np.arange(patches), np.ones(patches))])
         named = set(ticks_of(text_of(chart, width, 8))[0].values())
-        assert len(named) > 1 and named <= set(range(patches))
+        assert len(named) >= min(patches, 2) and named <= set(range(patches))
 
 
 @pytest.mark.parametrize("x", [None, [0.1, 0.2, 0.3, 0.4, 0.5], [9, 7, 4, 2, 1]])

@@ -145,7 +145,7 @@ async def test_the_cursors_charts_tell_the_species_apart_in_a_small_terminal(set
                     rows.setdefault(segment.style.color, set()).add(y)
         hosts, parasitoids = (rows[pane.ink(name).color] for name in ("hosts", "parasitoids"))
         assert len(hosts) >= 6 and len(parasitoids) >= 2
-        assert ("×1k" in screen(app)) == bool(settings)
+        assert bool(re.search("━ ×(1k|10k)", screen(app))) == bool(settings)
         assert "patterned" in screen(app)
 
 

@@ -86,12 +86,12 @@ class Colouring:
             top = view.top(species)
             low = f"{compact(top / 10**LOG_DECADES if view.log else 0)} "
             high = f" {compact(top)}{'+' if species in self._clipped else ' '}"
-            high += "locked " * (species in view.locked)
+            high += ("locked " if room > 25 else "L ") * (species in view.locked)
             name = ""
             if len(view.species) > 1:
                 name = f"{names[species][: max(room - len(low + high) - _SHORTEST_BAR - 1, 5)]} "
             bar = self._bar(species, room - cell_len(name + low + high))
-            low, high = (low, high) if bar else ("≤", high.strip())
+            low, high = (low, high) if bar else (f"{low.strip()}–", high.strip())
             ink = SPECIES_INKS[species] if len(self._shown) == 1 else "faint"
             part = [*words(name, ink), *words(low), *bar, *words(high)]
             line += Segment.adjust_line_length(part, room, self._pane.base)

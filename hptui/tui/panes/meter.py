@@ -13,6 +13,7 @@ from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 
 _DECADES = 3  # the gauge spans this many on each side of the threshold
+_DEPTH = 1e-6  # the chart reaches down to this share of the threshold
 
 
 def verdict(snapshot: Snapshot) -> tuple[str, str]:
@@ -79,7 +80,10 @@ class MeterPane(Pane):
             correlation = f"pairwise r {snapshot.pairwise_correlation:.2f}"
             remarks.append((f"{correlation}; weather gives V a floor", "faint"))
         lines += [line for remark in remarks for line in self.wrapped(*remark, width)]
-        chart = departure_chart(story, 1e-7)
+        chart = departure_chart(story)
+        if chart.y_range:  # a curve that sinks lower leaves the chart, rather than lie at a tick
+            bottom, top = chart.y_range
+            chart = replace(chart, y_range=(max(bottom, _DEPTH * story.current.limit), top))
         if not story.by_correlation:  # the reading and the subtitle say what its header would
             chart = replace(chart, y_label="", levels={"": story.current.limit})
         return lines + self.charts([chart], width, height - len(lines))

@@ -1,6 +1,7 @@
 """The patch under the cursor: its densities, its past, and its row."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,24 +50,23 @@ class ProbePane(Pane):
         # The tape's last frame comes before any stroke made since.
         past = np.array([*(frame[:, down, across] for frame in tape[:-1]), here]).T
         times = (snapshot.generation + np.arange(1 - past.shape[1], 1)) * snapshot.story.time_step
-        transect = snapshot.fields[:, row]
-        peaks = np.maximum(np.hstack([past, transect]).max(axis=1), self._usual_peaks(snapshot))
-        factors = _magnified(peaks)
-        top = 0, round_up(float((peaks * factors).max()))
-
-        def curves(x: Floats, layers: Floats) -> list[Series]:
-            # A cell has one colour, which goes to the species in the picture.
-            order = sorted(range(len(species)), key=lambda i: i in self.view.species)
-            labels = [f"×{compact(factor)}" * (factor > 1) for factor in factors]
-            return [Series(x, layers[i] * factors[i], labels[i], SPECIES_INKS[i]) for i in order]
-
+        usual = self._usual_peaks(snapshot)
         names = ("column", f"along row {row}") if rows > 1 else ("patch", "every patch")
-        along = curves(np.arange(float(columns)), transect)
+        along = self._chart(*names, np.arange(float(columns)), snapshot.fields[:, row], usual)
         panels: list[Panel] = [
-            Chart("", snapshot.current.kind.clock, "this patch", curves(times, past), y_range=top),
-            Chart("", *names, along, y_range=top, marks=[(column, "")]),
+            self._chart(snapshot.current.kind.clock, "this patch", times, past, usual),
+            replace(along, marks=[(column, "")]),
         ]
         return [*reading, *self.charts(panels, width, height - len(reading))]
+
+    def _chart(self, x_label: str, y_label: str, x: Floats, layers: Floats, usual: Floats) -> Chart:
+        peaks = np.maximum(layers.max(axis=1), usual)
+        factors = _magnified(peaks)
+        labels = [f"×{compact(factor)}" * (factor > 1) for factor in factors]
+        # A cell has one colour, which goes to the species in the picture.
+        order = sorted(range(len(layers)), key=lambda i: i in self.view.species)
+        series = [Series(x, layers[i] * factors[i], labels[i], SPECIES_INKS[i]) for i in order]
+        return Chart("", x_label, y_label, series, y_range=(0, round_up((peaks * factors).max())))
 
     @staticmethod
     def _usual_peaks(snapshot: Snapshot) -> Floats:

@@ -14,6 +14,7 @@ from hptui.tui.timeline import Snapshot
 
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
 _BARS = ((1, 0), (0, 0), (0, 1))  # species and patch
+_NAMES = ("hosts", "N"), ("parasitoids", "paras.", "P")
 _BASIN_STEPS = 10  # naming the basin takes a long integration, so the name is kept this long
 _SCALE_STEPS = 40
 
@@ -58,7 +59,8 @@ class RefugeBars:
         for (species, _), value in zip(_BARS, values, strict=True):
             name = snapshot.current.species[species]
             numbers += words(compact(value).center(room), "plain")
-            names += words((name if len(name) <= room else name[0].upper()).center(room), name)
+            fitting = next((each for each in _NAMES[species] if len(each) < room), "")
+            names += words(fitting.center(room), name)
         exposed = f"{values[1] / max(values[1] + values[2], 1e-300):.0%}"
         choices = f"open: {exposed} of hosts", f"open: {exposed}"
         share = next((each for each in choices if len(each) < 2 * room), "open")

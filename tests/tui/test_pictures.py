@@ -177,7 +177,7 @@ async def test_no_chart_of_the_old_run_is_drawn_beside_a_new_one():
         await shows(app, "100k")
         # On a slow link the charts wait long for their turn.
         app.frames._chart_due = dict.fromkeys(app.frames._chart_due, np.inf)
-        app.runs.open_preset("chain")
-        await shows(app, "Chain of 5")
-        assert "100k" not in screen(app) and "Variance" not in screen(app)
-        assert app.view.top(0) < 20
+        old = {name: text_of(app, name) for name in ("series", "phase", "meter")}
+        app.runs.open_preset("invasion")  # its panes stand in the same places
+        await shows(app, "Lattice 200×200")
+        assert all(text_of(app, name) != lines for name, lines in old.items())

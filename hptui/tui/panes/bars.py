@@ -5,8 +5,8 @@ import math
 from rich.cells import cell_len
 from rich.segment import Segment
 
+from hptui.drawing.axes import compact
 from hptui.drawing.cells import Line
-from hptui.drawing.terminal import compact
 from hptui.scenarios.values import show
 from hptui.tui.keys import KEYS
 from hptui.tui.panes.pane import Pane
@@ -30,13 +30,13 @@ class StatusLine(Pane):
             Segment(" hptui ", self.ink("complete", bold=True)),
             *self.words(f"{name[:24]}  ", "plain"),
         ]
+        unit, per_step = "gen", 1.0
         if snapshot is not None:
             current = snapshot.current
             knob = current.kind.dispersal_speed
-            clock = (
-                f"  time {current.time_of(snapshot.generation)}" if current.kind.time_step else ""
-            )
-            line += [Segment(f"gen {snapshot.generation}{clock}  ", self.base)]
+            if current.kind.time_step:
+                unit, per_step = "time", snapshot.story.time_step
+            line += [Segment(f"{unit} {current.time_of(snapshot.generation)}  ", self.base)]
             line += [Segment(f"{knob} {show(current[knob])}  ", self.ink("parasitoids", bold=True))]
         if pace.paused:
             line += [Segment("paused  ", self.ink("alert", bold=True))]
@@ -44,14 +44,19 @@ class StatusLine(Pane):
             line += self.words("ended; r restarts  ", "alert")
         line += self.words(busy and f"{busy}  ", "aggregated")
         lagging = not pace.paused and 0 < rate < 0.8 * pace.speed
-        speed = "flat out" if math.isinf(pace.speed) else f"{compact(pace.speed)} gen/s"
-        facts = f"{speed}{f' (making {compact(rate)})' * lagging} · stride {pace.stride or 'auto'} "
+        speed = (
+            "flat out" if math.isinf(pace.speed) else f"{compact(pace.speed * per_step)} {unit}/s"
+        )
+        making = f" (making {compact(rate * per_step)})" * lagging
+        facts = f"{speed}{making} · stride {pace.stride or 'auto'} "
         if self.notice:
             words, error = self.notice
             line += [Segment(f" {words}", self.ink("alert" if error else "plain", bold=True))]
         room = self.content_size.width - Segment.get_line_length(line)
-        facts = facts if len(facts) <= room else ""
-        padding = self.words(" " * (room - len(facts)))
+        link = self.view.link
+        choices = [f"{link} · {facts}", f"{link} "] if link else []
+        facts = next((each for each in [*choices, facts] if cell_len(each) <= room), "")
+        padding = self.words(" " * (room - cell_len(facts)))
         self._used = self.content_size.width - room
         self.set_lines([line + padding + self.words(facts)])
 

@@ -20,6 +20,7 @@ _SCALE_FRAMES = 40
 class View:
     look: Look = field(default_factory=Look)
     detail: int = 0
+    link: str = ""  # a few words on the link's rate, for the status line
     species: tuple[int, ...] = (0,)
     log: bool = False
     locked: frozenset[int] = frozenset()

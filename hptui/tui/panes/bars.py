@@ -50,8 +50,10 @@ class StatusLine(Pane):
             words, error = self.notice
             line += [Segment(f" {words}", self.ink("alert" if error else "plain", bold=True))]
         room = self.content_size.width - Segment.get_line_length(line)
-        facts = facts if len(facts) <= room else ""
-        padding = self.words(" " * (room - len(facts)))
+        link = self.view.link
+        choices = [f"{link} · {facts}", f"{link} "] if link else []
+        facts = next((each for each in [*choices, facts] if cell_len(each) <= room), "")
+        padding = self.words(" " * (room - cell_len(facts)))
         self._used = self.content_size.width - room
         self.set_lines([line + padding + self.words(facts)])
 

@@ -17,7 +17,17 @@ def scratch(tmp_path, monkeypatch):
     """Each test works in its own folder, with its own saved app state."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
-    for name in ("NO_COLOR", "COLORTERM", "COLORFGBG"):
+    for name in (
+        "NO_COLOR",
+        "COLORTERM",
+        "COLORFGBG",
+        "TMUX",
+        "STY",
+        "ZELLIJ",
+        "SSH_CONNECTION",
+        "SSH_CLIENT",
+        "SSH_TTY",
+    ):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("TERM", "xterm-256color")
 

@@ -13,12 +13,35 @@ import termios
 import time
 from collections import deque
 
+import pyte
+
 ESCAPES = re.compile(rb"\x1b\[[0-9;?<>=]*[ -/]*[@-~]")
 QUERY = b"\x1b[6n"
+REPLY = "\x1b[5;5R"
+_NOT_INHERITED = (
+    "COLORTERM",
+    "NO_COLOR",
+    "COLUMNS",
+    "LINES",
+    "LC_",
+    "SSH_",
+    "TMUX",
+    "STY",
+    "ZELLIJ",
+)
+
+
+def rendered(terminal):
+    screen = pyte.Screen(*terminal.size)
+    pyte.ByteStream(screen).feed(bytes(terminal.received).replace(QUERY, b""))
+    return screen
 
 
 class Terminal:
-    """Output crosses the link at `bytes_per_second`, waiting in a buffer as it would in sshd."""
+    """Output crosses the link at `bytes_per_second`, waiting in a buffer as it would in sshd.
+
+    While `answers` is false, questions about the cursor are only counted, in `frames`.
+    """
 
     def __init__(
         self,
@@ -27,17 +50,14 @@ class Terminal:
         bytes_per_second=1e12,
         delay=0.0,
         answers=True,
+        program=(sys.executable, "-m", "hptui"),
         **environment,
     ):
         self.master, self.slave = pty.openpty()
         self.resize(*size)
-        inherited = {
-            k: v
-            for k, v in os.environ.items()
-            if k not in ("COLORTERM", "NO_COLOR", "COLUMNS", "LINES")
-        }
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith(_NOT_INHERITED)}
         self.process = subprocess.Popen(
-            [sys.executable, "-m", "hptui", *arguments],
+            [*program, *arguments],
             stdin=self.slave,
             stdout=self.slave,
             stderr=self.slave,
@@ -45,7 +65,7 @@ class Terminal:
             start_new_session=True,
             preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
         )
-        self._rate, self._delay, self._answers = bytes_per_second, delay, answers
+        self._rate, self._delay, self.answers = bytes_per_second, delay, answers
         self._downward, self._upward = deque(), deque()
         self._link_free = 0.0
         self.received = bytearray()
@@ -66,6 +86,7 @@ class Terminal:
             self.master = None
 
     def resize(self, columns, rows):
+        self.size = columns, rows
         fcntl.ioctl(self.master, termios.TIOCSWINSZ, struct.pack("4H", rows, columns, 0, 0))
 
     def type(self, keys):
@@ -84,8 +105,8 @@ class Terminal:
             self.received += self._downward.popleft()[1]
             queries = self.received.count(QUERY, start)
             self.frames += queries
-            if queries and self._answers:
-                self.type("\x1b[5;5R" * queries)
+            if queries and self.answers:
+                self.type(REPLY * queries)
         while self._upward and self._upward[0][0] <= time.monotonic():
             os.write(self.master, self._upward.popleft()[1])
 
@@ -93,6 +114,16 @@ class Terminal:
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             self._pump()
+
+    def wait_until(self, condition, timeout=90):
+        deadline = time.monotonic() + timeout
+        while not condition():
+            assert time.monotonic() < deadline, "timed out"
+            self.watch(0.02)
+
+    def wait_to_show(self, *phrases):
+        """Until all of them are on the screen at once."""
+        self.wait_until(lambda: all(map("".join(rendered(self).display).__contains__, phrases)))
 
     def wait_for(self, pattern, since=None, timeout=90):
         """The first match in the text received from `since` on; by default, from now."""

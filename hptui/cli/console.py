@@ -6,7 +6,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -27,11 +27,29 @@ def say(*lines: object) -> None:
             print(printable(line), file=sys.stderr, flush=True)
 
 
+class _Plain:
+    """A terminal that is sent stand-ins for the characters it lacks."""
+
+    def __init__(self, stream: IO[str], table: dict[int, str]) -> None:
+        self._stream, self._table = stream, table
+
+    def write(self, text: str) -> int:
+        return self._stream.write(text.translate(self._table))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
 @functools.cache
 def console(stderr: bool = False) -> "Console":
     from rich.console import Console
 
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    from hptui.drawing.characters import stand_ins
+
+    screen = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if screen.is_terminal and (table := stand_ins()) is not None:
+        screen.file = cast(IO[str], _Plain(screen.file, table))
+    return screen
 
 
 def _readable(value: Any) -> str:

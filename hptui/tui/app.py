@@ -11,11 +11,14 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from textual import events
+from textual.actions import SkipAction
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
+from textual.widgets import TextArea
 
 from hptui.drawing import palette
+from hptui.drawing.characters import StandIns
 from hptui.reading.scenario_files import Loaded
 from hptui.scenarios.catalogue import presets
 from hptui.scenarios.scenario import Scenario
@@ -25,8 +28,10 @@ from hptui.tui.controls.cursor import Cursor
 from hptui.tui.controls.display import Display
 from hptui.tui.controls.jobs import Jobs
 from hptui.tui.controls.runs import Runs, opening_speed
+from hptui.tui.controls.terminal import Terminal
 from hptui.tui.frames import Frames
 from hptui.tui.keys import KEYS
+from hptui.tui.link import SILENT_SECONDS, Link
 from hptui.tui.notices import Notices
 from hptui.tui.panes.bars import KeyBar, StatusLine
 from hptui.tui.panes.correlation import CorrelationPane
@@ -49,6 +54,7 @@ class HptuiApp(App[None]):
     BINDINGS: ClassVar[list[BindingType]] = [
         *(Binding(key.keys, f"key({n})", key.title, show=False) for n, key in enumerate(KEYS)),
         Binding("ctrl+c", "quit", show=False, priority=True),
+        Binding("ctrl+z", "suspend_process", show=False, priority=True),  # in dialogs too
     ]
 
     def __init__(
@@ -57,6 +63,7 @@ class HptuiApp(App[None]):
         fps: float = 20.0,
         speed: float | None = None,
         dropped: tuple[Path, Saved] | None = None,
+        stand_ins: StandIns | None = None,
     ) -> None:
         super().__init__(ansi_color="NO_COLOR" in os.environ or None)
         self.animation_level = "none"
@@ -82,6 +89,8 @@ class HptuiApp(App[None]):
             lambda words: self.soon(lambda: self.tell(words)),
             lambda words: self.soon(lambda: self._failed(words)),
         )
+        self.link = Link(self)
+        self.terminal: Terminal = Terminal(self, stand_ins)
         self.runs: Runs = Runs(self, loaded, dropped)
         self.clock: Clock = Clock(self)
         self.looks: Display = Display(self)
@@ -138,7 +147,8 @@ class HptuiApp(App[None]):
     def on_mount(self) -> None:
         self._event_loop = asyncio.get_running_loop()
         self.frames = Frames(self)
-        self.frames.link.ask()
+        self.link.open()
+        self.set_interval(SILENT_SECONDS, self.link.ping)
         self.theme_changed_signal.subscribe(self, lambda theme: self.redraw())
         self.redraw()
         self.run_worker(self.frames.run(), name="frames")
@@ -153,6 +163,11 @@ class HptuiApp(App[None]):
         key = KEYS[number]
         if (self.snapshot or not key.needs_run) and inspect.isawaitable(done := key.action(self)):
             await done
+
+    def action_suspend_process(self) -> None:
+        if isinstance(self.focused, TextArea):
+            raise SkipAction  # there it undoes typing
+        self.terminal.suspend()
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
         for number, key in enumerate(KEYS):
@@ -177,7 +192,7 @@ class HptuiApp(App[None]):
         self.call_later(self.redraw)
 
     def on_cursor_position(self, event: events.CursorPosition) -> None:
-        self.frames.link.replied()
+        self.link.replied()
 
     def on_correlation_pane_estimated(self) -> None:
         self.frames.renew(self._correlation)
@@ -200,5 +215,5 @@ class HptuiApp(App[None]):
             self.run_worker(self._leave())
 
     async def _leave(self) -> None:
-        await self.frames.link.drain()
+        await self.link.drain()
         self.exit()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hptui.errors import explain
 from hptui.tui import layout
-from hptui.tui.link import SPARSE, Link
+from hptui.tui.link import SPARSE
 from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 
@@ -23,7 +23,7 @@ _PREPARING = "Preparing the simulation. The first run compiles it, which takes a
 class Frames:
     def __init__(self, app: "HptuiApp") -> None:
         self._app = app
-        self.link = Link(app)
+        self.link = app.link
         self.drawn = 0
         self._wake, self._hurry = asyncio.Event(), asyncio.Event()
         self._arranged: dict[str, Any] = {}
@@ -83,7 +83,7 @@ class Frames:
     async def _draw(self, everything: bool) -> None:
         app, view = self._app, self._app.view
         view.look = replace(view.look, dark=app.current_theme.dark)
-        view.detail = self.link.detail
+        view.detail, view.link = self.link.detail, self.link.describe()
         everything |= await self.arrange()
         snapshot, worker = app.snapshot, app.worker
         app.status.draw(app.runs.name, snapshot, worker.pace, worker.rate, app.jobs.busy_with())

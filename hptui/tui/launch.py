@@ -7,6 +7,7 @@ import sys
 import threading
 from typing import Any
 
+from hptui.drawing.characters import stand_ins
 from hptui.reading.scenario_files import Loaded
 from hptui.tui import recovery
 from hptui.tui.app import HptuiApp
@@ -21,7 +22,13 @@ def _watch_for_hangup(terminal: int) -> None:
 
 
 def launch(loaded: Loaded, fps: float, speed: float | None) -> None:
-    app = HptuiApp(loaded, fps, speed, recovery.newest())
+    app = HptuiApp(loaded, fps, speed, recovery.newest(), stand_ins())
+    if sys.platform != "win32":
+        from hptui.tui.driver import TerminalDriver
+
+        app.driver_class = TerminalDriver
+    # Textual draws on this stream. Whatever the terminal lacks has been replaced by then.
+    sys.stderr.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
     kept = False
 
     def keep_state() -> None:

@@ -3,17 +3,10 @@
 import termios
 from pathlib import Path
 
-import pyte
 import pytest
 
 from tests.conftest import cli
-from tests.terminal import QUERY, Terminal
-
-
-def rendered(terminal, size):
-    screen = pyte.Screen(*size)
-    pyte.ByteStream(screen).feed(bytes(terminal.received).replace(QUERY, b""))
-    return screen
+from tests.terminal import QUERY, Terminal, rendered
 
 
 def test_keys_pause_and_a_clean_exit():
@@ -24,8 +17,8 @@ def test_keys_pause_and_a_clean_exit():
         terminal.watch(2)
         sent = len(terminal.received)
         terminal.watch(1)
-        assert len(terminal.received) == sent
-        screen = rendered(terminal, (100, 30))
+        assert terminal.received[sent:] in (b"", QUERY)
+        screen = rendered(terminal)
         assert (
             len({screen.buffer[row][column].bg for row in range(3, 25) for column in range(3, 45)})
             >= 8
@@ -74,7 +67,7 @@ def test_a_dropped_connection_is_offered_at_the_next_start():
 def test_a_terminal_gets_a_summary_and_not_csv():
     with Terminal("run", "waves", "-n", "300", size=(100, 60)) as terminal:
         assert terminal.wait_for_exit(120) == 0
-        text = "\n".join(rendered(terminal, (100, 60)).display)
+        text = "\n".join(rendered(terminal).display)
     assert (
         "Phase portrait" in text
         and "At generation 300: patterned" in text

@@ -49,7 +49,12 @@ class Runs(Part):
         welcome = preset.watch_for if preset and preset.scenario() == loaded.scenario else None
         welcome = _REOPENED if loaded.saved else welcome
         notice = " ".join(
-            [welcome or "", *grid_notes(loaded.scenario), *idle_notes(loaded.scenario)]
+            [
+                welcome or "",
+                *self._app.terminal.notes(),
+                *grid_notes(loaded.scenario),
+                *idle_notes(loaded.scenario),
+            ]
         )
         self._app.worker.open(loaded.saved or loaded.scenario, None if self._dropped else notice)
         if self._dropped:

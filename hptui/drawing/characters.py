@@ -1,0 +1,85 @@
+"""Stand-ins for the characters that a terminal lacks, cell for cell."""
+
+import locale
+import os
+import re
+import unicodedata
+
+import psutil
+from rich.cells import cell_len
+
+from hptui import multiplexer
+
+# Each is tried in turn until one can be shown. Of a half block, a space leaves the lower colour.
+_LIKE = dict(
+    zip(
+        "╭╮╰╯━╌┃μ●○▀▄▁▂▃▅▆▇░▒▓█■▔▏▎▍▌▋▊▉▕▐▲▼▶◀↑↓←→⇧·⋅∗×÷−±≤≥≈√′’‘“”…–—",
+        "┌┐└┘─-│u*o =__▄▄██:o%@#-|||||##||^v><^v<>^.**x/-+<>~v'''\"\".--",
+        strict=True,
+    )
+)
+_DOTS_BY_ROW = (0x09, 0x12, 0x24, 0xC0)
+
+
+def _dots(bits: int) -> str:
+    rows = [row for row, mask in enumerate(_DOTS_BY_ROW) if bits & mask]
+    if not rows:
+        return " "
+    return ":" if rows[-1] - rows[0] > 1 else "'-."[(rows[0] + rows[-1] + 1) // 3]
+
+
+def _plainer(character: str) -> str:
+    if character in _LIKE:
+        return _LIKE[character]
+    name = unicodedata.name(character, "")
+    if name.startswith("BRAILLE"):
+        return _dots(ord(character) & 0xFF)
+    if name.startswith("BOX"):
+        return "+" if " AND " in name else "-" if "HORIZONTAL" in name else "|"
+    if greek := re.match(r"GREEK (SMALL|CAPITAL) LETTER (.)", name):
+        return greek[2].lower() if greek[1] == "SMALL" else greek[2]
+    base, width = unicodedata.normalize("NFKD", character)[0], cell_len(character)
+    return base if base != character and cell_len(base) == width else "?" * width
+
+
+class StandIns(dict[int, str]):
+    """A table for `str.translate` that leaves only characters of this encoding."""
+
+    def __init__(self, encoding: str) -> None:
+        self._encoding = encoding
+
+    def __missing__(self, code: int) -> str:
+        text = chr(code)
+        if not text.encode(self._encoding, "ignore"):
+            text = _plainer(text).translate(self)
+        self[code] = text
+        return text
+
+
+def _locale() -> str:
+    # Python swaps the C locale for UTF-8 as it starts, so the environment is read as it came.
+    try:
+        given = psutil.Process().environ()
+    except psutil.Error:
+        given = os.environ
+    return next(filter(None, map(given.get, ("LC_ALL", "LC_CTYPE", "LANG"))), "")
+
+
+def _speaks_utf8() -> bool:
+    name = _locale()
+    if multiplexer.ask_tmux("display-message", "-p", "#{client_utf8}") == "0":
+        return False
+    if not name:  # terminals do by now, but screen has to be told
+        return not os.environ.get("STY")
+    if "." not in name and name not in ("C", "POSIX"):
+        name = locale.getencoding()
+    return "utf8" in name.lower().replace("-", "")
+
+
+def stand_ins() -> StandIns | None:
+    """The table that this terminal needs, if it needs one."""
+    term = os.environ.get("TERM", "")
+    if not _speaks_utf8() or re.match(r"vt\d|ansi|cons\d|sun|dumb", term):
+        return StandIns("ascii")
+    # The Linux console's fonts have the lines and blocks of the IBM PC, but no braille.
+    return StandIns("cp437") if re.match(r"(screen\.)?linux", term) else None

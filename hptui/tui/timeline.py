@@ -142,12 +142,12 @@ class Timeline:
         return earlier[-back:][0] if earlier else self.simulation.generation
 
     def rewind(self, generation: int) -> bool:
-        """Go back to before that generation's events. False if that is too long ago.
+        """Go back to that generation. False if that is too long ago.
 
         Later events stay in the scenario until `branch`, or until the user does something else.
         """
         scenario = self.simulation.scenario
-        past = tuple(event for event in scenario.events if event.generation < generation)
+        past = tuple(event for event in scenario.events if event.generation <= generation)
         return self._replay_to(generation, replace(scenario, events=past))
 
     def _replay_to(self, generation: int, past: Scenario) -> bool:
@@ -169,7 +169,10 @@ class Timeline:
     def snapshot(self) -> Snapshot:
         self._file_rows()
         simulation = self.simulation
-        saved = simulation.save()
+        events, done = simulation.scenario.events, (saved := simulation.save()).events_done
+        if done < len(events) and events[done].generation == simulation.generation:
+            simulation.fields()  # applies them: a generation's fields come after its events
+            saved = simulation.save()
         if (
             time.monotonic() > self._moment_due
             and saved.state.generation > self._moments[-1][0].state.generation

@@ -7,7 +7,6 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from functools import partial
-from pathlib import Path
 from typing import Any, ClassVar
 
 from textual import events
@@ -19,10 +18,10 @@ from textual.widgets import TextArea
 
 from hptui.drawing import palette
 from hptui.drawing.characters import StandIns
+from hptui.kernels.progress import Compilation
 from hptui.reading.scenario_files import Loaded
 from hptui.scenarios.catalogue import presets
 from hptui.scenarios.scenario import Scenario
-from hptui.simulation import Saved
 from hptui.tui.controls.clock import Clock
 from hptui.tui.controls.cursor import Cursor
 from hptui.tui.controls.display import Display
@@ -30,6 +29,7 @@ from hptui.tui.controls.jobs import Jobs
 from hptui.tui.controls.runs import Runs, opening_speed
 from hptui.tui.controls.terminal import Terminal
 from hptui.tui.frames import Frames
+from hptui.tui.keeper import Keeper
 from hptui.tui.keys import KEYS
 from hptui.tui.link import SILENT_SECONDS, Link
 from hptui.tui.notices import Notices
@@ -62,7 +62,6 @@ class HptuiApp(App[None]):
         loaded: Loaded,
         fps: float = 20.0,
         speed: float | None = None,
-        dropped: tuple[Path, Saved] | None = None,
         stand_ins: StandIns | None = None,
     ) -> None:
         super().__init__(ansi_color="NO_COLOR" in os.environ or None)
@@ -89,9 +88,11 @@ class HptuiApp(App[None]):
             lambda words: self.soon(lambda: self.tell(words)),
             lambda words: self.soon(lambda: self._failed(words)),
         )
+        self.keeper = Keeper(lambda: self.worker.works)
+        self.compilation = Compilation(lambda: self.soon(lambda: self.frames.request(False)))
         self.link = Link(self)
         self.terminal: Terminal = Terminal(self, stand_ins)
-        self.runs: Runs = Runs(self, loaded, dropped)
+        self.runs: Runs = Runs(self, loaded)
         self.clock: Clock = Clock(self)
         self.looks: Display = Display(self)
         self.cursor: Cursor = Cursor(self)
@@ -147,6 +148,7 @@ class HptuiApp(App[None]):
     def on_mount(self) -> None:
         self._event_loop = asyncio.get_running_loop()
         self.frames = Frames(self)
+        self.compilation.watch()
         self.link.open()
         self.set_interval(SILENT_SECONDS, self.link.ping)
         self.theme_changed_signal.subscribe(self, lambda theme: self.redraw())
@@ -158,6 +160,7 @@ class HptuiApp(App[None]):
 
     def on_unmount(self) -> None:
         self.worker.stop()
+        self.compilation.stop()
 
     async def action_key(self, number: int) -> None:
         key = KEYS[number]
@@ -178,6 +181,7 @@ class HptuiApp(App[None]):
         yield SystemCommand("Choose a theme", "", self.action_change_theme)
 
     def on_key(self) -> None:
+        self.keeper.attend()
         if self.notices.showing:
             self.notices.clear()
             self.redraw()
@@ -210,7 +214,7 @@ class HptuiApp(App[None]):
         self.runs.change(event.settings)
 
     async def action_quit(self) -> None:
-        if self.jobs.let_go():
+        if await self.jobs.let_go():
             self.workers.cancel_all()
             self.run_worker(self._leave())
 

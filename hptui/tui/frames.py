@@ -7,6 +7,8 @@ import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from rich.text import Text
+
 from hptui.errors import explain
 from hptui.tui import layout
 from hptui.tui.link import SPARSE
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
     from hptui.tui.app import HptuiApp
 
 _CHART_SECONDS = 0.2  # charts are redrawn in turn, each about this often
-_PREPARING = "Preparing the simulation. The first run compiles it, which takes about ten seconds."
+_COMPILING = "Compiling the simulation for this processor. Later runs start at once."
 
 
 class Frames:
@@ -68,7 +70,13 @@ class Frames:
     def _draw_waiting(self) -> None:
         picture, console = self._app.picture, self._app.console
         picture.entitle("hptui")
-        lines = console.render_str(_PREPARING).wrap(console, max(picture.content_size.width - 2, 1))
+        width, compilation = max(picture.content_size.width - 2, 1), self._app.compilation
+        text = "Preparing the simulation."
+        if compilation.done or compilation.under_way:
+            done, expected = compilation.done, compilation.expected
+            bar = ("█" * (width * done // expected)).ljust(width, "░")
+            text = f"{_COMPILING}\n\n{bar}\n{done} of about {expected} functions"
+        lines = Text(text).wrap(console, width)
         picture.set_lines([picture.words(f" {line.plain}", "plain") for line in lines])
 
     def _draw_charts(self, snapshot: Snapshot, everything: bool) -> None:

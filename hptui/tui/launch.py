@@ -1,64 +1,78 @@
 """Running the app in a real terminal, which may hang up."""
 
+import contextlib
 import os
 import select
+import shlex
 import signal
 import sys
 import threading
+from pathlib import Path
 from typing import Any
 
 from hptui.drawing.characters import stand_ins
 from hptui.reading.scenario_files import Loaded
-from hptui.tui import recovery
 from hptui.tui.app import HptuiApp
+from hptui.tui.recovery import DROPPED
+
+_ENDINGS = ("SIGHUP", "SIGTERM", "SIGUSR1", "SIGUSR2")
 
 
 def _watch_for_hangup(terminal: int) -> None:
-    """Under nohup or setsid no SIGHUP comes, and Textual would spin on the dead terminal."""
+    """Under nohup or setsid no SIGHUP comes."""
     watcher = select.poll()
     watcher.register(terminal, 0)
     if watcher.poll()[0][1] & (select.POLLHUP | select.POLLERR):
         os.kill(os.getpid(), signal.SIGHUP)
 
 
+def _on_ending(handler: Any) -> None:
+    for name in _ENDINGS:
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), handler)
+
+
+def _farewell(kept: list[Path]) -> str:
+    if not kept:
+        return ""
+    first = shlex.join(["hptui", "tui", str(kept[0].absolute())])
+    others = f", with {len(kept) - 1} more from this sitting" * (len(kept) > 1)
+    return f"Your edited run is kept{others}. To go on, press o in the app, or:\n  {first}\n"
+
+
 def launch(loaded: Loaded, fps: float, speed: float | None) -> None:
-    app = HptuiApp(loaded, fps, speed, recovery.newest(), stand_ins())
+    app = HptuiApp(loaded, fps, speed, stand_ins())
     if sys.platform != "win32":
         from hptui.tui.driver import TerminalDriver
 
         app.driver_class = TerminalDriver
     # Textual draws on this stream. Whatever the terminal lacks has been replaced by then.
     sys.stderr.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
-    kept = False
 
-    def keep_state() -> None:
-        nonlocal kept
-        if not kept and app.snapshot is not None:
-            kept = True
-            recovery.keep(app.snapshot.saved)
+    def cut_off() -> None:
+        _on_ending(signal.SIG_IGN)
+        with contextlib.suppress(Exception):  # there is no one left to tell
+            app.keeper.close(DROPPED)
 
-    def hang_up(number: int, frame: Any) -> None:
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)
-        keep_state()
-        os._exit(130)  # there is no terminal left to restore
-
-    def terminate(number: int, frame: Any) -> None:
-        keep_state()
+    def end(number: int, frame: Any) -> None:
+        cut_off()
+        if signal.Signals(number).name == "SIGHUP" or app.terminal.lent:
+            os._exit(130)  # there is no terminal to restore
+        # On a dead link, restoring it would wait for ever.
+        threading.Timer(5, os._exit, [130]).start()
         app.request_exit(130)
 
-    for name in ("SIGTERM", "SIGUSR1", "SIGUSR2"):
-        signal.signal(getattr(signal, name, signal.SIGTERM), terminate)
-    if hasattr(signal, "SIGHUP"):
-        signal.signal(signal.SIGHUP, hang_up)
-        if sys.platform == "linux":
-            threading.Thread(
-                target=_watch_for_hangup, args=(sys.stdin.fileno(),), daemon=True
-            ).start()
+    _on_ending(end)
+    if sys.platform == "linux":
+        threading.Thread(target=_watch_for_hangup, args=(sys.stdin.fileno(),), daemon=True).start()
+    app.keeper.start(lambda: app.link.silent, lambda words: app.soon(lambda: app.tell(words, True)))
     # The screen then waits at most a millisecond for a worker that is running Python.
     sys.setswitchinterval(0.001)
     app.run()
     if app.return_code:
-        keep_state()
-    sys.stdout.flush()
+        cut_off()
+    with contextlib.suppress(OSError):
+        sys.stdout.buffer.write(os.fsencode(_farewell(app.keeper.kept)))
+        sys.stdout.flush()
     # The worker may be deep in a compilation, which the interpreter must not tear down under it.
     os._exit(app.return_code or 0)

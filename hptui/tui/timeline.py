@@ -65,6 +65,24 @@ class Timeline:
         self._moments = deque([(saved, self._history)], maxlen=kept)
         self._moment_due = 0.0
         self.touched = False  # until then, events still to come from the scenario are kept
+        self._parked: Saved | None = None
+
+    def saved(self) -> Saved:
+        return self._parked or self.simulation.save()
+
+    def park(self, rewindable: bool) -> None:
+        """Give up the memory that a run needs only while it is on screen."""
+        if self._parked is None:
+            self._file_rows()
+            self._parked, self._crop = self.simulation.save(), None
+            self._tape.clear()
+            del self.simulation
+        if not rewindable:
+            self._moments.clear()
+            self._moments.append((self._parked, self._history))
+
+    def unpark(self) -> None:
+        self.simulation, self._parked = Simulation(self.saved(), self._threads), None
 
     def _cropped(self, simulation: Simulation) -> Floats:
         top, left = self._crop or (0, 0)

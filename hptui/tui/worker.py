@@ -4,14 +4,16 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from hptui.analysis.strobe import Strobe
 from hptui.errors import DensityError, explain
 from hptui.machine import cores
 from hptui.scenarios.scenario import Scenario
 from hptui.simulation import Saved
+from hptui.tui.shelf import Label, Run, Shelf, Work
 from hptui.tui.timeline import Crop, Snapshot, Timeline
 
 Command = Callable[[Timeline], str | None]  # returns a notice for the user, if it has one
@@ -28,6 +30,15 @@ class Pace:
     fps: float = 20.0
 
 
+@dataclass(frozen=True)
+class Opening:
+    origin: Scenario | Saved
+    label: Label
+    notice: str = ""
+    pace: Mapping[str, Any] = field(default_factory=dict)  # changes to it
+    commit: Callable[[], None] = lambda: None  # once the run is built; it may still refuse
+
+
 class Worker:
     """`published`, `noticed` and `failed` are called on the worker's thread."""
 
@@ -40,11 +51,11 @@ class Worker:
     ) -> None:
         self.pace = pace
         self.latest: Snapshot | None = None  # replaced, never queued
+        self.works: tuple[Work, ...] = ()  # likewise
         self.rate = 0.0  # generations a second, as measured
         self._published, self._noticed, self._failed = published, noticed, failed
         self._jobs: queue.Queue[Callable[[], str | None] | None] = queue.Queue()
-        self._timeline: Timeline | None = None
-        self._previous: Timeline | None = None
+        self._shelf = Shelf()
         self._crop: Crop | None = None
         self._strobe = Strobe()
         self._step_seconds = _SLICE_SECONDS
@@ -55,34 +66,41 @@ class Worker:
         self._thread = threading.Thread(target=self._work, name="hptui-worker", daemon=True)
         self._thread.start()
 
-    def open(
-        self,
-        origin: Scenario | Saved,
-        notice: str | None = None,
-        then: Callable[[], None] = lambda: None,
-    ) -> None:
-        def job() -> str | None:
-            self._previous = None  # free it before the new one is built
+    @property
+    def _timeline(self) -> Timeline | None:
+        return self._shelf.current.timeline if self._shelf.current else None
+
+    def open(self, prepare: Callable[[Run | None], Opening], then: Callable[[Label], None]) -> None:
+        """`prepare` gets the present run, after all earlier commands. Failing changes nothing."""
+
+        def job() -> str:
+            opening = prepare(self._shelf.current)
             # One core is left to the screen.
-            self._switch_to(Timeline(origin, max(cores() - 1, 1)))
-            then()
-            return " ".join(
-                [notice or "", *(self._timeline.simulation.notes if self._timeline else ())]
-            ).strip()
+            timeline = Timeline(opening.origin, max(cores() - 1, 1))
+            opening.commit()
+            self.pace = replace(self.pace, **opening.pace)
+            self._shelf.put(Run(opening.label, timeline))
+            self._switched(then)
+            return " ".join([opening.notice, *timeline.simulation.notes]).strip()
 
         self._jobs.put(job)
 
-    def _switch_to(self, timeline: Timeline) -> None:
-        timeline.tape(self._crop)
-        self._previous, self._timeline, self._strobe = self._timeline, timeline, Strobe()
+    def _switched(self, then: Callable[[Label], None]) -> None:
+        run = self._shelf.current
+        assert run is not None
+        run.timeline.tape(self._crop)
+        self._strobe, self.rate, self._counted = Strobe(), 0.0, (time.monotonic(), 0)
+        then(run.label)
 
-    def reopen_previous(self, then: Callable[[], None]) -> None:
+    def reopen_previous(self, then: Callable[[Label], None]) -> None:
         def job() -> str:
-            if self._previous is None:
+            if not (others := len(self._shelf.earlier)):
                 return "There is no earlier run to go back to."
-            self._switch_to(self._previous)
-            then()
-            return "Back at the earlier run; u swaps again."
+            self._shelf.turn()
+            self.pace = replace(self.pace, paused=True)
+            self._switched(then)
+            more = "swaps again" if others == 1 else f"goes through the other {others}"
+            return f"Back at the earlier run; u {more}."
 
         self._jobs.put(job)
 
@@ -101,13 +119,15 @@ class Worker:
     def stop(self) -> None:
         self._jobs.put(None)
 
-    def wait_until_idle(self) -> None:
+    def wait_until_idle(self, seconds: float | None = None) -> None:
         """Block until every command sent so far has been carried out and published."""
-        self._jobs.join()
+        with self._jobs.all_tasks_done:
+            self._jobs.all_tasks_done.wait_for(lambda: not self._jobs.unfinished_tasks, seconds)
 
     def _publish(self, urgent: bool) -> None:
         if self._timeline is not None:
             self.latest = self._timeline.snapshot()
+            self.works = self._shelf.works(self.latest.saved)
             self._published(urgent)
 
     def _advance(self, timeline: Timeline, steps: int) -> None:

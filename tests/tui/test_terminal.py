@@ -1,10 +1,12 @@
 """The app and the readable summaries through a real pseudo-terminal."""
 
+import shlex
 import termios
 from pathlib import Path
 
 import pytest
 
+from hptui.writing.checkpoints import read_checkpoint
 from tests.conftest import cli
 from tests.terminal import QUERY, Terminal, rendered
 
@@ -29,7 +31,8 @@ def test_keys_pause_and_a_clean_exit():
         assert (
             b"\x1b[?1049l" in terminal.received[sent:] and b"\x1b[?25h" in terminal.received[sent:]
         )
-    assert not list(Path().rglob("*.ckpt"))
+        command = shlex.split(terminal.wait_for(r"To go on.*\s+hptui (.*)\r", since=sent)[1])
+    assert command[0] == "tui" and read_checkpoint(Path(command[1]))[0].events_done == 1
 
 
 @pytest.mark.parametrize("environment", [{"NO_COLOR": "1"}, {"TERM": "xterm"}])
@@ -60,8 +63,40 @@ def test_a_dropped_connection_is_offered_at_the_next_start():
     with Terminal() as terminal:
         terminal.wait_for("chain model at generation")
         terminal.type("y")
-        terminal.wait_for(r"gen \d+  k 11")
-    assert not list(Path().rglob("*.ckpt"))
+        terminal.wait_for(r"chain  gen \d+  k 11")
+    assert [path.name[:5] for path in Path().rglob("*.ckpt")] == ["open-"]
+
+
+@pytest.mark.slow
+def test_a_silently_dead_link_leaves_the_run_for_the_next_login():
+    with Terminal("tui", "chain", size=(80, 24)) as first:
+        first.wait_for(r"gen \d\d")
+        first.type("+ ")
+        first.wait_for("k 11  paused")
+        first.wait_until(lambda: list(Path().rglob("open-*.ckpt")))
+        with Terminal(size=(160, 24)) as beside:
+            beside.wait_for("Another login has chain open")
+            beside.type("q")
+            assert beside.wait_for_exit() == 0 and b"is kept" not in beside.received
+        first.answers = False
+        first.wait_until(lambda: list(Path().rglob("dropped-*.ckpt")))
+        with Terminal(size=(80, 24)) as second:
+            second.wait_for("chain model at generation")
+            second.type("y")
+            second.wait_for(r"gen \d+  k 11")
+            assert first.process.poll() is None
+            first.hang_up()
+            assert first.process.wait(30) == 130
+            assert [path.name[:5] for path in Path().rglob("*.ckpt")] == ["open-"]
+
+
+@pytest.mark.slow
+def test_the_first_compilation_shows_how_far_it_is(tmp_path):
+    with Terminal(size=(80, 24), NUMBA_CACHE_DIR=str(tmp_path / "code")) as terminal:
+        done = int(terminal.wait_for(r"\b([1-9]\d*) of about \d+ functions")[1])
+        terminal.wait_for(rf"\b(?!{done} )\d+ of about \d+ functions")
+        terminal.type("q")
+        assert terminal.wait_for_exit() == 0
 
 
 def test_a_terminal_gets_a_summary_and_not_csv():

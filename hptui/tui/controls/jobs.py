@@ -1,50 +1,61 @@
 """Work that goes on in the background: exports, and the threshold search."""
 
+import asyncio
 import threading
 from typing import TYPE_CHECKING
 
 from hptui.errors import InputError, explain
 from hptui.tui.controls.part import Part
+from hptui.tui.keeper import trouble
+from hptui.tui.recovery import KEPT
 
 if TYPE_CHECKING:
     from hptui.tui.app import HptuiApp
     from hptui.tui.dialogs.search import Search
 
+_LAST_EDIT_SECONDS = 3.0
+
 
 class Jobs(Part):
     def __init__(self, app: "HptuiApp") -> None:
         super().__init__(app)
-        self._search: Search | None = None
+        self._searches: list[Search] = []
         self._exports: list[threading.Thread] = []
-        self._leaving = self._warned = False
+        self._leaving = False
+        self._warned: set[str] = set()
 
     def busy_with(self) -> str:
         if any(thread.is_alive() for thread in self._exports):
             return "exporting"
-        return "searching (t)" if self._search and self._search.running else ""
+        if under_way := self._app.compilation.under_way:
+            return f"compiling {under_way[-1]}"
+        return "searching (t)" if any(search.running for search in self._searches) else ""
 
     def threshold(self) -> None:
         from hptui.studies.threshold import Protocol
         from hptui.tui.dialogs.search import Search, SearchScreen
 
-        app, search, protocol = self._app, self._search, Protocol()
+        app, protocol = self._app, Protocol()
         scenario = app.current.with_values({"k": 1}) if "k" in app.current.values else app.current
-        if search is None or search.scenario != scenario or search.cancelled:
+        self._searches = [each for each in self._searches if each.worth_keeping]
+        search = next((each for each in self._searches if each.scenario == scenario), None)
+        if search is None:
             try:
-                self._search = Search(
-                    scenario, protocol, app.runs.name, lambda: app.soon(self._search_ended)
-                )
+                search = Search(scenario, protocol, app.runs.name, self._search_ended)
             except InputError as error:
                 app.tell(str(error), error=True)
                 return
-            if search is not None:
-                search.cancel()
-        assert self._search is not None
-        app.open_dialog(SearchScreen(self._search, protocol))
+            for other in self._searches:  # one at a time
+                other.cancel()
+            self._searches.append(search)
+        app.open_dialog(SearchScreen(search, protocol))
 
-    def _search_ended(self) -> None:
-        if self._search and not self._search.running and len(self._app.screen_stack) == 1:
-            self._app.tell(f"Threshold of {self._search.label}: {self._search.status}")
+    def _search_ended(self, search: "Search") -> None:
+        def tell() -> None:
+            if len(self._app.screen_stack) == 1:
+                self._app.tell(f"Threshold of {search.label}: {search.status}")
+
+        self._app.soon(tell)
 
     def export(self) -> None:
         from hptui.tui.dialogs.export import ExportDialog, write_exports
@@ -67,14 +78,26 @@ class Jobs(Part):
 
         app.open_dialog(ExportDialog(snapshot, app.runs.name or "hptui"), start)
 
-    def let_go(self) -> bool:
-        """Stop everything so that the app can close, unless an export deserves a warning first."""
-        if self.busy_with() == "exporting" and not self._warned:
-            self._warned = True
-            warning = "An export is still being written; q again quits and leaves it short."
-            self._app.tell(warning, error=True)
+    async def let_go(self) -> bool:
+        """Keep the edits and stop everything, unless a loss deserves a warning first."""
+        app = self._app
+        if self.busy_with() == "exporting" and self._warns("export"):
+            app.tell("An export is still being written; q again quits and leaves it short.", True)
             return False
+        if app.snapshot is not None:  # an edit may still be on its way
+            await asyncio.to_thread(app.worker.wait_until_idle, _LAST_EDIT_SECONDS)
+        try:
+            await asyncio.to_thread(app.keeper.close, KEPT)
+        except Exception as error:  # whatever it is, the run is still there to export
+            if self._warns("save"):
+                app.tell(f"{trouble(error)} e exports it elsewhere; q again loses it.", True)
+                return False
         self._leaving = True
-        if self._search is not None:
-            self._search.cancel()
+        for search in self._searches:
+            search.cancel()
         return True
+
+    def _warns(self, loss: str) -> bool:
+        first = loss not in self._warned
+        self._warned.add(loss)
+        return first

@@ -1,12 +1,12 @@
 """Which run is on screen: opening, editing and restarting it, and going back to the last."""
 
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hptui.errors import InputError
 from hptui.reading.grid_settings import grid_notes
-from hptui.reading.scenario_files import Loaded
+from hptui.reading.scenario_files import NO_MODEL, Loaded
 from hptui.scenarios.catalogue import presets
 from hptui.scenarios.habitat import description
 from hptui.scenarios.scenario import Scenario, goes_on
@@ -17,7 +17,10 @@ from hptui.studies.idle import idle_notes
 from hptui.tui import recovery
 from hptui.tui.controls.part import Part
 from hptui.tui.dialogs.basic import Help, PresetPicker, RecoveryOffer
+from hptui.tui.recovery import Entry
+from hptui.tui.shelf import Label, Run
 from hptui.tui.timeline import Timeline
+from hptui.tui.worker import Opening
 
 if TYPE_CHECKING:
     from hptui.tui.app import HptuiApp
@@ -38,51 +41,82 @@ def opening_speed(scenario: Scenario) -> float:
     return max(alike, key=lambda each: each[0])[1] if alike else _UNFAMILIAR_SPEED
 
 
+def _afresh(origin: Scenario | Saved, label: Label, notice: str) -> Opening:
+    """At its own speed, and paused if it goes on from a saved moment."""
+    scenario = origin.scenario if isinstance(origin, Saved) else origin
+    pace = {"speed": opening_speed(scenario), "paused": isinstance(origin, Saved)}
+    return Opening(origin, label, notice, pace)
+
+
+def _opening(loaded: Loaded) -> Opening:
+    scenario, preset = loaded.scenario, presets().get(loaded.preset or "")
+    welcome = preset.watch_for if preset and preset.scenario() == scenario else ""
+    notes = [_REOPENED if loaded.saved else welcome, *grid_notes(scenario), *idle_notes(scenario)]
+    name = recovery.name_of(loaded.path) if loaded.path else loaded.preset or ""
+    return _afresh(loaded.saved or scenario, Label(name), " ".join(notes))
+
+
+def _recovering(entry: Entry) -> Opening:
+    """A kept file stays, as any checkpoint does. Any other becomes this login's own."""
+    label = Label(recovery.name_of(entry.path), recovered=entry.state != recovery.KEPT)
+
+    def take() -> None:
+        label.file = entry.take() if label.recovered else None
+
+    return replace(_afresh(entry.read(), label, _REOPENED), commit=take)
+
+
 class Runs(Part):
-    def __init__(self, app: "HptuiApp", loaded: Loaded, dropped: tuple[Path, Saved] | None) -> None:
+    def __init__(self, app: "HptuiApp", loaded: Loaded) -> None:
         super().__init__(app)
-        self.name = self._earlier_name = loaded.path.stem if loaded.path else loaded.preset or ""
-        self.opened, self._loaded, self._dropped = loaded.scenario, loaded, dropped
+        self._first = _opening(loaded)
+        self.name, self.opened = self._first.label.name, loaded.scenario
 
     def begin(self) -> None:
-        loaded, preset = self._loaded, presets().get(self._loaded.preset or "")
-        welcome = preset.watch_for if preset and preset.scenario() == loaded.scenario else None
-        welcome = _REOPENED if loaded.saved else welcome
-        notice = " ".join(
-            [
-                welcome or "",
-                *self._app.terminal.notes(),
-                *grid_notes(loaded.scenario),
-                *idle_notes(loaded.scenario),
-            ]
-        )
-        self._app.worker.open(loaded.saved or loaded.scenario, None if self._dropped else notice)
-        if self._dropped:
-            self._app.open_dialog(RecoveryOffer(recovery.describe(*self._dropped)), self._recover)
+        listed = recovery.entries()
+        offer = recovery.offer(listed)
+        live = [recovery.name_of(each.path) for each in listed if each.state == recovery.OPEN]
+        notes = [
+            *(f"Another login has {name} open; o takes it up here." for name in live[:1]),
+            self._first.notice,
+            *self._app.terminal.notes(),
+        ]
+        first = replace(self._first, notice="" if offer else " ".join(notes), pace={})
+        self._app.worker.open(lambda _: first, lambda label: None)
+        if offer:
+            entry, words = offer
+            words += " The key o lists other saved runs." * (len(listed) > 1)
+            self._app.open_dialog(
+                RecoveryOffer(words), lambda yes: self._open(entry) if yes else entry.discard()
+            )
 
-    def _on_switch(self, name: str, keep_view: bool = False) -> Callable[[], None]:
+    def _on_switch(self, keep_view: bool = False) -> Callable[[Label], None]:
         """What to do once the worker has taken up another run."""
 
-        def switched() -> None:
-            self._earlier_name, self.name = self.name, name
+        def switched(label: Label) -> None:
+            self.name = label.name
             self._app.view.begin_run(keep_view)
             self._app.redraw()
 
-        return lambda: self._app.soon(switched)
+        return lambda label: self._app.soon(lambda: switched(label))
 
-    def _open(self, origin: Scenario | Saved, name: str, notice: str) -> None:
-        self.opened = origin if isinstance(origin, Scenario) else origin.scenario
-        self._app.clock.set(speed=opening_speed(self.opened), paused=isinstance(origin, Saved))
-        self._app.worker.open(origin, notice, self._on_switch(name))
+    def _open(self, source: Loaded | Entry) -> None:
+        def prepare(present: Run | None) -> Opening:
+            if isinstance(source, Entry):
+                return _recovering(source)
+            opening = _opening(source)
+            data = [f"{source.path} {NO_MODEL}"] * bool(source.data_files)
+            return replace(opening, notice=" ".join([opening.notice, *data, *source.changes()]))
 
-    def _recover(self, wanted: bool) -> None:
-        assert self._dropped is not None
-        if wanted:
-            self._open(self._dropped[1], "recovered", _REOPENED)
-        recovery.discard(self._dropped[0])
+        self._app.worker.open(prepare, self._on_switch())
 
     def open_preset(self, name: str) -> None:
-        self._open(presets()[name].scenario(), name, presets()[name].watch_for)
+        self._open(Loaded(presets()[name].scenario(), preset=name))
+
+    def pick_file(self) -> None:
+        from hptui.tui.dialogs.opening import OpenDialog
+
+        self._app.open_dialog(OpenDialog(), self._open)
 
     def pick_preset(self) -> None:
         self._app.open_dialog(PresetPicker(), self.open_preset)
@@ -96,29 +130,29 @@ class Runs(Part):
         self._app.open_dialog(EquationsDialog(self._app.current), self.change)
 
     def _restart(self, settings: dict[str, Any], notice: str) -> None:
-        worker = self._app.worker
-
-        def restart(timeline: Timeline) -> None:
-            # Asked of the worker, so that edits still in its queue are included.
-            simulation = timeline.simulation
-            replay = not (timeline.touched or settings)  # a scenario's own events play again
+        def prepare(present: Run | None) -> Opening:
+            if present is None:  # the first one could not be opened
+                self.opened = self.opened.with_values(settings)
+                return Opening(self.opened, Label(self.name, bool(settings)), notice)
+            before, touched = present.label, present.timeline.touched
+            simulation = present.timeline.simulation
+            replay = not (touched or settings)  # a scenario's own events play again
             scenario = simulation.scenario if replay else simulation.current.with_values(settings)
-            then = self._on_switch(self.name, keep_view="size" not in settings)
-            worker.open(scenario, notice + " u goes back." * timeline.touched, then)
+            label = Label(before.name, before.changed or bool(settings), repeats=not settings)
+
+            def hand_over() -> None:
+                before.changed = False  # the new run has those settings too
+
+            return Opening(scenario, label, notice + " u goes back." * touched, commit=hand_over)
 
         self._app.tell("Restarting…")
-        if self._app.snapshot is None:
-            self.opened = self.opened.with_values(settings)
-            worker.open(self.opened)
-        else:
-            worker.send(restart)
+        self._app.worker.open(prepare, self._on_switch(keep_view="size" not in settings))
 
     def restart(self) -> None:
         self._restart({}, "Restarted.")
 
     def undo(self) -> None:
-        self._app.clock.set(paused=True)
-        self._app.worker.reopen_previous(self._on_switch(self._earlier_name))
+        self._app.worker.reopen_previous(self._on_switch())
 
     def disperse(self, direction: int) -> None:
         def change(timeline: Timeline) -> str | None:

@@ -28,22 +28,23 @@ class Search:
     """`rows` and `status` are replaced as the search goes, and may be read at any time."""
 
     def __init__(
-        self, scenario: Scenario, protocol: Protocol, name: str, ended: Callable[[], None]
+        self, scenario: Scenario, protocol: Protocol, name: str, ended: Callable[["Search"], None]
     ) -> None:
         self.scenario, self._ended = scenario, ended
         mobilities = "/".join(dict.fromkeys(map(show, mobility_values(scenario.values))))
         self.label = f"{name}, size {scenario.values.get('size')}, μ {mobilities}"
         self.rows: list[list[Any]] = []
         self.status = "starting…"
-        self.running = True
+        self.running, self._finished = True, False
         self._study = Threshold(scenario, {}, protocol)
         self._engine = Engine(max(cores() - 1, 1))
         self._refresh_due = 0.0
         threading.Thread(target=self._work, name="hptui-search", daemon=True).start()
 
     @property
-    def cancelled(self) -> bool:
-        return self._engine.cancel.is_set()
+    def worth_keeping(self) -> bool:
+        """Whether it has its answer, or is going to."""
+        return self._finished or (self.running and not self._engine.cancel.is_set())
 
     def cancel(self) -> None:
         self._engine.cancel.set()
@@ -75,6 +76,7 @@ class Search:
                 else ""
             )
             self.status = found + (remark[:1].upper() + remark[1:])
+            self._finished = True
         except Cancelled:
             self.status = "Cancelled."
         except Exception as error:  # shown on the screen; the app lives on
@@ -84,7 +86,7 @@ class Search:
                 self._refresh(journal)
                 journal.close()
             self.running = False
-            self._ended()
+            self._ended(self)
 
 
 class SearchScreen(Dialog[None]):
@@ -128,6 +130,8 @@ class SearchScreen(Dialog[None]):
             )
         if status != self._shown[1]:
             self._status.update(status)
+        if not self._search.running:
+            self.query_one(".dialog").border_subtitle = "esc closes"
         self._shown = rows, status
 
     def action_cancel(self) -> None:

@@ -1,0 +1,243 @@
+"""Nothing that the user has done is lost: by quitting, restarting, opening or a dead link."""
+
+import errno
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hptui
+from hptui.errors import InputError
+from hptui.simulation import Simulation
+from hptui.studies import threshold
+from hptui.tui import keeper, recovery, worker
+from hptui.tui.keeper import Keeper
+from hptui.tui.recovery import DROPPED, KEPT, OPEN
+from hptui.tui.shelf import Label, Run, Shelf, Work
+from hptui.tui.timeline import Timeline
+from hptui.writing.checkpoints import read_checkpoint, write_checkpoint
+from tests.tui.driving import edit, opened, press, screen, shows, until
+
+RELEASED = "dropped-20250102-030405-77.ckpt"
+
+
+def saved_at(generation):
+    simulation = Simulation(hptui.scenario("chain"))
+    simulation.advance(generation)
+    return simulation.save()
+
+
+def left_behind(name=RELEASED, generation=7):
+    path = Path("state/hptui") / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_checkpoint(path, saved_at(generation))
+    return path
+
+
+def on_disk():
+    """The state and generation of each file."""
+    return sorted(
+        (path.name.removeprefix("hptui-").split("-")[0], read_checkpoint(path)[0].state.generation)
+        for path in Path().rglob("*.ckpt")
+    )
+
+
+def disk_full(*_):
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+
+def test_files_follow_the_runs(monkeypatch):
+    first, second = Label("a/../b"), Label("")
+    works = [Work(first, saved_at(1), False)]
+    keeping = Keeper(lambda: works)
+    keeping.save(OPEN)
+    works[0] = Work(first, replace(saved_at(2), scenario=works[0].saved.scenario), True)
+    keeping.save(OPEN)
+    assert on_disk() == [(OPEN, 1)]
+    monkeypatch.setattr(keeper, "SAVE_SECONDS", 0)
+    keeping.save(DROPPED)
+    assert on_disk() == [(DROPPED, 2)]
+    works.insert(0, Work(second, saved_at(3), False))
+    keeping.save(OPEN)
+    assert on_disk() == [(KEPT, 2), (OPEN, 3)]
+    keeping.close(KEPT)
+    keeping.save(OPEN)
+    assert on_disk() == [(KEPT, 2)] and len(keeping.kept) == 1
+
+
+def test_a_failed_save_leaves_the_last_one(monkeypatch):
+    works = [Work(Label("a"), saved_at(1), False)]
+    keeping = Keeper(lambda: works)
+    Path("state").touch()  # so the working folder stands in for it
+    keeping.save(OPEN)
+    works[0] = Work(Label("b"), saved_at(2), True)
+    monkeypatch.setattr(keeper, "write_checkpoint", disk_full)
+    with pytest.raises(OSError):
+        keeping.save(OPEN)
+    assert on_disk() == [(OPEN, 1)]
+
+
+def test_a_run_that_was_taken_is_saved_again_only_for_someone_who_is_there():
+    works = [Work(Label("a"), saved_at(1), True)]
+    keeping = Keeper(lambda: works)
+    keeping.save(DROPPED)
+    next(Path().rglob("*.ckpt")).unlink()
+    keeping.save(DROPPED)
+    assert on_disk() == []
+    keeping.attend()
+    keeping.save(OPEN)
+    assert on_disk() == [(OPEN, 1)]
+
+
+def test_only_one_login_gets_a_file():
+    left_behind()
+    [mine], [theirs] = recovery.entries(), recovery.entries()
+    assert read_checkpoint(mine.take())[0].state.generation == 7
+    with pytest.raises(InputError, match="another login has taken it"):
+        theirs.take()
+    theirs.discard()
+    assert on_disk() == [(OPEN, 7)]
+
+
+def test_a_run_on_another_node_is_cut_off_once_its_file_goes_stale():
+    host = "0000" if recovery._HOST != "0000" else "0001"
+    path = left_behind(f"open-20250102-030405-{host}.77.1-mine.ckpt")
+    Path("state/hptui", RELEASED).write_text("damaged")
+    assert recovery.offer(recovery.entries()) is None
+    os.utime(path, (0, 0))
+    assert recovery.offer(recovery.entries())[0].path.samefile(path)
+
+
+def test_only_old_drafts_are_cleared_away():
+    old, fresh = left_behind(f"{RELEASED}.1.tmp"), left_behind(f"{RELEASED}.2.tmp")
+    whole = left_behind()
+    for path in (old, whole):
+        os.utime(path, (0, 0))
+    recovery.remove_old_drafts()
+    assert set(old.parent.iterdir()) == {fresh, whole}
+
+
+def test_the_shelf_keeps_every_edited_run_and_few_others():
+    shelf = Shelf()
+    for number in range(9):
+        timeline = Timeline(hptui.scenario("chain"), 1)
+        timeline.advance(number)
+        if number % 3 == 0:
+            timeline.edit({"k": 2})
+        shelf.put(Run(Label(str(number)), timeline))
+    visited = []
+    for _ in range(5):
+        shelf.turn()
+        visited.append(shelf.current.timeline.snapshot().generation)
+    assert visited == [7, 6, 3, 0, 8]
+
+
+async def test_two_restarts_and_u_find_the_edited_run_and_quitting_keeps_it():
+    async with opened("chain", size=(80, 24)) as (app, pilot):
+        await press(pilot, ".", "+", "a", ".")
+        before = app.snapshot
+        await pilot.press("r", "r")
+        await press(pilot, "u")
+        assert app.snapshot.saved.scenario == before.saved.scenario
+        np.testing.assert_array_equal(app.snapshot.fields, before.fields)
+        await pilot.press("r", "q")
+    assert on_disk() == [(KEPT, 2)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("keys", "kept"), [(".rlzpq", 0), ("+", 1), ("f", 1)])
+async def test_only_edits_are_kept_and_the_next_start_asks_nothing(keys, kept):
+    async with opened(size=(80, 24)) as (app, pilot):
+        await pilot.press(*keys)
+        if keys == "f":
+            await edit(pilot, "size", "12")
+            await press(pilot, "r")
+        app.keeper.save(OPEN)
+        await pilot.press("q")
+    assert [state for state, _ in on_disk()] == [KEPT] * kept
+    async with opened(size=(80, 24)) as (app, pilot):
+        assert len(app.screen_stack) == 1
+
+
+@pytest.mark.slow
+async def test_edits_that_cannot_be_kept_hold_up_quitting_once(monkeypatch):
+    monkeypatch.setattr(keeper, "write_checkpoint", disk_full)
+    async with opened(size=(160, 24)) as (app, pilot):
+        await pilot.press("+", "q")
+        await shows(app, "No space left")
+        assert app.return_code is None
+        await pilot.press("q")
+        await until(lambda: app.return_code == 0)
+
+
+@pytest.mark.slow
+async def test_a_recovery_file_stays_until_its_run_is_open(monkeypatch):
+    path = left_behind()
+    async with opened(size=(160, 24)) as (app, pilot):
+        await shows(app, "chain model at generation 7")
+        with monkeypatch.context() as patch:
+            patch.setattr(worker, "Timeline", disk_full)
+            await press(pilot, "y")
+        await shows(app, "No space left")
+        assert path.exists()
+        await press(pilot, "o", "enter")
+        await shows(app, "recovered  gen 7")
+        assert on_disk() == [(OPEN, 7)]
+        await pilot.press(".", "q")
+    assert on_disk() == [(KEPT, 8)]
+
+
+@pytest.mark.slow
+async def test_files_open_inside_the_app_and_bad_ones_lose_nothing():
+    Path("in here").mkdir()
+    Path("in here/[b]mine.toml").write_text('preset = "chain"\nk = 4\n')
+    Path("bad.toml").write_text("k = -1\n")
+    Path("bad.ckpt").write_text("nothing")
+    Path("huge.toml").write_text("size = 900000\n")
+    write_checkpoint(Path("c.ckpt"), saved_at(9))
+    kept = left_behind("kept-20250102-030405-abcd.77.1-old.ckpt")
+    async with opened(size=(120, 30)) as (app, pilot):
+        await press(pilot, ".", "+", "o")
+        await shows(app, "old: kept with your edits")
+        await pilot.press("delete")
+        assert kept.exists()
+        await pilot.press("delete")
+        assert not kept.exists()
+        for name, words in (
+            ("bad.toml", "bad.toml: k"),
+            ("bad.ckpt", "damaged or is not a checkpoint"),
+            ("no.toml", "cannot read no.toml"),
+            ("huge.toml", "GB of memory"),
+        ):
+            await pilot.press("ctrl+u", *name, "enter")
+            await shows(app, words)
+        assert app.snapshot.generation == 1 and app.worker.pace.paused
+        await pilot.press("o", "i", "tab", "down", "enter")
+        await shows(app, "[b]mine  gen")
+        await pilot.press("o", *"c.ckpt", "enter")
+        await shows(app, "c  gen 9  k 10  paused")
+        await press(pilot, "u", "u")
+        assert "spiral  gen 1  k 2" in screen(app)
+
+
+@pytest.mark.slow
+async def test_a_finished_search_is_kept(monkeypatch):
+    executed, execute = [], threshold.Threshold.execute
+
+    def counted(study, *arguments):
+        executed.append(study)
+        return execute(study, *arguments)
+
+    monkeypatch.setattr(threshold.Threshold, "execute", counted)
+    async with opened("metapopulation", size=(160, 48)) as (app, pilot):
+        await edit(pilot, "size", "6")
+        for mu, searches in (("0.5", 1), ("0.6", 2), ("0.5", 2)):
+            await edit(pilot, "mu", mu)
+            for _ in range(2):
+                await pilot.press("t")
+                await shows(app, "esc closes")
+                assert "Cancelled" not in screen(app)
+                await pilot.press("x", "escape")
+            assert len(executed) == searches

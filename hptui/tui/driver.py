@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _ESCAPE = "\x1b"
 _UNFINISHED = re.compile(r"\x1b(\[[0-?]*[ -/]*)?\Z")
+_BEHEADED_REPLY = re.compile(r"\[\d+;\d+R")
 _PATIENCE_SECONDS = 20.0
 
 
@@ -36,7 +37,9 @@ class PatientParser(XTermParser):
         self._unfinished, self._since = "", 0.0
 
     def feed(self, data: str) -> Iterable[Message]:
-        if self._unfinished == _ESCAPE and not data.startswith("["):
+        if not self._unfinished and _BEHEADED_REPLY.match(data):  # it had been given up for lost
+            data = _ESCAPE + data
+        elif self._unfinished == _ESCAPE and not data.startswith("["):
             yield from super().tick()  # if it has waited long, it was the key
         elif self._unfinished == _ESCAPE + "[" and data.startswith(_ESCAPE):
             yield Key("escape", _ESCAPE)  # two keys; Textual gives only the second

@@ -71,7 +71,7 @@ KEYS = (
     Key("e", "e", lambda app: app.jobs.export(),
         "Export CSV, fields, figure, scenario or checkpoint", "export", needs_run=True),
     Key("w", "w", lambda app: app.terminal.budget(),
-        "Raise the limit on what is sent to the terminal, for a faster link"),
+        "Next limit on the rate sent to the terminal; higher suits a fast link"),
     Key("U", "U", lambda app: app.terminal.characters(), "Plain characters, or all of them"),
     Key("ctrl+z", "ctrl+z", lambda app: app.terminal.suspend(), "Suspend; fg brings it back"),
     Key("escape", "esc", lambda app: app.looks.leave(),

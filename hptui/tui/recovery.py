@@ -24,8 +24,9 @@ from hptui.writing.checkpoints import read_checkpoint
 # On some login's screen; cut off from its terminal; edited, and then left on purpose.
 OPEN, DROPPED, KEPT = "open", "dropped", "kept"
 _NAME = re.compile(
-    r"(?:hptui-)?(?P<state>open|dropped|kept)-(?P<stem>\d{8}-\d{6}-"
-    r"(?:(?P<host>[0-9a-f]{4})\.)?(?P<pid>\d{1,9})(?:\.\d+-(?P<name>.*))?)\.ckpt"
+    r"(?:hptui-)?(?P<state>open|dropped|kept)-(?P<stem>"
+    r"\d{8}-\d{6}-(?P<host>[0-9a-f]{4})\.(?P<pid>\d{1,9})\.\d+-(?P<name>.*)"
+    r"|(?<=dropped-).+)\.ckpt"  # earlier releases name no owner
 )
 _STALE_SECONDS = 60  # an app that is alive touches its file far more often
 _HOST = f"{zlib.crc32(os.fsencode(socket.gethostname())) % 16**4:04x}"
@@ -71,10 +72,8 @@ class Entry:
 
     def _present_path(self) -> Path:
         """Its owner may have been cut off, or have come back, since it was listed."""
-        for path in (
-            self.path,
-            *(renamed(self.path, s, stem_of(self.path)) for s in (DROPPED, OPEN)),
-        ):
+        others = (renamed(self.path, state, stem_of(self.path)) for state in (DROPPED, OPEN))
+        for path in (self.path, *others):
             if path.exists():
                 return path
         raise InputError("That run is no longer there: another login has taken it.")
@@ -101,7 +100,7 @@ class Entry:
 def _entry(path: Path) -> Entry | None:
     if not (parts := _NAME.fullmatch(path.name)):
         return None
-    state, pid, touched = parts["state"], int(parts["pid"]), path.stat().st_mtime
+    state, pid, touched = parts["state"], int(parts["pid"] or 0), path.stat().st_mtime
     here = parts["host"] == _HOST
     if here and pid == os.getpid() and state != KEPT and psutil.Process().create_time() < touched:
         return None  # the run on our own screen

@@ -45,6 +45,7 @@ def test_the_escape_key_is_still_a_key():
     assert parsed("\x1b", expected=False) == ["escape"]
     assert parsed("\x1b", "[", expected=False) == ["escape", "left_square_bracket"]
     assert parsed("\x1b", REPLY) == ["escape", "CursorPosition"]
+    assert parsed("\x1b", REPLY[1:], expected=False) == ["escape", "CursorPosition"]
     assert parsed("\x1b", "q") == ["escape", "q"]
     assert parsed("\x1b", "[", REPLY) == ["escape", "left_square_bracket", "CursorPosition"]
 

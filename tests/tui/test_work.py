@@ -110,6 +110,13 @@ def test_a_run_on_another_node_is_cut_off_once_its_file_goes_stale():
     assert recovery.offer(recovery.entries())[0].path.samefile(path)
 
 
+def test_a_users_own_checkpoints_are_not_mistaken_for_saved_runs():
+    for name in ("dropped-1.ckpt", "hptui-open-field.ckpt", "hptui-dropped-1.ckpt"):
+        Path(name).touch()
+    assert [entry.path.name for entry in recovery.entries()] == ["hptui-dropped-1.ckpt"]
+    assert recovery.name_of(Path("open-field.ckpt")) == "open-field"
+
+
 def test_only_old_drafts_are_cleared_away():
     old, fresh = left_behind(f"{RELEASED}.1.tmp"), left_behind(f"{RELEASED}.2.tmp")
     whole = left_behind()
@@ -231,6 +238,8 @@ async def test_a_finished_search_is_kept(monkeypatch):
         return execute(study, *arguments)
 
     monkeypatch.setattr(threshold.Threshold, "execute", counted)
+    brief = threshold.Protocol(packs=1, patches=1, generations=200, max_k=3)
+    monkeypatch.setattr(threshold, "Protocol", lambda: brief)
     async with opened("metapopulation", size=(160, 48)) as (app, pilot):
         await edit(pilot, "size", "6")
         for mu, searches in (("0.5", 1), ("0.6", 2), ("0.5", 2)):

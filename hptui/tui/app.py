@@ -7,26 +7,31 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from functools import partial
-from pathlib import Path
 from typing import Any, ClassVar
 
 from textual import events
+from textual.actions import SkipAction
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding, BindingType
 from textual.screen import Screen
+from textual.widgets import TextArea
 
 from hptui.drawing import palette
+from hptui.drawing.characters import StandIns
+from hptui.kernels.progress import Compilation
 from hptui.reading.scenario_files import Loaded
 from hptui.scenarios.catalogue import presets
 from hptui.scenarios.scenario import Scenario
-from hptui.simulation import Saved
 from hptui.tui.controls.clock import Clock
 from hptui.tui.controls.cursor import Cursor
 from hptui.tui.controls.display import Display
 from hptui.tui.controls.jobs import Jobs
 from hptui.tui.controls.runs import Runs, opening_speed
+from hptui.tui.controls.terminal import Terminal
 from hptui.tui.frames import Frames
+from hptui.tui.keeper import Keeper
 from hptui.tui.keys import KEYS
+from hptui.tui.link import SILENT_SECONDS, Link
 from hptui.tui.notices import Notices
 from hptui.tui.panes.bars import KeyBar, StatusLine
 from hptui.tui.panes.correlation import CorrelationPane
@@ -49,6 +54,7 @@ class HptuiApp(App[None]):
     BINDINGS: ClassVar[list[BindingType]] = [
         *(Binding(key.keys, f"key({n})", key.title, show=False) for n, key in enumerate(KEYS)),
         Binding("ctrl+c", "quit", show=False, priority=True),
+        Binding("ctrl+z", "suspend_process", show=False, priority=True),  # in dialogs too
     ]
 
     def __init__(
@@ -56,7 +62,7 @@ class HptuiApp(App[None]):
         loaded: Loaded,
         fps: float = 20.0,
         speed: float | None = None,
-        dropped: tuple[Path, Saved] | None = None,
+        stand_ins: StandIns | None = None,
     ) -> None:
         super().__init__(ansi_color="NO_COLOR" in os.environ or None)
         self.animation_level = "none"
@@ -82,7 +88,11 @@ class HptuiApp(App[None]):
             lambda words: self.soon(lambda: self.tell(words)),
             lambda words: self.soon(lambda: self._failed(words)),
         )
-        self.runs: Runs = Runs(self, loaded, dropped)
+        self.keeper = Keeper(lambda: self.worker.works)
+        self.compilation = Compilation(lambda: self.soon(lambda: self.frames.request(False)))
+        self.link = Link(self)
+        self.terminal: Terminal = Terminal(self, stand_ins)
+        self.runs: Runs = Runs(self, loaded)
         self.clock: Clock = Clock(self)
         self.looks: Display = Display(self)
         self.cursor: Cursor = Cursor(self)
@@ -138,7 +148,9 @@ class HptuiApp(App[None]):
     def on_mount(self) -> None:
         self._event_loop = asyncio.get_running_loop()
         self.frames = Frames(self)
-        self.frames.link.ask()
+        self.compilation.watch()
+        self.link.open()
+        self.set_interval(SILENT_SECONDS, self.link.ping)
         self.theme_changed_signal.subscribe(self, lambda theme: self.redraw())
         self.redraw()
         self.run_worker(self.frames.run(), name="frames")
@@ -148,11 +160,17 @@ class HptuiApp(App[None]):
 
     def on_unmount(self) -> None:
         self.worker.stop()
+        self.compilation.stop()
 
     async def action_key(self, number: int) -> None:
         key = KEYS[number]
         if (self.snapshot or not key.needs_run) and inspect.isawaitable(done := key.action(self)):
             await done
+
+    def action_suspend_process(self) -> None:
+        if isinstance(self.focused, TextArea):
+            raise SkipAction  # there it undoes typing
+        self.terminal.suspend()
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
         for number, key in enumerate(KEYS):
@@ -163,6 +181,7 @@ class HptuiApp(App[None]):
         yield SystemCommand("Choose a theme", "", self.action_change_theme)
 
     def on_key(self) -> None:
+        self.keeper.attend()
         if self.notices.showing:
             self.notices.clear()
             self.redraw()
@@ -177,7 +196,7 @@ class HptuiApp(App[None]):
         self.call_later(self.redraw)
 
     def on_cursor_position(self, event: events.CursorPosition) -> None:
-        self.frames.link.replied()
+        self.link.replied()
 
     def on_correlation_pane_estimated(self) -> None:
         self.frames.renew(self._correlation)
@@ -195,10 +214,10 @@ class HptuiApp(App[None]):
         self.runs.change(event.settings)
 
     async def action_quit(self) -> None:
-        if self.jobs.let_go():
+        if await self.jobs.let_go():
             self.workers.cancel_all()
             self.run_worker(self._leave())
 
     async def _leave(self) -> None:
-        await self.frames.link.drain()
+        await self.link.drain()
         self.exit()

@@ -7,9 +7,11 @@ import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from rich.text import Text
+
 from hptui.errors import explain
 from hptui.tui import layout
-from hptui.tui.link import SPARSE, Link
+from hptui.tui.link import SPARSE
 from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 
@@ -17,13 +19,13 @@ if TYPE_CHECKING:
     from hptui.tui.app import HptuiApp
 
 _CHART_SECONDS = 0.2  # charts are redrawn in turn, each about this often
-_PREPARING = "Preparing the simulation. The first run compiles it, which takes about ten seconds."
+_COMPILING = "Compiling the simulation for this processor. Later runs start at once."
 
 
 class Frames:
     def __init__(self, app: "HptuiApp") -> None:
         self._app = app
-        self.link = Link(app)
+        self.link = app.link
         self.drawn = 0
         self._wake, self._hurry = asyncio.Event(), asyncio.Event()
         self._arranged: dict[str, Any] = {}
@@ -68,7 +70,13 @@ class Frames:
     def _draw_waiting(self) -> None:
         picture, console = self._app.picture, self._app.console
         picture.entitle("hptui")
-        lines = console.render_str(_PREPARING).wrap(console, max(picture.content_size.width - 2, 1))
+        width, compilation = max(picture.content_size.width - 2, 1), self._app.compilation
+        text = "Preparing the simulation."
+        if compilation.done or compilation.under_way:
+            done, expected = compilation.done, compilation.expected
+            bar = ("█" * (width * done // expected)).ljust(width, "░")
+            text = f"{_COMPILING}\n\n{bar}\n{done} of about {expected} functions"
+        lines = Text(text).wrap(console, width)
         picture.set_lines([picture.words(f" {line.plain}", "plain") for line in lines])
 
     def _draw_charts(self, snapshot: Snapshot, everything: bool) -> None:
@@ -83,7 +91,7 @@ class Frames:
     async def _draw(self, everything: bool) -> None:
         app, view = self._app, self._app.view
         view.look = replace(view.look, dark=app.current_theme.dark)
-        view.detail = self.link.detail
+        view.detail, view.link = self.link.detail, self.link.describe()
         everything |= await self.arrange()
         snapshot, worker = app.snapshot, app.worker
         app.status.draw(app.runs.name, snapshot, worker.pace, worker.rate, app.jobs.busy_with())

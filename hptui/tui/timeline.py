@@ -65,6 +65,24 @@ class Timeline:
         self._moments = deque([(saved, self._history)], maxlen=kept)
         self._moment_due = 0.0
         self.touched = False  # until then, events still to come from the scenario are kept
+        self._parked: Saved | None = None
+
+    def saved(self) -> Saved:
+        return self._parked or self.simulation.save()
+
+    def park(self, rewindable: bool) -> None:
+        """Give up the memory that a run needs only while it is on screen."""
+        if self._parked is None:
+            self._file_rows()
+            self._parked, self._crop = self.simulation.save(), None
+            self._tape.clear()
+            del self.simulation
+        if not rewindable:
+            self._moments.clear()
+            self._moments.append((self._parked, self._history))
+
+    def unpark(self) -> None:
+        self.simulation, self._parked = Simulation(self.saved(), self._threads), None
 
     def _cropped(self, simulation: Simulation) -> Floats:
         top, left = self._crop or (0, 0)
@@ -142,12 +160,12 @@ class Timeline:
         return earlier[-back:][0] if earlier else self.simulation.generation
 
     def rewind(self, generation: int) -> bool:
-        """Go back to before that generation's events. False if that is too long ago.
+        """Go back to that generation. False if that is too long ago.
 
         Later events stay in the scenario until `branch`, or until the user does something else.
         """
         scenario = self.simulation.scenario
-        past = tuple(event for event in scenario.events if event.generation < generation)
+        past = tuple(event for event in scenario.events if event.generation <= generation)
         return self._replay_to(generation, replace(scenario, events=past))
 
     def _replay_to(self, generation: int, past: Scenario) -> bool:
@@ -169,7 +187,10 @@ class Timeline:
     def snapshot(self) -> Snapshot:
         self._file_rows()
         simulation = self.simulation
-        saved = simulation.save()
+        events, done = simulation.scenario.events, (saved := simulation.save()).events_done
+        if done < len(events) and events[done].generation == simulation.generation:
+            simulation.fields()  # applies them: a generation's fields come after its events
+            saved = simulation.save()
         if (
             time.monotonic() > self._moment_due
             and saved.state.generation > self._moments[-1][0].state.generation

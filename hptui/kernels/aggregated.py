@@ -164,6 +164,15 @@ def step_twin(
         row[count + species] = math.nan if not alive else 0.0 if total <= floors[species] else total
 
 
+@brief_kernel
+def forecast(
+    classes: Classes, weather: Floats, exposed: Integers, floors: Floats, records: Floats
+) -> None:
+    """Fill the twin's part of records[1:], with one shared factor of weather for each."""
+    for t in range(weather.size):
+        step_twin(classes, records[t], records[t + 1], weather[t], exposed, floors)
+
+
 @kernel
 def orbit(classes: Classes, floors: Floats, points: Floats) -> int:
     """Fill points[1:] with totals, and return how many came before the orbit ended."""

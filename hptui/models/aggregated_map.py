@@ -12,6 +12,7 @@ from hptui.models.compiled_rule import compiled_slopes, compiled_step
 from hptui.models.landscape import mean_of
 from hptui.models.protocol import Equilibria, Flags, Floats, Totals
 from hptui.models.units import extinction_floors
+from hptui.models.weather import Weather, exposed_species
 from hptui.rules.builtin import NICHOLSON_BAILEY
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import leaders
@@ -84,6 +85,17 @@ class AggregatedMap:
         per_patch = None if at_rest is None else at_rest / self.classes.counts.sum()
         done = aggregated.orbit(self.classes, extinction_floors(self._scenario, per_patch), points)
         return points[1 : done + 1]
+
+    def forecast(self, start: Totals, generation: int, steps: int) -> Floats:
+        scenario, count = self._scenario, len(start)
+        records = np.empty((steps + 1, 2 * count))
+        records[0, count:] = start
+        shared = (
+            Weather(scenario).shared(generation, steps) if scenario["noise"] else np.ones(steps)
+        )
+        floors = extinction_floors(scenario)
+        aggregated.forecast(self.classes, shared, exposed_species(scenario), floors, records)
+        return records[1:, count:]
 
     def jacobians(self, points: Floats) -> Floats:
         points = np.array(points, dtype=float, order="C")

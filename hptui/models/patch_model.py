@@ -10,7 +10,7 @@ from hptui.models.aggregated_map import AggregatedMap
 from hptui.models.protocol import Flags, Floats, State, fresh_record
 from hptui.models.records import layout_of
 from hptui.models.units import extinction_floors, units_for
-from hptui.models.weather import Weather
+from hptui.models.weather import Weather, exposed_species
 from hptui.scenarios.scenario import Scenario
 
 CALM = np.empty((1, 0)), np.ones(1)  # in place of weather
@@ -32,8 +32,7 @@ class PatchModel(ABC):
         self.units = units_for(scenario, scenario.kind.limit)
         self.floors = extinction_floors(scenario)
         self._weather = Weather(scenario) if scenario["noise"] else None
-        exposed = scenario["noise-on"].split(",")
-        self._exposed = np.array([name in exposed for name in scenario.species], dtype=np.int64)
+        self._exposed = exposed_species(scenario)
 
     @abstractmethod
     def fields(self) -> Floats: ...

@@ -45,6 +45,9 @@ class Aggregated(Protocol):
         `at_rest` is an equilibrium near the start, if one is known.
         """
 
+    def forecast(self, start: Totals, generation: int, steps: int) -> Floats:
+        """The next rows of a run's twin, were these its totals at this generation."""
+
     def jacobians(self, points: Floats) -> Floats:
         """The derivative of the map, or of the rates, at each point."""
 

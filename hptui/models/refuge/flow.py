@@ -131,6 +131,9 @@ class RefugeFlow:
         lost = is_lost(points, start, extinction_floors(self._scenario, at_rest))
         return points[: int(lost.argmax())] if lost.any() else points
 
+    def forecast(self, start: Totals, generation: int, steps: int) -> Floats:
+        return self.path(start, np.arange(steps + 1) * self._scenario["dt"])[1:]
+
     def jacobians(self, points: Floats) -> Floats:
         hosts, parasitoids = np.asarray(points, dtype=float).T
         share = self.exposed(parasitoids)

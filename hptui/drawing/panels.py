@@ -36,6 +36,8 @@ class Series:
     ink: str = "complete"
     look: Look = "line"
     upper: ArrayLike | None = None  # a band's upper edge
+    stressed: bool = False  # on paper: rings on a line that another may cover, or larger dots
+    tint: str = ""  # on paper: the ink of the curve that a faint band belongs to
 
     @classmethod
     def through(cls, points: Any, label: str, ink: str, look: Look = "line") -> "Series":
@@ -55,6 +57,7 @@ class Chart:
     y_range: tuple[float, float] | None = None
     levels: dict[str, float] = field(default_factory=dict)  # labelled horizontal rules
     marks: list[tuple[float, str]] = field(default_factory=list)  # moments on the x axis
+    x_names: tuple[str, ...] = ()  # of the places 1, 2, ... if x counts classes
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 
 _NARROWEST = 34
+_FEWEST_STEPS = 30  # a forecast needs some cycles to part from a spiral's totals
 
 
 class PhasePane(Pane):
@@ -16,9 +17,7 @@ class PhasePane(Pane):
         story = snapshot.story
         latest = story.history.recent[-1]
         baseline = bool(baseline_notes(snapshot.current.values))
-        if np.isnan(latest[story.layout.twin][0]):
-            remark = "no aggregated trajectory"
-        elif story.attractor is None:
+        if story.attractor is None:
             remark = "the well-mixed model dies out" if baseline else "no aggregated attractor"
         else:
             remark = "aggregated: a well-mixed baseline" * baseline
@@ -39,12 +38,14 @@ class PhasePane(Pane):
 
 class SeriesPane(Pane):
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
-        self.entitle("Totals through time")
         story = snapshot.story
         current, count = snapshot.current, len(story.layout.species)
         # Species share a chart when there is no room for one each.
         panels = min(count, max(width // _NARROWEST, 2))
         quick = current.kind.own is not None or current.values.get("local") == "logistic"
-        steps = 500 if story.plane else max(width // panels // (3 if quick else 1), 10)
+        steps = 500 if story.plane else max(width // panels // (3 if quick else 1), _FEWEST_STEPS)
+        twin = "well-mixed baseline" if baseline_notes(current.values) else "aggregated forecast"
+        drawn = bool(story.forecast_label(min(steps, story.longest_forecast), False))
+        self.entitle("Totals through time", f"dashed: {twin} from the left edge" * drawn)
         groups = np.array_split(np.arange(count), panels)
         return self.charts([totals_chart(story, g.tolist(), steps) for g in groups], width, height)

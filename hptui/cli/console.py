@@ -4,6 +4,7 @@ import contextlib
 import functools
 import re
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -83,12 +84,15 @@ def show_panels(panels: Sequence["Panel"]) -> None:
     width = min(screen.width // abreast, 90) - 2
     height = max(min(width // 4 + 2, 20), 11)
     for first in range(0, len(panels), abreast):
+        row = panels[first : first + abreast]
+        titles = [textwrap.wrap(printable(panel.title), max(width, 1)) for panel in row]
         blocks = [
             [
-                [Segment(printable(panel.title)[:width], Style(bold=True))],
+                *([Segment(line, Style(bold=True))] for line in title),
+                *[[]] * (max(map(len, titles)) - len(title)),
                 *terminal.draw(panel, width, height, look),
             ]
-            for panel in panels[first : first + abreast]
+            for panel, title in zip(row, titles, strict=True)
         ]
         for parts in zip(*blocks, strict=False):
             line = [s for part in parts for s in Segment.adjust_line_length(part, width + 2)]

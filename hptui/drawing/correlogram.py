@@ -7,7 +7,12 @@ from hptui.drawing.panels import Chart, Series
 
 
 def correlation_chart(
-    curve: Correlogram, title: str, unit: str = "", reach: float = np.inf, ink: str = "complete"
+    curve: Correlogram,
+    title: str,
+    unit: str = "",
+    reach: float = np.inf,
+    ink: str = "complete",
+    stretch: str = "",
 ) -> Chart:
     shown = curve.distance <= reach
     distance = curve.distance[shown]
@@ -22,5 +27,9 @@ def correlation_chart(
         series.append(Series(distance, lower, "95% bootstrap", "faint", "band", upper))
     series.append(Series(distance, curve.correlation[shown], title, ink))
     return Chart(
-        title, f"distance ({unit})" if unit else "distance", "correlation", series, levels={"": 0}
+        f"{title}, {stretch}" if stretch else title,
+        f"distance ({unit})" if unit else "distance",
+        "correlation",
+        series,
+        levels={"": 0},
     )

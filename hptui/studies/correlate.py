@@ -106,6 +106,7 @@ class Correlations:
     warnings: list[str] = field(default_factory=list)
     settled: dict[str, Any] = field(default_factory=dict)  # options that the data decided
     cell: float | None = None  # a patch's side in map units
+    stretch: str = ""  # the generations of a run that were correlated, in words
 
     def place_on_map(self, scenario: Scenario) -> None:
         """Give distances in map units too, if the scenario's grids have square cells."""
@@ -283,7 +284,9 @@ def correlate_run(
     simulation = Simulation(scenario, cores(), distances=False)
     result = correlate_frames(window_frames(simulation, until, window), simulation, settings)
     result.place_on_map(scenario)
-    if result.curves and (window := whole("window", window, 3, 10**7)) > until:
+    window = whole("window", window, 3, 10**7)
+    result.stretch = f"generations {max(until - window, 0) + 1:,}–{until:,}"
+    if result.curves and window > until:
         result.warnings.append(
             f"--window {window:,} is longer than the run, so all {until:,} generations are "
             "correlated, the transient included; raise --generations or lower --window."

@@ -218,6 +218,9 @@ def correlate(
         with whole_file(summary) as file:
             file.write(mixed_rows([_SUMMARY, *result.summary()]))
     delivery.charts(
-        [correlation_chart(c, _title(name), result.unit) for name, c in result.curves.items()]
+        [
+            correlation_chart(c, _title(name), result.unit, stretch=result.stretch)
+            for name, c in result.curves.items()
+        ]
     )
     _show(result, delivery.readable)

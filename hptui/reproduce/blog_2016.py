@@ -9,7 +9,7 @@ from hptui.drawing.panels import Chart, Heatmap, Panel, Series
 from hptui.models.protocol import Floats
 from hptui.reproduce.evidence import fewer, mostly
 from hptui.reproduce.experiment import Bench, Findings, field_map, patches, stack, where
-from hptui.studies.summaries import share_series
+from hptui.studies.summaries import share_series, with_interval_key
 
 _EDGES = {"absorbing": 50, "redistributing": 75}  # and the first generation that the post maps
 
@@ -165,11 +165,13 @@ def habitat_size(bench: Bench) -> Findings:
         ]
         for name in _EDGES
     }
-    series = [
-        s
-        for (name, counts), ink in zip(lasting.items(), ("deep", "parasitoids"), strict=True)
-        for s in share_series(sizes, [(c, replicates) for c in counts], name, ink)
-    ]
+    series = with_interval_key(
+        [
+            s
+            for (name, counts), ink in zip(lasting.items(), ("deep", "parasitoids"), strict=True)
+            for s in share_series(sizes, [(c, replicates) for c in counts], name, ink)
+        ]
+    )
     halfway = {
         name: next(
             (size for size, c in zip(sizes, counts, strict=True) if c >= replicates / 2), None

@@ -16,7 +16,7 @@ from hptui.studies.study import Row, wilson_interval
 from hptui.studies.sweep import Sweep
 from hptui.studies.threshold import START_TYPES
 
-_MOST_LISTED_VALUES = 25
+_MOST_LISTED_VALUES, _MOST_NAMED_VALUES = 25, 8
 
 
 def _percent(share: float) -> str:
@@ -43,7 +43,14 @@ def share_series(
     if not drawn or max(trials for _, trials in counts) == 1:
         return [line]
     low, high = np.array([wilson_interval(*count) for count in counts]).T
-    return [Series(x, low, "", "faint", "band", high), line]
+    return [Series(x, low, "", "faint", "band", high, tint=ink), line]
+
+
+def with_interval_key(series: list[Series]) -> list[Series]:
+    """One key for all the bands of `share_series`. It goes last, where a narrow legend ends."""
+    tints = [each.tint for each in series if each.look == "band"]
+    tint = tints[0] if len(tints) == 1 else ""
+    return series + [Series([], [], "95% interval", "faint", "band", [], tint=tint)] * bool(tints)
 
 
 def _kinds(outcomes: Counter[str]) -> tuple[int, int]:
@@ -60,8 +67,15 @@ def _share_chart(axis: Axis, by_value: dict[Any, Counter[str]], drawn: bool) -> 
             index and not series
         ):
             series += share_series(x, counts, label, ink, drawn)
-    name = axis.label if axis.numeric else f"{axis.name}, in the order given"
-    return Chart(f"Outcomes by {axis.name}", name, "share of runs", series, y_range=(-0.03, 1.03))
+    named = not axis.numeric and len(x) <= _MOST_NAMED_VALUES
+    return Chart(
+        f"Outcomes by {axis.name}" + ", in the order given" * (not axis.numeric),
+        axis.label,
+        "share of runs",
+        with_interval_key(series),
+        y_range=(-0.03, 1.03),
+        x_names=tuple(map(str, by_value)) * named,
+    )
 
 
 def sweep_summary(sweep: Sweep, rows: Iterable[Row]) -> Report:
@@ -153,8 +167,10 @@ def threshold_summary(design: Design, answers: list[Row], evidence: list[Row]) -
                 CYCLE[number],
                 every[0]["share_low"] is not None,
             )[-2 if design.size == 1 else -1 :]
+    title = "Starts that synchronise"
+    title += f", for the first {len(CYCLE)} of {design.size:,}" * (design.size > len(CYCLE))
     panels: list[Panel] = [
-        Chart("Starts that synchronise", "k", "share", series, y_range=(-0.03, 1.03))
+        Chart(title, "k", "share of starts", with_interval_key(series), y_range=(-0.03, 1.03))
     ]
     if len(design.axes) == 1 and design.axes[0].numeric and design.size > 1:
         points = np.array(
@@ -166,6 +182,7 @@ def threshold_summary(design: Design, answers: list[Row], evidence: list[Row]) -
                 design.axes[0].label,
                 "least k",
                 [Series.through(points, "", "deep", "points")],
+                y_range=(0, np.fmax.reduce(points[:, 1], initial=1) + 1),
             )
         )
     return Report([*design.columns, *EVIDENCE_HEADINGS], table, panels)

@@ -27,6 +27,7 @@ MOST_POINTS = 5_000_000
 _COLUMNS = ["lyapunov", "model", "branch", "outcome"]
 _EXPONENT_STEPS = 4000
 _NUDGE = 1e-7
+_SHORT_CYCLE = 32
 _OUT_OF_RANGE = "formula-failed"
 
 
@@ -134,14 +135,27 @@ def _panels(label: str, rows: list[list[Any]], model: str, species: tuple[str, .
     exponent = Series(
         values[firsts], exponents[firsts], "", "alert", "points" if one_branch else "dots"
     )
+    # Dots fine enough for chaos would hide an equilibrium or a short cycle.
+    _, column, counts = np.unique(values, return_inverse=True, return_counts=True)
+    few, lost = counts[column] <= _SHORT_CYCLE, np.isnan(first)
+    points = [
+        Series(values[chosen], first[chosen], "", model, "dots", stressed=stressed)
+        for chosen, stressed in ((~few, False), (few & ~lost, True))
+    ]
+    if lost.any():
+        points.append(Series(values[lost], np.zeros(lost.sum()), "no attractor", "faint", "cross"))
+    margin = 0.03 * np.ptp(values)
+    span = (values.min() - margin, values.max() + margin) if margin else None
     return [
+        Chart(f"Attractor of the {model} model", label, species[0], points, x_range=span),
         Chart(
-            f"Attractor of the {model} model",
+            "Largest Lyapunov exponent",
             label,
-            species[0],
-            [Series(values, first, "", model, "dots")],
+            "exponent",
+            [exponent],
+            x_range=span,
+            levels={"": 0.0},
         ),
-        Chart("Largest Lyapunov exponent", label, "exponent", [exponent], levels={"": 0.0}),
     ]
 
 

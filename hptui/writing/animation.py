@@ -1,19 +1,56 @@
 """A run as an animated GIF of its first species."""
 
+import functools
+import importlib.util
+import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
 
 from hptui.analysis.strobe import Strobe
 from hptui.drawing import cells, palette
-from hptui.drawing.panels import masked
+from hptui.drawing.panels import masked, round_up
 from hptui.models.protocol import Floats
 from hptui.simulation import Simulation
+from hptui.writing.numerals import tick_labels
 from hptui.writing.output import whole_file
 
 FRAMES = 120
-_SIDE, _CAPTION = 400, 18
-_LEVELS, _BLANK, _TEXT = 254, 254, 255
+_SIDE, _MARGIN, _LINE, _BAR = 400, 10, 24, 12  # pixels
+_LEVELS, _GREYS = 240, 16  # the palette: densities, then from the background to white text
+_BLANK = _LEVELS
+Pixels = NDArray[np.uint8]
+
+
+@functools.cache
+def _font() -> Any:
+    """That of the figures. Pillow's own lacks Greek letters and accents."""
+    spec = importlib.util.find_spec("matplotlib")
+    file = Path(spec.origin or "" if spec else "").parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
+    return ImageFont.truetype(file, 13) if file.is_file() else ImageFont.load_default(13)
+
+
+def _line(width: int, *texts: tuple[float, str, str]) -> Pixels:
+    """Each text is at a column, which is its left, middle or right: l, m or r."""
+    image = Image.new("L", (width, _LINE))
+    for column, text, anchor in texts:
+        ImageDraw.Draw(image).text((column, _LINE / 2), text, 255, _font(), anchor + "m")
+    return (_BLANK + np.asarray(image) // (256 // _GREYS)).astype(np.uint8)
+
+
+def _colour_bar(name: str, top: float, exceeded: bool) -> Pixels:
+    length = max(_SIDE, math.ceil(_font().getlength(name)))
+    width = length + 2 * _MARGIN
+    bar = np.full((_BAR + 3, width), _BLANK, np.uint8)
+    bar[:_BAR, _MARGIN:-_MARGIN] = palette.quantise(np.linspace(0, 1, length), _LEVELS)
+    places = [_MARGIN, width // 2, width - _MARGIN - 1]
+    bar[_BAR:, places] = _BLANK + _GREYS - 1
+    low, middle, high = tick_labels([0, top / 2, top])
+    ticks = zip(places, (low, middle, "≥ " * bool(exceeded) + high), "lmr", strict=True)
+    return np.vstack([_line(width, (width / 2, name, "m")), bar, _line(width, *ticks)])
 
 
 class Animation:
@@ -42,32 +79,28 @@ class Animation:
         return max(self._due, simulation.generation + 1)
 
     def save(self, path: Path) -> None:
-        from PIL import Image, ImageDraw
-
         scenario = self._simulation.scenario
-        top = float(np.nanquantile([frame for _, frame in self._frames], 0.999)) or 1.0
-        colours = [
-            *palette.ramp_rgb("viridis", _LEVELS).ravel().tolist(),
-            24,
-            24,
-            24,
-            235,
-            235,
-            235,
-        ]
-        rows, columns = self._frames[0][1].shape
+        frames = [frame for _, frame in self._frames]
+        # One scale for all frames. A passing outbreak exceeds it, or the rest would be dark.
+        peaks = np.nanquantile(frames, 0.999, axis=(1, 2))
+        top = round_up(min(peaks.max(), 1.5 * np.quantile(peaks, 0.75)) or np.nanmax(frames))
+        rows, columns = frames[0].shape
         scale = _SIDE // max(rows, columns)
+        bar = _colour_bar(f"{scenario.species[0]} per patch", top, np.nanmax(frames) > top)
+        width = bar.shape[1]
+        spare = width - columns * scale
+        greys = np.linspace(24, 235, _GREYS).round().astype(int).repeat(3)
+        colours = [*palette.ramp_rgb("viridis", _LEVELS).ravel().tolist(), *greys.tolist()]
+
         images = []
         for step, frame in self._frames:
             levels = palette.quantise(frame / top, _LEVELS)
             pixels = np.where(levels < 0, _BLANK, levels).astype(np.uint8)
             pixels = pixels.repeat(scale if rows > 1 else 80, axis=0).repeat(scale, axis=1)
-            margins = (0, _CAPTION), (0, max(260 - pixels.shape[1], 0))
-            image = Image.fromarray(np.pad(pixels, margins, constant_values=_BLANK))
+            pixels = np.pad(pixels, ((0, 0), (spare // 2, -(-spare // 2))), constant_values=_BLANK)
+            moment = f"{scenario.kind.clock} {scenario.time_of(step):,.12g}"
+            image = Image.fromarray(np.vstack([_line(width, (_MARGIN, moment, "l")), pixels, bar]))
             image.putpalette(colours)
-            moment = f"{scenario.kind.clock} {scenario.time_of(step)}"
-            caption = f"{moment}    {scenario.species[0]} 0 to {top:.3g}"
-            ImageDraw.Draw(image).text((4, len(pixels) + 3), caption, fill=_TEXT)
             images.append(image)
         with whole_file(path) as file:
             images[0].save(

@@ -5,15 +5,14 @@ import os
 import shlex
 from pathlib import Path
 
-from hptui.analysis.history import History
 from hptui.cli.console import progress_bar, say, show_table
 from hptui.cli.delivery import Delivery
+from hptui.cli.pictures import Pictures, from_step
 from hptui.cli.signals import deferred_stop
 from hptui.errors import DensityError
 from hptui.models.protocol import Floats
 from hptui.scenarios.values import show
 from hptui.simulation import Simulation
-from hptui.writing.animation import Animation
 from hptui.writing.output import STANDARD_OUTPUT, partial_of
 from hptui.writing.rasters import ascii_files
 from hptui.writing.recording import Outputs, Recording
@@ -53,12 +52,13 @@ def carry_on(
     delivery: Delivery,
     gif: Path | None,
     resumed: bool,
+    threads: int,
+    pictured_from: int = 0,
 ) -> None:
     say(*continuation(simulation.versions)[1], *simulation.notes)
     drawn = delivery.readable or delivery.plot
-    history = History.starting(simulation.generation, simulation.row())
+    pictures = Pictures(simulation, until, bool(drawn), bool(gif))
     twin_at_first = simulation.model.record[simulation.layout.twin][0] >= 0
-    animation = Animation(simulation, until) if gif else None
     rows_on_screen = (delivery.to_stdout or outputs.fields == STANDARD_OUTPUT) and os.isatty(1)
     bar = (
         contextlib.nullcontext(lambda done, total: None)
@@ -68,10 +68,8 @@ def carry_on(
     with deferred_stop() as stopped, bar as progress:
 
         def watch(rows: Floats) -> int | None:
-            nonlocal history
-            history = history.extended(rows) if drawn else history
             progress(simulation.generation, until)
-            return animation.watch(rows) if animation else None
+            return pictures.watch(rows)
 
         try:
             Recording(simulation, outputs, resumed).run(until, watch, stopped)
@@ -90,13 +88,22 @@ def carry_on(
             say(f"Go on with: {shlex.join(command)}")
         raise KeyboardInterrupt
 
+    # Only now, with the results safe, so that a job that is often cut short still gets on.
+    replay_stopped = False
+    if (delivery.plot or gif) and pictures.history.first > pictured_from:
+        with deferred_stop() as stopped:
+            pictures = from_step(pictured_from, pictures, simulation, threads, stopped)
+            replay_stopped = stopped()
     if drawn:
         from hptui.drawing.run_story import Story, run_panels
 
         model = simulation.model
         delivery.charts(
             run_panels(
-                Story.of(simulation, history), model.fields(), model.balanced(), model.habitable
+                Story.of(simulation, pictures.history),
+                model.fields(),
+                model.balanced(),
+                model.habitable,
             )
         )
     if delivery.readable:
@@ -112,8 +119,8 @@ def carry_on(
             strict=True,
         )
         say(f"Wrote {', '.join(f'{name} to {path}' for name, path in files)}.")
-    if animation and gif:
-        animation.save(gif)
+    if pictures.animation and gif:
+        pictures.animation.save(gif)
     if simulation.ended and any(
         e.generation > simulation.generation for e in simulation.scenario.events
     ):
@@ -128,3 +135,5 @@ def carry_on(
         fate = "diverged" + " or left the range of its formulas" * bool(simulation.current.kind.own)
         say(f"The aggregated model {fate}, so its cells are empty from then on.")
     say(*simulation.warnings, _verdict(simulation))
+    if replay_stopped:
+        raise KeyboardInterrupt

@@ -156,35 +156,27 @@ def start(
         outputs = replace(outputs, inputs=sorted(inputs))
     outputs = _take(delivery, replace(outputs, out_after=skipped, fields_after=skipped), gif)
 
+    threads, first = jobs or cores(), skipped or 0
     if again := _submitted_again(scenario, outputs, until, force):
         saved, outputs = again
         moment = f"{scenario.kind.clock} {scenario.time_of(saved.state.generation)}"
         if saved.ended or saved.state.generation == until:
             say(f"{checkpoint} is already at {moment}; add --force to run it again.")
-            # Its pictures cannot be drawn from the last state alone, so they stay as they are.
-            say(
-                *(
-                    f"{p} needs the run itself, so it is not drawn."
-                    for p in (plot, gif)
-                    if p and not p.exists()
-                )
-            )
-            delivery.plot = gif = None
+            delivery.plot, gif = (None if p and p.exists() else p for p in (delivery.plot, gif))
         else:
             say(f"Carrying on from {checkpoint}, at {moment}.")
-            say(*(f"{picture} will begin there." for picture in (plot, gif) if picture))
         if automatic(saved.scenario) != automatic(scenario):
             say("It was begun with numbers for its limits, not auto, and keeps them.")
         _require_new(delivery, outputs, gif)
-        carry_on(Simulation(saved, jobs or cores()), until, outputs, delivery, gif, resumed=True)
+        carry_on(Simulation(saved, threads), until, outputs, delivery, gif, True, threads, first)
         return
     _require_new(delivery, outputs, gif)
     if scenario["seed"] and not is_random(scenario):
         say(f"The seed does not change this run; {sources_of_chance(scenario)}.")
-    simulation = Simulation(scenario, jobs or cores())
+    simulation = Simulation(scenario, threads)
     simulation.aim_at(until)
-    simulation.run_to(skipped or 0)
-    carry_on(simulation, until, outputs, delivery, gif, resumed=skipped is not None)
+    simulation.run_to(first)
+    carry_on(simulation, until, outputs, delivery, gif, skipped is not None, threads, first)
 
 
 def _name_beside(path: Path, checkpoint: Path) -> str:
@@ -263,5 +255,5 @@ def resume(
         left.pop(_name_beside(path, checkpoint), None)
     marked = (outputs.out, outputs.out_mark), (outputs.fields, outputs.fields_mark)
     say(*(f"Continuing {path}." for path, mark in marked if mark))
-    simulation = Simulation(saved, jobs or cores())
-    carry_on(simulation, until, replace(outputs, left=left), delivery, gif, resumed=True)
+    outputs, threads = replace(outputs, left=left), jobs or cores()
+    carry_on(Simulation(saved, threads), until, outputs, delivery, gif, True, threads)

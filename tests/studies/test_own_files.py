@@ -88,10 +88,8 @@ def test_resume_spares_inputs_and_keeps_a_branch_of_the_fields():
 
 
 @pytest.mark.slow
-def test_a_dropped_threshold_is_another_run_and_no_empty_figure_is_drawn():
+def test_a_dropped_threshold_is_another_run():
     run = "run invasion --size 8 --out x.csv --checkpoint c"
     cli(f"{run} --threshold 2 -n 20")
-    assert "is not drawn" in cli(f"{run} --threshold 2 -n 20 --plot x.png").stderr
     assert "threshold was 2, and is now auto" in cli(f"{run} -n 30", status=2).stderr
-    assert not Path("x.png").exists()
     assert len(rows_of(Path("x.csv").read_text())) == 21

@@ -80,9 +80,10 @@ class Delivery:
         if self.file:
             write_sidecar(self.file, self.loaded.scenario, command, options, {"notes": notes})
 
-    def charts(self, panels: Sequence[Panel]) -> None:
+    def charts(self, panels: Sequence[Panel], brief: Sequence[Panel] = ()) -> None:
+        """`brief` stands in for them on a terminal, where a legend has one short line."""
         if self.readable:
-            show_panels(panels)
+            show_panels(brief or panels)
         if self.plot and panels:
             save_figure(self.plot, panels)
         elif self.plot:

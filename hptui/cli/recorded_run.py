@@ -97,15 +97,9 @@ def carry_on(
     if drawn:
         from hptui.drawing.run_story import Story, run_panels
 
-        model = simulation.model
-        delivery.charts(
-            run_panels(
-                Story.of(simulation, pictures.history),
-                model.fields(),
-                model.balanced(),
-                model.habitable,
-            )
-        )
+        story, model = Story.of(simulation, pictures.history), simulation.model
+        last = model.fields(), model.balanced(), model.habitable
+        delivery.charts(run_panels(story, *last), run_panels(story, *last, roomy=False))
     if delivery.readable:
         values = [
             None if value != value else value

@@ -168,7 +168,7 @@ def totals_chart(story: Story, species: Sequence[int], steps: int, roomy: bool =
         tends = 1.2 * lately if story.attractor is None else story.attractor[:, picked]
         top = _ceiling(lately, tends, *[twin[:, picked]] * bool(story.plane))
     # On one linear axis a rare species would lie flat along the bottom.
-    peaks = [peak for peak in totals[:, picked].max(axis=0).tolist() if peak > 1e-6 * top]
+    peaks = [peak for peak in totals[:, picked].max(axis=0).tolist() if peak > 1e-12 * top]
     log = roomy and bool(peaks) and max(peaks) > 30 * min(peaks)
     bottom = max(totals[:, picked].min(), min(peaks) / 1000) / 2 if log else 0
     return Chart(
@@ -278,7 +278,7 @@ def profile_chart(
 
 
 def run_panels(
-    story: Story, fields: Floats, balanced: Floats, habitable: Flags | None
+    story: Story, fields: Floats, balanced: Floats, habitable: Flags | None, roomy: bool = True
 ) -> list[Panel]:
     """Totals, phase portrait, V and the final field. Each title says which stretch it shows."""
     count, species = len(story.history.recent), story.scenario.species
@@ -290,15 +290,15 @@ def run_panels(
             title, "column", "row", masked(fields[0], habitable), f"{species[0]} per patch"
         )
     else:
-        final = replace(profile_chart(fields, balanced, species, True), title=f"Profile at {now}")
+        final = replace(profile_chart(fields, balanced, species, roomy), title=f"Profile at {now}")
         if picture == "patches":  # numbered from 1, as in the paper
             moved = [replace(each, x=np.add(each.x, 1)) for each in final.series]
             final = replace(final, series=moved, x_names=("1: open", "2: refuge"))
     window = max(count if story.plane else min(count, _FIGURE_STEPS + 1), 2)
     late = count if story.plane or count < 400 else count // 2 + 1
     return [
-        totals_chart(story, range(len(species)), window, roomy=True),
-        phase_chart(story, late, roomy=True),
-        departure_chart(story, roomy=True),
+        totals_chart(story, range(len(species)), window, roomy),
+        phase_chart(story, late, roomy=roomy),
+        departure_chart(story, roomy=roomy),
         final,
     ]

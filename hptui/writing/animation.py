@@ -49,7 +49,7 @@ def _colour_bar(name: str, top: float, exceeded: bool) -> Pixels:
     places = [_MARGIN, width // 2, width - _MARGIN - 1]
     bar[_BAR:, places] = _BLANK + _GREYS - 1
     low, middle, high = tick_labels([0, top / 2, top])
-    ticks = zip(places, (low, middle, "≥ " * bool(exceeded) + high), "lmr", strict=True)
+    ticks = zip(places, (low, middle, "≥ " * exceeded + high), "lmr", strict=True)
     return np.vstack([_line(width, (width / 2, name, "m")), bar, _line(width, *ticks)])
 
 
@@ -86,7 +86,7 @@ class Animation:
         top = round_up(min(peaks.max(), 1.5 * np.quantile(peaks, 0.75)) or np.nanmax(frames))
         rows, columns = frames[0].shape
         scale = _SIDE // max(rows, columns)
-        bar = _colour_bar(f"{scenario.species[0]} per patch", top, np.nanmax(frames) > top)
+        bar = _colour_bar(f"{scenario.species[0]} per patch", top, bool(np.nanmax(frames) > top))
         width = bar.shape[1]
         spare = width - columns * scale
         greys = np.linspace(24, 235, _GREYS).round().astype(int).repeat(3)

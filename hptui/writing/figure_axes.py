@@ -98,7 +98,12 @@ def _draw_series(axes: Any, chart: Chart, series: Series, shape: str) -> Any:
     elif x.size == 1 or (series.look == "points" and x.size <= _MOST_MARKED):
         style |= {"marker": shape, "markersize": 3.5}
     if chart.x_names:  # nothing lies between classes
-        style |= {"linestyle": "", "markersize": 9 if series.stressed else 5}
+        style |= {
+            "linestyle": "",
+            "markersize": 9 if series.stressed else 5,
+            "clip_on": False,
+            "in_layout": False,
+        }
     return axes.plot(x, y, color=colour, **style)[0]
 
 

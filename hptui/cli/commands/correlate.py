@@ -224,7 +224,10 @@ def correlate(
     if summary:
         with whole_file(summary) as file:
             file.write(mixed_rows([_SUMMARY, *result.summary()]))
-    charts = [correlation_chart(c, _title(name), result.unit) for name, c in result.curves.items()]
+    charts = [
+        correlation_chart(curve, _title(name), result.unit, stretch=result.stretch)
+        for name, curve in result.curves.items()
+    ]
     if request.compares and len(charts) == 2:
         (*bands, observed), [modelled] = (chart.series for chart in charts)
         both = [*bands, replace(observed, label="field data"), replace(modelled, ink="aggregated")]

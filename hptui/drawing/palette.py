@@ -32,6 +32,7 @@ _RAMPS = {
 }
 RAMPS = tuple(_RAMPS)
 SHADES = " ░▒▓█"
+SITE_SHADES = "o░▒▓█"  # a site is seen however few it holds
 _TRUE_LEVELS = 32
 _MIXED_LEVELS = 6  # per species, when both are shown at once
 _ON_DARK = {"deep": INKS["complete"]}
@@ -97,6 +98,10 @@ def ramp_colours(look: Look) -> tuple[Color, ...]:
     if look.depth == "256":
         return tuple(Color.from_ansi(number) for number in _RAMPS[look.ramp][1])
     return tuple(Color.from_rgb(*rgb) for rgb in ramp_rgb(look.ramp, _TRUE_LEVELS).tolist())
+
+
+def link_colour(look: Look) -> Color:
+    return Color.from_ansi(239 if look.dark else 250)
 
 
 @functools.cache

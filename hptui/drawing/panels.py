@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from hptui.drawing.site_map import SiteMap
 
 # Okabe-Ito hues, which stay apart with any colour blindness, and a violet for a sixth species.
 INKS = {
@@ -62,7 +65,10 @@ class Chart:
 
 @dataclass(frozen=True)
 class Heatmap:
-    """values[row, column]. Without `x` and `y` it is a map, with row 0 at the top."""
+    """values[row, column]. Without `x` and `y` it is a map, with row 0 at the top.
+
+    With `sites`, its one row holds a value for each of them, drawn at its place.
+    """
 
     title: str
     x_label: str
@@ -72,6 +78,7 @@ class Heatmap:
     categories: tuple[str, ...] = ()  # names of the whole-number values, if they are classes
     x: ArrayLike | None = None
     y: ArrayLike | None = None
+    sites: "SiteMap | None" = None
 
     @property
     def top(self) -> float:

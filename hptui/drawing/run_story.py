@@ -13,6 +13,7 @@ from hptui.analysis.history import History
 from hptui.analysis.phase_plane import PhasePlane, plane_of
 from hptui.drawing.panels import SPECIES_INKS, Chart, Heatmap, Panel, Series, masked, round_up
 from hptui.drawing.phase import equilibrium_markers, orbit_in_plane, plane_labels, plane_series
+from hptui.drawing.site_map import site_map
 from hptui.models.protocol import Flags, Floats
 from hptui.models.records import Layout, layout_of
 from hptui.scenarios.events import Edit
@@ -112,8 +113,8 @@ class Story:
         """`V` where the departure is the variance itself; `scaled` where it is in natural units."""
         latest, layout = self.history.recent[-1], self.layout
         name = "V" if latest[layout.departure] == latest[layout.variance] else "departure"
-        is_map = self.current.kind.picture == "map"
-        return f"scaled {name}" if is_map and self.disparity != latest[layout.departure] else name
+        scaled = self.current.kind.is_landscape and self.disparity != latest[layout.departure]
+        return f"scaled {name}" if scaled else name
 
     def marks(self) -> list[tuple[float, str]]:
         marks = []
@@ -284,11 +285,11 @@ def run_panels(
     count, species = len(story.history.recent), story.scenario.species
     picture, now = story.scenario.kind.picture, story.stretch(1)
     final: Panel
-    if picture == "map":
-        title = f"{species[0][0].upper()}{species[0][1:]} at {now}"
-        final = Heatmap(
-            title, "column", "row", masked(fields[0], habitable), f"{species[0]} per patch"
-        )
+    if story.scenario.kind.is_landscape:
+        title, sites = f"{species[0][0].upper()}{species[0][1:]} at {now}", site_map(story.current)
+        label = f"{species[0]} per {'site' if sites else 'patch'}"
+        names = sites.names if sites else ("column", "row")
+        final = Heatmap(title, *names, masked(fields[0], habitable), label, sites=sites)
     else:
         final = replace(profile_chart(fields, balanced, species, roomy), title=f"Profile at {now}")
         if picture == "patches":  # numbered from 1, as in the paper

@@ -99,14 +99,16 @@ class _Strips:
 
 
 def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: Style) -> list[Line]:
-    values = np.asarray(heatmap.values, dtype=float)
+    values, sites = np.asarray(heatmap.values, dtype=float), heatmap.sites
     if heatmap.categories:
         colours = tuple(Color.parse(code) for code in CATEGORY_COLOURS)
         glyphs, names = "█▒·▓░ ", dict(enumerate(heatmap.categories))
     else:
-        colours, glyphs = palette.ramp_colours(look), palette.SHADES + " "
+        colours, glyphs = (
+            palette.ramp_colours(look),
+            (palette.SITE_SHADES if sites else palette.SHADES) + " ",
+        )
         levels = len(colours) if look.coloured_cells else len(palette.SHADES)
-        values = palette.quantise(values / heatmap.top, levels).astype(float)
         names = {0: "0", levels - 1: compact(heatmap.top)}
     keys = [
         ("█", name, base + Style(color=colours[code]))
@@ -114,7 +116,8 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
         else (glyphs[code], name, base)
         for code, name in names.items()
     ]
-    is_map, aspect = heatmap.x is None, 2 * values.shape[1] / len(values)
+    high, wide = sites.shape if sites else values.shape
+    is_map, aspect = heatmap.x is None, 2 * wide / high
     if is_map:
         width = min(width, max(5 + round((height - 1 - _FOOT) * aspect), 20))
     header = _header(heatmap.y_label, keys, width, height, base)
@@ -122,24 +125,40 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
         return []
     spare = max(lines - max(round((width - 5) / aspect) + 1, 3), 0) * is_map
     rows, columns = _Strips(heatmap.y, len(values)), _Strips(heatmap.x, values.shape[1])
-    y = rows.extent.fitted(lines - spare)
+    upright, level = rows.extent, columns.extent
+    if sites:
+        left, right, top, bottom = sites.bounds()
+        upright, level = (Extent.of([ends], fixed=ends) for ends in ((bottom, top), (left, right)))
+    y = upright.fitted(lines - spare)
     if (room := width - (margin := frame.margin_for(y))) < _FEWEST_COLUMNS:
         return []
     if is_map:  # patches stay about square
-        room = min(room, max(round(len(values) * y.gap / float(y.step) * aspect) + 2, 14))
-    x = columns.extent.fitted(room, across=True)
+        span = top - bottom if sites else high
+        room = min(room, max(round(span * y.gap / float(y.step) * aspect) + 2, 14))
+    x = level.fitted(room, across=True)
 
-    downward = slice(None, None, 1 if is_map else -1)
-    down, across = rows.along(y, 1 + look.coloured_cells)[downward], columns.along(x, 1)
-    padded = np.pad(np.nan_to_num(values, nan=-1), (0, 1), constant_values=-1)
-    codes = padded[np.ix_(down, across)].astype(np.int64)
+    downward, per_cell = (
+        slice(None, None, 1 if is_map and not sites else -1),
+        1 + look.coloured_cells,
+    )
+    if sites:
+        edges = *x.values([-0.5, x.cells - 0.5]), *y.values([y.cells - 0.5, -0.5])
+        shown = sites.pixels((y.cells * per_cell, x.cells), edges).of(values)
+    else:
+        padded = np.pad(values, (0, 1), constant_values=np.nan)
+        shown = padded[np.ix_(rows.along(y, per_cell)[downward], columns.along(x, 1))]
+    codes = (
+        np.nan_to_num(shown, nan=-1).astype(np.int64)
+        if heatmap.categories
+        else palette.quantise(shown / heatmap.top, levels)
+    )
     plot = (
         cells.half_blocks(codes, colours, base)
         if look.coloured_cells
         else cells.shades(codes, base, glyphs)
     )
     faint = base + ink("faint", look)
-    foot = frame.Foot(x, columns.extent, margin, heatmap.x_label)
+    foot = frame.Foot(x, level, margin, heatmap.x_label)
     framed = [*_beside(frame.y_margin(y)[downward], plot, faint), *foot.lines(faint, faint)]
     return [*header, *framed, *([] for _ in range(spare))]
 

@@ -56,11 +56,11 @@ def distances_from(sites: Sites, site: int) -> Floats:
 class Finder:
     """Finds the sites near each other."""
 
-    def __init__(self, sites: Sites) -> None:
+    def __init__(self, places: Floats, latlon: bool) -> None:
         from scipy.spatial import KDTree
 
-        self._latlon, self._places = sites.latlon, places_of(sites)
-        self._points = on_unit_sphere(self._places) if sites.latlon else self._places
+        self._latlon, self._places = latlon, places
+        self._points = on_unit_sphere(places) if latlon else places
         self._tree = KDTree(self._points)
 
     def nearest(self) -> Floats:
@@ -78,12 +78,12 @@ class Finder:
         return np.asarray(found)
 
 
+def usual_spacing(places: Floats, latlon: bool = False) -> float:
+    """The median distance from a site to its nearest neighbour elsewhere."""
+    distinct = np.unique(places, axis=0)
+    return (float(np.median(Finder(distinct, latlon).nearest())) if len(distinct) > 1 else 0) or 1.0
+
+
 @functools.lru_cache(maxsize=8)
 def spacing_of(sites: Sites) -> float:
-    """The median distance from a site to its nearest neighbour elsewhere."""
-    distinct = np.unique(places_of(sites), axis=0).T.tolist()
-    if len(distinct[0]) < 2:
-        return 1.0
-    names = list(sites.columns)[1:3]
-    apart = Sites.of({"site": [""] * len(distinct[0]), **dict(zip(names, distinct, strict=True))})
-    return float(np.median(Finder(apart).nearest())) or 1.0
+    return usual_spacing(places_of(sites), sites.latlon)

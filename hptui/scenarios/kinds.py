@@ -62,6 +62,11 @@ class Kind:
         }
 
     @property
+    def is_landscape(self) -> bool:
+        """Its patches are spread in two dimensions."""
+        return self.picture in ("map", "sites")
+
+    @property
     def clock(self) -> str:
         return "time" if self.time_step else "generation"
 

@@ -14,6 +14,7 @@ from hptui.tui import layout
 from hptui.tui.link import SPARSE
 from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
+from hptui.tui.view import canvas_of
 
 if TYPE_CHECKING:
     from hptui.tui.app import HptuiApp
@@ -51,8 +52,8 @@ class Frames:
     async def arrange(self) -> bool:
         """Place the panes, and return whether anything moved."""
         app, snapshot = self._app, self._app.snapshot
-        is_map = snapshot is not None and snapshot.current.kind.picture == "map"
-        rows, columns = snapshot.current.shape if snapshot and is_map else (1, 1)
+        is_map = snapshot is not None and snapshot.current.kind.is_landscape
+        rows, columns = canvas_of(snapshot.current) if snapshot and is_map else (1, 1)
         aspect = columns / rows if is_map or snapshot is None else 0.8
         regions = layout.arrange(*app.size, app.view, aspect)
         if regions == self._arranged:
@@ -101,9 +102,9 @@ class Frames:
             return
         current = snapshot.current
         everything |= view.follow(snapshot)
-        view.keep_within(len(current.species))
+        view.keep_within(current)
         taped = view.correlating or view.cursor or current.kind.picture == "space-time"
-        worker.tape(view.crop(current.shape) if taped else None)
+        worker.tape(view.crop(current) if taped else None)
         if not worker.pace.paused:
             app.notices.expire()
         if app.picture.display:

@@ -17,6 +17,7 @@ from hptui.scenarios.scenario import Scenario
 from hptui.simulation import Saved, Simulation
 
 TAPE_LENGTH, TAPE_SIDE = 200, 96
+TAPE_ROW = TAPE_SIDE**2
 _MOMENT_SECONDS, _MOST_MOMENTS, _MOMENT_BYTES = 0.25, 240, 160e6
 _REPLAY_PATCH_STEPS = 3e8
 Crop = tuple[int, int]  # the top left patch of the taped area
@@ -86,7 +87,7 @@ class Timeline:
 
     def _cropped(self, simulation: Simulation) -> Floats:
         top, left = self._crop or (0, 0)
-        width = TAPE_SIDE if simulation.scenario.shape[0] > 1 else TAPE_SIDE**2
+        width = TAPE_SIDE if simulation.scenario.shape[0] > 1 else TAPE_ROW
         return simulation.model.fields()[:, top : top + TAPE_SIDE, left : left + width].copy()
 
     def _step_onto_tape(self, simulation: Simulation, steps: int) -> list[Floats]:
@@ -208,7 +209,7 @@ class Timeline:
             saved,
             Story.of(simulation, history),
             simulation.model.habitable,
-            None if simulation.scenario.kind.picture == "map" else simulation.model.balanced(),
+            None if simulation.scenario.kind.is_landscape else simulation.model.balanced(),
             simulation.outcome,
             simulation.synchronised_at,
             simulation.ended,

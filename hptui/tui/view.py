@@ -5,13 +5,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hptui.drawing.palette import Look
+from hptui.drawing.site_map import site_map
 from hptui.models.protocol import Floats
 from hptui.rules.rule import MOST_SPECIES
 from hptui.scenarios.kinds import Shape
+from hptui.scenarios.scenario import Scenario
 from hptui.tui.scale import ColourScale
-from hptui.tui.timeline import TAPE_SIDE, Crop, Snapshot
+from hptui.tui.timeline import TAPE_ROW, TAPE_SIDE, Crop, Snapshot
 
 LOG_DECADES = 4
+
+
+def canvas_of(scenario: Scenario) -> Shape:
+    """What the window is a part of: the patches, or squares laid over the sites."""
+    return sites.shape if (sites := site_map(scenario)) else scenario.shape
 
 
 @dataclass
@@ -61,8 +68,11 @@ class View:
         if not keep_view:
             self.cursor, self.zoom, self.locked, self.correlating = None, 1, frozenset(), False
 
-    def keep_within(self, count: int) -> None:
-        """Show only species that the run has."""
+    def keep_within(self, scenario: Scenario) -> None:
+        """Show only species and patches that the run has."""
+        count, (rows, columns) = len(scenario.species), scenario.shape
+        if self.cursor:
+            self.cursor = min(self.cursor[0], rows - 1), min(self.cursor[1], columns - 1)
         if len(self.species) > 1:
             self.species = tuple(range(count))
         elif self.species[0] >= count:
@@ -93,14 +103,23 @@ class View:
         ]
         self.centre = moved[0], moved[1]
 
-    def centre_on_cursor(self, shape: Shape) -> None:
-        if self.cursor is not None:
-            self.centre = (self.cursor[0] + 0.5) / shape[0], (self.cursor[1] + 0.5) / shape[1]
+    def spot(self, scenario: Scenario) -> tuple[float, float] | None:
+        """Where the cursor is on the canvas."""
+        if self.cursor is None:
+            return None
+        sites = site_map(scenario)
+        return sites.spot(self.cursor[1]) if sites else (self.cursor[0] + 0.5, self.cursor[1] + 0.5)
 
-    def crop(self, shape: Shape) -> Crop:
+    def centre_on_cursor(self, scenario: Scenario) -> None:
+        if spot := self.spot(scenario):
+            rows, columns = canvas_of(scenario)
+            self.centre = spot[0] / rows, spot[1] / columns
+
+    def crop(self, scenario: Scenario) -> Crop:
         """The area whose recent past is needed: around the cursor, or else the centre."""
+        shape = scenario.shape
         if shape[0] == 1:
-            return 0, 0
+            return 0, self.cursor[1] // TAPE_ROW * TAPE_ROW if self.cursor and scenario.sites else 0
         middle = self.cursor or (shape[0] // 2, shape[1] // 2)
         step = TAPE_SIDE // 2
         top, left = (

@@ -143,7 +143,7 @@ class Worker:
         interval = 1 / (_HEADROOM * max(pace.fps, _LEAST_FPS))
         if dropped := timeline.branch():
             self._noticed(f"A new branch: {dropped} later edits and strokes were dropped.")
-        smoothing = pace.stride is None and simulation.scenario.kind.picture == "map"
+        smoothing = pace.stride is None and simulation.scenario.kind.is_landscape
         if simulation.noisy and pace.speed * interval <= 2:  # weather has no rhythm to strobe
             smoothing = False
         if self._step_seconds == _SLICE_SECONDS and pace.speed * interval > 2:

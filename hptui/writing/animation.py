@@ -13,6 +13,7 @@ from PIL import Image, ImageDraw, ImageFont
 from hptui.analysis.strobe import Strobe
 from hptui.drawing import cells, palette
 from hptui.drawing.panels import masked, round_up
+from hptui.drawing.site_map import site_map
 from hptui.models.protocol import Floats
 from hptui.simulation import Simulation
 from hptui.writing.numerals import tick_labels
@@ -62,6 +63,17 @@ class Animation:
         self._due = simulation.generation
         self._strobe = Strobe()
         self._frames: list[tuple[int, Floats]] = []
+        self._sites = None
+        if sites := site_map(simulation.current):
+            rows, columns = (round(side * _SIDE / max(sites.shape)) for side in sites.shape)
+            self._sites = sites.pixels((rows, columns))
+
+    def _shrunk(self, field: Floats) -> Floats:
+        if self._sites:
+            return self._sites.of(field)
+        shrink = max(max(field.shape) / _SIDE, 1)
+        size = (max(round(side / shrink), 1) for side in field.shape)
+        return cells.resample(masked(field, self._simulation.model.habitable), *size)
 
     def watch(self, rows: Floats) -> int:
         """Look at the simulation after these rows, and name the next step to look at."""
@@ -69,12 +81,9 @@ class Animation:
         self._strobe.follow(rows[:, simulation.layout.totals], simulation.patches)
         if simulation.generation >= self._due:
             fields = simulation.model.fields()
-            is_map = simulation.scenario.kind.picture == "map"
-            if not is_map or self._strobe.accepts(simulation.generation, fields):
-                shown = masked(fields[0], simulation.model.habitable)
-                shrink = max(max(shown.shape) / _SIDE, 1)
-                size = (max(round(side / shrink), 1) for side in shown.shape)
-                self._frames.append((simulation.generation, cells.resample(shown, *size)))
+            strobed = simulation.scenario.kind.is_landscape
+            if not strobed or self._strobe.accepts(simulation.generation, fields):
+                self._frames.append((simulation.generation, self._shrunk(fields[0])))
                 self._due = max(self._due + self._gap, simulation.generation + 1)
         return max(self._due, simulation.generation + 1)
 
@@ -86,7 +95,8 @@ class Animation:
         top = round_up(min(peaks.max(), 1.5 * np.quantile(peaks, 0.75)) or np.nanmax(frames))
         rows, columns = frames[0].shape
         scale = _SIDE // max(rows, columns)
-        bar = _colour_bar(f"{scenario.species[0]} per patch", top, bool(np.nanmax(frames) > top))
+        name = f"{scenario.species[0]} per {'site' if self._sites else 'patch'}"
+        bar = _colour_bar(name, top, bool(np.nanmax(frames) > top))
         width = bar.shape[1]
         spare = width - columns * scale
         greys = np.linspace(24, 235, _GREYS).round().astype(int).repeat(3)
@@ -96,6 +106,8 @@ class Animation:
         for step, frame in self._frames:
             levels = palette.quantise(frame / top, _LEVELS)
             pixels = np.where(levels < 0, _BLANK, levels).astype(np.uint8)
+            if self._sites:
+                pixels[self._sites.joined] = _BLANK + _GREYS // 2
             pixels = pixels.repeat(scale if rows > 1 else 80, axis=0).repeat(scale, axis=1)
             pixels = np.pad(pixels, ((0, 0), (spare // 2, -(-spare // 2))), constant_values=_BLANK)
             moment = f"{scenario.kind.clock} {scenario.time_of(step):,.12g}"

@@ -6,9 +6,10 @@ import textwrap
 from typing import Any
 
 import numpy as np
-from matplotlib import colors, lines, patches, ticker
+from matplotlib import collections, colors, lines, patches, ticker
 
 from hptui.drawing.panels import CATEGORY_COLOURS, INKS, Chart, Heatmap, Series
+from hptui.drawing.site_map import SiteMap
 from hptui.writing.numerals import tick_labels
 
 Keys = list[tuple[Any, str]]  # a legend's handles, with their labels
@@ -149,20 +150,38 @@ def draw_chart(axes: Any, chart: Chart) -> Keys:
     return [key for key in keys if key[1]] + _draw_marks(axes, chart.marks)
 
 
+def _draw_sites(axes: Any, sites: SiteMap, values: Any, style: dict[str, Any]) -> Any:
+    left, right, top, bottom = sites.bounds()
+    joins = list(sites.places[sites.links.T])
+    axes.add_collection(collections.LineCollection(joins, color=INKS["faint"], linewidth=0.6))
+    size = 2 * max(sites.radius, (top - bottom) / 250)
+    discs = collections.EllipseCollection(
+        size / sites.squeeze, size, 0, units="xy", offsets=sites.places, zorder=3,
+        offset_transform=axes.transData, array=np.ravel(values), cmap=style["cmap"],
+        clim=(style["vmin"], style["vmax"]), rasterized=len(sites.places) > 5000,
+    )  # fmt: skip
+    axes.set(xlim=(left, right), ylim=(bottom, top), aspect=1 / sites.squeeze, anchor="W")
+    return axes.add_collection(discs)
+
+
 def draw_heatmap(axes: Any, heatmap: Heatmap) -> Keys:
     style: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": heatmap.top}
     if count := len(heatmap.categories):
         classes = colors.ListedColormap(CATEGORY_COLOURS[:count])
         style = {"cmap": classes, "vmin": -0.5, "vmax": count - 0.5}
-    rows, columns = np.shape(heatmap.values)
+    sites = heatmap.sites
+    rows, columns = sites.shape if sites else np.shape(heatmap.values)
     to_scale = heatmap.x is None and max(rows / columns, columns / rows) <= _LONGEST_MAP
-    if heatmap.x is None:
+    if sites:
+        image = _draw_sites(axes, sites, heatmap.values, style)
+    elif heatmap.x is None:
         aspect = "equal" if to_scale else "auto"
         image = axes.imshow(heatmap.values, interpolation="nearest", aspect=aspect, **style)
         axes.set_anchor("W")
     else:
         image = axes.pcolormesh(heatmap.x, heatmap.y, heatmap.values, rasterized=True, **style)
-    for axis, places in ((axes.xaxis, heatmap.x), (axes.yaxis, heatmap.y)):
+    x, y = np.reshape(sites.bounds(), (2, 2)) if sites else (heatmap.x, heatmap.y)
+    for axis, places in ((axes.xaxis, x), (axes.yaxis, y)):
         _number(axis, [] if places is None else [places])
     if to_scale:
         axes.yaxis.get_major_locator().set_params(nbins=min(max(7 * rows // columns, 2), 7))
@@ -173,7 +192,7 @@ def draw_heatmap(axes: Any, heatmap: Heatmap) -> Keys:
         _number(bar.ax.yaxis, [heatmap.values])
     named = zip(CATEGORY_COLOURS, heatmap.categories, strict=False)
     keys: Keys = [(patches.Patch(color=colour), name) for colour, name in named]
-    if np.isnan(heatmap.values).any():
+    if np.isnan(heatmap.values).any() and not sites:
         blank = patches.Patch(facecolor="white", edgecolor=INKS["faint"])
         keys.append((blank, "uninhabitable" if heatmap.x is None else "no result"))
     return keys

@@ -86,7 +86,7 @@ def _by_kernel(sites: Sites, kernel: str, scale: float) -> Jumps:
     count, places = sites.count, geography.places_of(sites)
     if count == 1:
         return _normalised(sparse.csr_array((1, 1)), None)
-    finder = geography.Finder(sites)
+    finder = geography.Finder(places, sites.latlon)
     nearest = finder.nearest()
     reach, first_fall = _reach(kernel, scale, nearest), _fall(kernel, nearest / scale)
     pairs = count * (count - 1.0)

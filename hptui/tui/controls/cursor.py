@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from hptui.drawing.panels import round_up
+from hptui.drawing.site_map import site_map
+from hptui.models.geography import spacing_of
 from hptui.models.landscape import mean_of
 from hptui.scenarios.events import Stroke
+from hptui.scenarios.scenario import Scenario
 from hptui.tui.controls.part import Part, after
 from hptui.tui.panes.picture import Picture
 from hptui.tui.timeline import Snapshot
-from hptui.tui.view import View
+from hptui.tui.view import View, canvas_of
 
 _RADII = (0, 1, 2, 4, 8, 16, 32)
 _HARVEST = 0.9
@@ -31,14 +34,21 @@ def _telling_amounts(snapshot: Snapshot) -> list[float]:
     return [max(2 * density, start) for density, start in zip(usual.tolist(), starts, strict=True)]
 
 
+def _reach(scenario: Scenario, radius: int) -> float:
+    """In patches, or between sites in their own units."""
+    if scenario.sites:
+        return float(f"{radius * spacing_of(scenario.sites):.3g}")
+    rows, columns = scenario.shape
+    return radius if rows > 1 else min(radius, columns // 10)
+
+
 def _stroke(snapshot: Snapshot, view: View, add: bool) -> Stroke:
     """Add or remove the shown species."""
-    rows, columns = snapshot.current.shape
     if snapshot.story.plane is not None:  # both patches at once
-        row, column, radius, share = 0, 0, 1, _HARVEST
+        row, column, radius, share = 0, 0, 1.0, _HARVEST
     else:
         row, column = view.cursor or (0, 0)
-        radius, share = view.radius if rows > 1 else min(view.radius, columns // 10), 1.0
+        radius, share = _reach(snapshot.current, view.radius), 1.0
     changes = tuple(
         float(round_up(amount) if add else share) * (species in view.species)
         for species, amount in enumerate(_telling_amounts(snapshot))
@@ -61,29 +71,36 @@ def _path(start: tuple[int, int], end: tuple[int, int], radius: int) -> list[tup
 
 class Cursor(Part):
     def move(self, down: int, across: int) -> None:
-        view, shape = self._app.view, self._app.current.shape
+        view, current = self._app.view, self._app.current
+        view.keep_within(current)
+        shape = canvas_of(current)
         window = view.window(shape)
-        stride = max(max(span.stop - span.start for span in window) // 100, 1)
-        at = view.cursor or tuple((span.start + span.stop) // 2 for span in window)
-        steps = (down, across) if view.cursor else (0, 0)
-        row, column = (
-            min(max(a + stride * s, 0), side - 1)
-            for a, s, side in zip(at, steps, shape, strict=True)
-        )
-        view.cursor = row, column
-        if not all(
-            span.start <= a < span.stop for a, span in zip(view.cursor, window, strict=True)
-        ):
-            view.centre_on_cursor(shape)
+        middle = [(span.start + span.stop) // 2 for span in window]
+        if sites := site_map(current):
+            site = sites.towards(view.cursor[1], down, across) if view.cursor else None
+            view.cursor = 0, sites.nearest(*middle) if site is None else site
+        else:
+            stride = max(max(span.stop - span.start for span in window) // 100, 1)
+            steps = (down, across) if view.cursor else (0, 0)
+            row, column = (
+                min(max(at + stride * step, 0), side - 1)
+                for at, step, side in zip(view.cursor or middle, steps, shape, strict=True)
+            )
+            view.cursor = row, column
+        spot = view.spot(current) or middle
+        if not all(span.start <= at < span.stop for at, span in zip(spot, window, strict=True)):
+            view.centre_on_cursor(current)
         self._app.redraw()
 
     def point(self, event: Picture.Pointed) -> None:
-        view = self._app.view
+        view, sites = self._app.view, site_map(self._app.current)
         self._app.set_focus(None)
         for patch in _path(event.came_from or event.patch, event.patch, view.radius):
-            view.cursor = patch
-            if view.brush:
-                self.paint(event.button == 1)
+            patch = (0, sites.nearest(*patch)) if sites else patch
+            if event.came_from is None or patch != view.cursor:
+                view.cursor = patch
+                if view.brush:
+                    self.paint(event.button == 1)
         self._app.redraw()
 
     def brush(self) -> None:
@@ -96,7 +113,11 @@ class Cursor(Part):
     def radius(self) -> None:
         view = self._app.view
         view.radius = after(view.radius, _RADII)
-        self._app.tell(f"Brush radius {view.radius}.")
+        current = self._app.current
+        words = f"{view.radius}"
+        if current.sites:
+            words = f"{_reach(current, view.radius):g}{' km' * current.sites.latlon}"
+        self._app.tell(f"Brush radius {words}.")
 
     def paint(self, add: bool) -> None:
         snapshot, view = self._app.snapshot, self._app.view

@@ -5,6 +5,7 @@ from typing import Any
 
 from hptui.drawing.palette import RAMPS
 from hptui.tui.controls.part import Part, after
+from hptui.tui.view import canvas_of
 
 _MAXIMISED = (None, "picture", "phase", "series", "meter")
 
@@ -17,7 +18,7 @@ class Display(Part):
     def species(self) -> None:
         """Each species in turn, and then all at once."""
         view, every = self._app.view, tuple(range(len(self._app.current.species)))
-        view.keep_within(len(every))
+        view.keep_within(self._app.current)
         self._look(species=after(view.species, [*((each,) for each in every), every]))
 
     def log(self) -> None:
@@ -48,13 +49,14 @@ class Display(Part):
         self._look(correlating=not self._app.view.correlating)
 
     def zoom(self, factor: float) -> None:
-        view, shape = self._app.view, self._app.current.shape
-        view.centre_on_cursor(shape)
-        zoom = int(view.zoom * factor)
-        self._look(zoom=zoom if 1 <= zoom <= max(shape) / 2 else view.zoom)
+        view, current = self._app.view, self._app.current
+        view.keep_within(current)
+        view.centre_on_cursor(current)
+        zoom, most = int(view.zoom * factor), max(canvas_of(current)) / (16 if current.sites else 2)
+        self._look(zoom=zoom if 1 <= zoom <= most else view.zoom)
 
     def pan(self, down: int, across: int) -> None:
-        self._app.view.pan(self._app.current.shape, down / 8, across / 8)
+        self._app.view.pan(canvas_of(self._app.current), down / 8, across / 8)
         self._app.redraw()
 
     async def open_form(self) -> None:

@@ -5,13 +5,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hptui.errors import InputError
-from hptui.reading.grid_settings import grid_notes
+from hptui.reading.grid_settings import description, grid_notes
 from hptui.reading.scenario_files import NO_MODEL, Loaded
 from hptui.scenarios.catalogue import presets
-from hptui.scenarios.habitat import description
 from hptui.scenarios.scenario import Scenario, goes_on
 from hptui.scenarios.species import EQUATIONS
-from hptui.scenarios.values import Grid, show
+from hptui.scenarios.values import Filed, show
 from hptui.simulation import Saved
 from hptui.studies.idle import idle_notes
 from hptui.tui import recovery
@@ -146,7 +145,9 @@ class Runs(Part):
             return Opening(scenario, label, notice + " u goes back." * touched, commit=hand_over)
 
         self._app.tell("Restarting…")
-        self._app.worker.open(prepare, self._on_switch(keep_view="size" not in settings))
+        self._app.worker.open(
+            prepare, self._on_switch(keep_view=not {"size", "sites"} & set(settings))
+        )
 
     def restart(self) -> None:
         self._restart({}, "Restarted.")
@@ -176,7 +177,7 @@ class Runs(Part):
             "the new equations" if name == EQUATIONS else f"{name} = {show(value)}"
             for name, value in settings.items()
         )
-        read = [description(k, v) for k, v in settings.items() if isinstance(v, Grid) and v.origin]
+        read = [description(k, v) for k, v in settings.items() if isinstance(v, Filed) and v.origin]
         if self._app.snapshot is None or not goes_on(self._app.current, settings):
             self._restart(settings, " ".join([f"Restarted, with {changes}.", *read]))
             return

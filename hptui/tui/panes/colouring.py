@@ -1,6 +1,6 @@
 """Densities as coloured cells or glyphs, and the key that explains them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from rich.cells import cell_len
@@ -11,20 +11,26 @@ from hptui.drawing import cells, palette
 from hptui.drawing.axes import compact
 from hptui.drawing.cells import Codes, Line
 from hptui.drawing.panels import SPECIES_INKS
-from hptui.models.protocol import Floats
+from hptui.drawing.site_map import Pixels
+from hptui.models.protocol import Flags, Floats
+from hptui.scenarios.kinds import Shape
 from hptui.tui.link import COARSE, FULL
 from hptui.tui.panes.pane import Pane
 from hptui.tui.view import LOG_DECADES
 
 _COARSE_LEVELS = 7
-_GLYPHS = palette.SHADES + " .+*#·"  # for the first species, for the second, and for no habitat
+# For the first species, for the second, for a link, and for no habitat.
+_GLYPHS, _SITE_GLYPHS = palette.SHADES + " .+*# ·", palette.SITE_SHADES + "o.+*#· "
 _SHORTEST_BAR = 3
 
 
 class Colouring:
     """Of one species, which takes the chosen gradient, or of two, which are mixed."""
 
-    def __init__(self, pane: Pane, shown: Sequence[int]) -> None:
+    def __init__(
+        self, pane: Pane, shown: Sequence[int], sites: Callable[[Shape], Pixels] | None = None
+    ) -> None:
+        self._sites = sites
         self._pane, self._view, self._shown = pane, pane.view, shown
         self._in_colour = pane.view.look.coloured_cells and pane.view.detail <= COARSE
         self._clipped: set[int] = set()  # species with densities beyond the top of their scale
@@ -38,14 +44,16 @@ class Colouring:
             colours = tuple(colours[i] for i in picks)
         return palette.quantise(shares[0], len(colours)), colours
 
-    def _glyphs(self, shares: list[Floats]) -> list[Line]:
+    def _glyphs(self, shares: list[Floats], joined: Flags | bool = False) -> list[Line]:
         """With no colours to mix, each cell shows whichever species is denser on its scale."""
         count = len(palette.SHADES)
         first, last = (palette.quantise(shares[end], count) for end in (0, -1))
         inks = [self._pane.ink(SPECIES_INKS[self._shown[end]]) for end in (0, -1)]
+        glyphs = _SITE_GLYPHS if self._sites else _GLYPHS
+        inks.append(self._pane.ink("faint"))
         return cells.runs(
-            np.where(last > first, count + last, first),
-            lambda code, length: Segment(_GLYPHS[code] * length, inks[code >= count]),
+            np.where(joined, 2 * count, np.where(last > first, count + last, first)),
+            lambda code, length: Segment(glyphs[code] * length, inks[code // count]),
         )
 
     def image(self, fields: Sequence[Floats], width: int, height: int) -> list[Line]:
@@ -53,16 +61,21 @@ class Colouring:
         view = self._view
         fine = self._in_colour and view.detail == FULL
         across = width if fine or not self._in_colour else -(-width // 2)
-        shares = []
+        shape, shares = (height * (2 if fine else 1), across), []
+        pixels = self._sites(shape) if self._sites else None
+        joined = pixels.joined if pixels else False
         for species, layer in zip(self._shown, fields, strict=True):
-            fitted = cells.resample(layer, height * (2 if fine else 1), across)
+            fitted = pixels.of(layer) if pixels else cells.resample(layer, *shape)
             view.observe(species, fitted)
             shares.append(view.shares(species, fitted))
             if (shares[-1] > 1).any():
                 self._clipped.add(species)
         if not self._in_colour:
-            return self._glyphs(shares)
+            return self._glyphs(shares, joined)
         codes, colours = self._coloured(shares)
+        if pixels:
+            codes = np.where(joined, len(colours), codes)
+            colours = (*colours, palette.link_colour(view.look))
         if not fine:
             codes = codes.repeat(2, axis=0).repeat(2, axis=1)[:, :width]
         return cells.half_blocks(codes, colours, self._pane.base)

@@ -9,11 +9,13 @@ from textual.message import Message
 from hptui.drawing.cells import Line
 from hptui.drawing.panels import Panel
 from hptui.errors import explain
+from hptui.models.geography import places_of
+from hptui.reading.series import FieldData
 from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 from hptui.tui.view import View
 
-_FEWEST_GENERATIONS = 10
+_FEWEST_GENERATIONS, _MOST_SITES = 10, 300
 _Estimate = tuple[list[Panel], str, str]  # the charts, a label and its evidence
 
 
@@ -29,15 +31,25 @@ def _estimate(snapshot: Snapshot) -> _Estimate:
     (top, left), (rows, columns) = snapshot.crop, frames.shape[2:]
     habitable = snapshot.habitable
     habitable = None if habitable is None else habitable[top : top + rows, left : left + columns]
+    reach, placed = max(rows, columns) / 2, None
+    if sites := snapshot.current.sites:
+        picked = np.linspace(0, columns - 1, min(columns, _MOST_SITES)).astype(int)
+        frames = frames[..., picked]
+        placed = FieldData(places_of(sites)[left + picked], [], frames[0, :, 0], sites.latlon)
     layers = dict(zip(species, frames, strict=True))
-    result = correlate_fields(layers, habitable, Settings(species[0], resamples=0))
+    result = correlate_fields(layers, habitable, Settings(species[0], resamples=0), placed)
     titles = {species[0]: (f"SCF of {species[0]}", "hosts"), "cross": ("SCCF", "parasitoids")}
-    reach = max(rows, columns) / 2
     scf = result.curves.get(species[0])
+    if sites and scf:
+        reach = float(scf.distance[-1]) / 2
     wide = scf is not None and (scf.summary["e_length"] or 0) > reach / 2
     charts: list[Panel] = [
         correlation_chart(
-            curve, titles[name][0], reach=reach * (2 if wide else 1), ink=titles[name][1]
+            curve,
+            titles[name][0],
+            result.unit,
+            reach=reach * (2 if wide else 1),
+            ink=titles[name][1],
         )
         for name, curve in result.curves.items()
     ]
@@ -76,7 +88,10 @@ class CorrelationPane(Pane):
             self.run_worker(partial(self._work, snapshot, self.view.stretch), thread=True)
         area = "×".join(map(str, snapshot.tape[-1].shape[1:])) if snapshot.tape else "-"
         span = f"last {len(snapshot.tape) // 10 * 10} generations"
-        self.entitle("Spatial correlation", f"{area} patches, {span}", f"{area}, {span}")
+        what = f"{area} patches"
+        if sites := snapshot.current.sites:
+            area = what = f"{min(sites.count, _MOST_SITES)} sites"
+        self.entitle("Spatial correlation", f"{what}, {span}", f"{area}, {span}")
         charts, label, evidence = self._results.get(self.view.stretch, ([], "", "estimating…"))
         lines = self.wrapped(f"{label}  {evidence}".strip(), "faint", width)
         if label and lines[0][0].text.startswith(label):

@@ -27,7 +27,7 @@ def verdict(snapshot: Snapshot) -> tuple[str, str]:
         return "too early to say" if unknown else snapshot.outcome, colour
     if snapshot.outcome == SYNCHRONISED:
         since = snapshot.current.time_of(snapshot.synchronised_at or 0)
-        is_map = snapshot.current.kind.picture == "map"
+        is_map = snapshot.current.kind.is_landscape
         return f"synchronised since {since}" if is_map else "at the fast equilibrium", colour
     calm = story.disparity < snapshot.current.limit
     return "low, but not settled" if calm else "patterned", colour

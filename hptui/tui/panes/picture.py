@@ -1,6 +1,6 @@
-"""The patches: a map of the lattice, the chain through time, or the refuge's two patches."""
+"""The patches: a map of the lattice or the sites, the chain through time, or the refuge."""
 
-from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from rich.segment import Segment
@@ -13,6 +13,7 @@ from hptui.drawing import cells
 from hptui.drawing.cells import Line
 from hptui.drawing.panels import masked
 from hptui.drawing.run_story import profile_chart
+from hptui.drawing.site_map import site_map
 from hptui.models.protocol import Floats
 from hptui.tui.layout import tiles_for
 from hptui.tui.link import FULL
@@ -20,7 +21,7 @@ from hptui.tui.panes.colouring import Colouring
 from hptui.tui.panes.pane import Pane
 from hptui.tui.panes.refuge import RefugeBars
 from hptui.tui.timeline import Snapshot
-from hptui.tui.view import View
+from hptui.tui.view import View, canvas_of
 
 _CURSOR = Style(color="#ffffff", bgcolor="#d55e00", bold=True)
 
@@ -57,32 +58,35 @@ class Picture(Pane):
         self._refuge = RefugeBars(self)
 
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
-        painters = {"map": self._map, "space-time": self._space_time, "patches": self._patches}
-        return painters[snapshot.current.kind.picture](snapshot, width, height)
+        painters = {"space-time": self._space_time, "patches": self._patches}
+        return painters.get(snapshot.current.kind.picture, self._map)(snapshot, width, height)
 
     def _shown(self, snapshot: Snapshot) -> str:
         shown = self.view.species
         return {1: snapshot.current.species[shown[0]], 2: "both"}.get(len(shown), "every species")
 
-    def _mark_cursor(self, lines: list[Line], area: Region) -> None:
-        if self.view.cursor is None:
+    def _mark_cursor(self, snapshot: Snapshot, lines: list[Line], area: Region) -> None:
+        if (spot := self.view.spot(snapshot.current)) is None:
             return
         place = []
-        for at, span, size in zip(self.view.cursor, self._window, area.size[::-1], strict=True):
+        for at, span, size in zip(spot, self._window, area.size[::-1], strict=True):
             if not span.start <= at < span.stop:
                 return
-            place.append(int((at + 0.5 - span.start) * size / (span.stop - span.start)))
+            place.append(int((at - span.start) * size / (span.stop - span.start)))
         y, x = area.y + place[0], area.x + place[1]
         style = _CURSOR if self.view.look.depth != "none" else Style(reverse=True)
         lines[y] = cells.overlay(lines[y], x, "+", style)
 
     def _tiled(
-        self, layers: list[Floats], names: Sequence[str], width: int, height: int, to_scale: bool
+        self, snapshot: Snapshot, layers: list[Floats], width: int, height: int
     ) -> list[Line]:
         """The shown species, each over its key. More than two get a tile each."""
         shown = self.view.species
         groups = [[i] for i in range(len(shown))] if len(shown) > 2 else [range(len(shown))]
-        aspect = 2 * layers[0].shape[1] / layers[0].shape[0] if to_scale else None
+        current, (rows, columns) = snapshot.current, (s.stop - s.start for s in self._window)
+        aspect = 2 * columns / rows if current.kind.is_landscape else None
+        sites = site_map(current)
+        pixels = partial(sites.pixels, bounds=sites.bounds(self._window)) if sites else None
         tiles = tiles_for(len(groups), width, height, aspect)
         lines: list[Line] = [[] for _ in range(max(tile.bottom for tile, _ in tiles))]
 
@@ -90,32 +94,38 @@ class Picture(Pane):
             lines[y] = Segment.adjust_line_length(lines[y], x, self.base) + part
 
         for group, (tile, area) in zip(groups, tiles, strict=True):
-            colouring = Colouring(self, [shown[i] for i in group])
+            colouring = Colouring(self, [shown[i] for i in group], pixels)
             for y, line in enumerate(colouring.image([layers[i] for i in group], *area.size)):
                 put(area.y + y, area.x, line)
-            put(tile.bottom - 1, tile.x, colouring.key(names, tile.width))
+            put(tile.bottom - 1, tile.x, colouring.key(current.species, tile.width))
         self._areas = [area for _, area in tiles]
         return lines
 
     def _map(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
-        view, shape = self.view, snapshot.current.shape
-        window = self._window = view.window(shape)
-        layers = [snapshot.fields[i][window] for i in view.species]
+        view, sites = self.view, site_map(snapshot.current)
+        rows, columns = snapshot.current.shape
+        window = self._window = view.window(canvas_of(snapshot.current))
+        layers = [snapshot.fields[i] if sites else snapshot.fields[i][window] for i in view.species]
         if snapshot.habitable is not None:
             layers = [masked(layer, snapshot.habitable[window]) for layer in layers]
-        lines = self._tiled(layers, snapshot.current.species, width, height, to_scale=True)
+        lines = self._tiled(snapshot, layers, width, height)
         for area in self._areas:
-            self._mark_cursor(lines, area)
+            self._mark_cursor(snapshot, lines, area)
+        corner, area = f"from {window[0].start},{window[1].start}, ", self._areas[0]
+        title, averaged = f"Lattice {rows}×{columns}", area.width < layers[0].shape[1]
+        if sites:
+            title, corner = f"{columns:,} site{'s' * (columns > 1)}", ""
+            averaged = sites.pixels((2 * area.height, area.width), sites.bounds(window)).averaged
         facts = [
-            f"from {window[0].start},{window[1].start}, zoom {view.zoom}" * (view.zoom > 1),
-            "averaged" * (self._areas[0].width < layers[0].shape[1]),
+            f"{corner}zoom {view.zoom}" * (view.zoom > 1),
+            "averaged" * averaged,
             "log" * view.log,
             f"brush {view.radius}" * view.brush,
             "less detail for this link" * (view.detail > FULL),
         ]
         facts = list(filter(None, facts))
         self.entitle(
-            f"Lattice {shape[0]}×{shape[1]}: {self._shown(snapshot)}",
+            f"{title}: {self._shown(snapshot)}",
             *(" · ".join(facts[first:]) for first in range(len(facts))),
         )
         return lines
@@ -130,9 +140,9 @@ class Picture(Pane):
         blank = np.full((steps - len(tape), *tape.shape[1:]), np.nan)
         frames = np.concatenate([blank, tape])[..., self._window[1]]
         layers = [frames[:, i] for i in view.species]
-        lines = self._tiled(layers, species, width, height - profile, to_scale=False)
+        lines = self._tiled(snapshot, layers, width, height - profile)
         for area in self._areas:
-            self._mark_cursor(lines, Region(area.x, area.bottom - 1, area.width, 1))
+            self._mark_cursor(snapshot, lines, Region(area.x, area.bottom - 1, area.width, 1))
         self.entitle(
             f"Chain of {snapshot.current.shape[1]}: {self._shown(snapshot)}",
             "time runs down, to now",

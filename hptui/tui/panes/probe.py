@@ -8,10 +8,12 @@ import numpy as np
 from hptui.drawing.axes import compact
 from hptui.drawing.cells import Line
 from hptui.drawing.panels import SPECIES_INKS, Chart, Panel, Series, round_up
+from hptui.models.geography import distances_from
 from hptui.models.protocol import Floats
 from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 
+_NEAREST = 100
 _FLATTEST = 30  # a species this many times rarer than another would lie along the axis
 
 
@@ -28,8 +30,9 @@ class ProbePane(Pane):
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
         (rows, columns), species = snapshot.current.shape, snapshot.current.species
         row, column = self.view.cursor or (0, 0)
-        row, column = min(row, rows - 1), min(column, columns - 1)
-        self.entitle(f"Patch {row},{column}", "a adds · x clears · esc closes")
+        row, column, sites = min(row, rows - 1), min(column, columns - 1), snapshot.current.sites
+        title = f"Site {sites.names[column]}" if sites else f"Patch {row},{column}"
+        self.entitle(title, "a adds · x clears · esc closes")
         here = snapshot.fields[:, row, column]
         reading = self.flowed(
             [
@@ -51,12 +54,18 @@ class ProbePane(Pane):
         past = np.array([*(frame[:, down, across] for frame in tape[:-1]), here]).T
         times = (snapshot.generation + np.arange(1 - past.shape[1], 1)) * snapshot.story.time_step
         usual = self._usual_peaks(snapshot)
-        names = ("column", f"along row {row}") if rows > 1 else ("patch", "every patch")
-        along = self._chart(*names, np.arange(float(columns)), snapshot.fields[:, row], usual)
-        panels: list[Panel] = [
-            self._chart(snapshot.current.kind.clock, "this patch", times, past, usual),
-            replace(along, marks=[(column, "")]),
-        ]
+        if sites:
+            distances = distances_from(sites, column)
+            near = np.argpartition(distances, min(_NEAREST, columns - 1))[:_NEAREST]
+            names = "km" if sites.latlon else "distance", "sites around it"
+            along = self._chart(*names, distances[near], snapshot.fields[:, 0, near], usual)
+            along = replace(along, series=[replace(each, look="dots") for each in along.series])
+        else:
+            names = ("column", f"along row {row}") if rows > 1 else ("patch", "every patch")
+            along = self._chart(*names, np.arange(float(columns)), snapshot.fields[:, row], usual)
+            along = replace(along, marks=[(column, "")])
+        this, clock = f"this {'site' if sites else 'patch'}", snapshot.current.kind.clock
+        panels: list[Panel] = [self._chart(clock, this, times, past, usual), along]
         return [*reading, *self.charts(panels, width, height - len(reading))]
 
     def _chart(self, x_label: str, y_label: str, x: Floats, layers: Floats, usual: Floats) -> Chart:

@@ -20,7 +20,7 @@ from hptui.writing.numerals import tick_labels
 from hptui.writing.output import whole_file
 
 FRAMES = 120
-_SIDE, _MARGIN, _LINE, _BAR = 400, 10, 24, 12  # pixels
+_SIDE, _SITES_SIDE, _MARGIN, _LINE, _BAR = 400, 640, 10, 24, 12  # pixels
 _LEVELS, _GREYS = 240, 16  # the palette: densities, then from the background to white text
 _BLANK = _LEVELS
 Pixels = NDArray[np.uint8]
@@ -42,8 +42,8 @@ def _line(width: int, *texts: tuple[float, str, str]) -> Pixels:
     return (_BLANK + np.asarray(image) // (256 // _GREYS)).astype(np.uint8)
 
 
-def _colour_bar(name: str, top: float, exceeded: bool) -> Pixels:
-    length = max(_SIDE, math.ceil(_font().getlength(name)))
+def _colour_bar(name: str, top: float, exceeded: bool, length: int) -> Pixels:
+    length = max(length, _SIDE, math.ceil(_font().getlength(name)))
     width = length + 2 * _MARGIN
     bar = np.full((_BAR + 3, width), _BLANK, np.uint8)
     bar[:_BAR, _MARGIN:-_MARGIN] = palette.quantise(np.linspace(0, 1, length), _LEVELS)
@@ -65,7 +65,7 @@ class Animation:
         self._frames: list[tuple[int, Floats]] = []
         self._sites = None
         if sites := site_map(simulation.current):
-            rows, columns = (round(side * _SIDE / max(sites.shape)) for side in sites.shape)
+            rows, columns = (round(side * _SITES_SIDE / max(sites.shape)) for side in sites.shape)
             self._sites = sites.pixels((rows, columns))
 
     def _shrunk(self, field: Floats) -> Floats:
@@ -94,9 +94,9 @@ class Animation:
         peaks = np.nanquantile(frames, 0.999, axis=(1, 2))
         top = round_up(min(peaks.max(), 1.5 * np.quantile(peaks, 0.75)) or np.nanmax(frames))
         rows, columns = frames[0].shape
-        scale = _SIDE // max(rows, columns)
+        scale = max(_SIDE // max(rows, columns), 1)
         name = f"{scenario.species[0]} per {'site' if self._sites else 'patch'}"
-        bar = _colour_bar(name, top, bool(np.nanmax(frames) > top))
+        bar = _colour_bar(name, top, bool(np.nanmax(frames) > top), columns)
         width = bar.shape[1]
         spare = width - columns * scale
         greys = np.linspace(24, 235, _GREYS).round().astype(int).repeat(3)

@@ -123,6 +123,10 @@ def main() -> None:
         session.wait_for(r"gen \d{4}")
         session.press("Right", *["Up"] * 20)
         session.save("lake")
+    with app("river") as session:
+        session.wait_for(r"gen \d{3}")
+        session.press("Right")
+        session.save("river")
     with app("hyperparasitoid") as session:
         session.wait_for(r"gen \d{3}")
         session.press("v", "v", "v")

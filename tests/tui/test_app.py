@@ -177,7 +177,7 @@ async def test_the_small_layout_help_picker_and_palette():
         await press(pilot, "f")
         await shows(app, "Parameters")
         await press(pilot, "escape", "question_mark")
-        await shows(app, "the variance between")
+        await shows(app, "V is the variance")
         await pilot.press("escape", "p")
         await shows(app, presets()["waves"].watch_for)
         await pilot.press(*["down"] * 6, "enter")

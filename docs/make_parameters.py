@@ -23,7 +23,7 @@ A value marked "per patch" may also be:
 | | `40..60@rows` | from the first row to the last |
 | | `60..40@radial` | from the centre to the middle of each side, and level beyond |
 | file | `--capacity k.csv` | a [grid](maps.md) of one number per patch |
-| list | `--lambda 2,2,3,2,2` | on a chain or a network, where a file [names the sites](landscapes.md#networks) |
+| list | `--lambda 2,2,3,2,2` | on a chain or a [network](landscapes.md#networks) |
 """
 
 

@@ -15,12 +15,12 @@ from hptui.analysis.attractor import Attractor
 from hptui.analysis.fragility import fragility_notes
 from hptui.analysis.synchrony import Lows
 from hptui.errors import DensityError
+from hptui.models import counts
 from hptui.models.geography import distances_from
-from hptui.models.protocol import Flags, Floats, State, Totals, implementation
+from hptui.models.protocol import Floats, Model, State, Totals, implementation
 from hptui.models.records import layout_of
 from hptui.scenarios.events import Edit, Event, Stroke
 from hptui.scenarios.scenario import Scenario
-from hptui.scenarios.sites import Sites
 from hptui.scenarios.values import AUTO
 
 CORRELATION_WINDOW, _CORRELATED_PATCHES = 1000, 400
@@ -44,18 +44,23 @@ class Saved:
     versions: tuple[str, ...] = ()  # of hptui, that brought it this far; empty for this one
 
 
-def _painted(
-    fields: Floats, stroke: Stroke, habitable: Flags | None, sites: Sites | None
-) -> Floats:
-    if sites:
-        touched = distances_from(sites, stroke.column)[None] <= stroke.radius
+def _painted(model: Model, stroke: Stroke, scenario: Scenario, number: int) -> Floats:
+    """The model's fields after the scenario's event of this number."""
+    fields = model.fields()
+    if scenario.sites:
+        touched = distances_from(scenario.sites, stroke.column)[None] <= stroke.radius
     else:
         down, across = np.ogrid[: fields.shape[1], : fields.shape[2]]
         touched = np.hypot(down - stroke.row, across - stroke.column) <= stroke.radius
-    if habitable is not None:
-        touched &= habitable
-    for layer, removed, added in zip(fields, stroke.remove, stroke.add, strict=True):
-        layer[touched] = layer[touched] * (1 - removed) + added
+    if model.habitable is not None:
+        touched &= model.habitable
+    for species, (removed, added) in enumerate(zip(stroke.remove, stroke.add, strict=True)):
+        found = fields[species][touched]
+        fields[species][touched] = (
+            counts.stroked(found, removed, added, (number, species, scenario["seed"]))
+            if scenario.counts_animals
+            else found * (1 - removed) + added
+        )
     return fields
 
 
@@ -93,6 +98,7 @@ class Simulation:
             disparity = self.model.record[[self.layout.disparity]]
             self._calm_since = synchrony.calm_since(None, 0, disparity, self.current.limit)
             self._attractor_from = self.totals.copy()
+            self._lost = dict.fromkeys(self.model.never_drawn, 0)
 
     @property
     def totals(self) -> Totals:
@@ -212,12 +218,11 @@ class Simulation:
                 self._samples.clear()
         else:
             state = State(
-                self.generation,
-                _painted(self.model.fields(), event, self.model.habitable, self.current.sites),
+                self.generation, _painted(self.model, event, self.current, self._events_done)
             )
             ended = False
         self.model = implementation(self.current)(self.current, state, self._threads)
-        self.model.ended = ended
+        self.model.ended |= ended
 
         disparity = self.model.record[self.layout.disparity]
         if self.current.limit < limit or disparity >= self.current.limit:

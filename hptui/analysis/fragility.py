@@ -9,6 +9,8 @@ VANISHING = 1e-3
 
 def vanishing(scenario: Scenario, lows: Lows) -> dict[str, tuple[float, int]]:
     """The species whose total fell under a thousandth of one patch's usual density, and when."""
+    if scenario.counts_animals:
+        return {}
     usual = natural_units(scenario) * reference(len(scenario.species))
     shares = {scenario.species[s]: (low / usual[s], step) for s, (low, step) in lows.items()}
     return {name: low for name, low in shares.items() if low[0] < VANISHING}
@@ -18,6 +20,7 @@ def fragility_notes(scenario: Scenario, lows: Lows) -> list[str]:
     return [
         f"At {scenario.kind.clock} {scenario.time_of(step)} all {name} together were down to "
         f"{share:.0e} of what one patch usually holds. Unless that is {1 / share:.0e} animals or "
-        "more, their persistence rests on a fraction of one animal; test it by setting extinction."
+        "more, their persistence rests on a fraction of one animal; test it by setting extinction, "
+        "or animals to whole."
         for name, (share, step) in vanishing(scenario, lows).items()
     ]

@@ -72,6 +72,7 @@ def has_uniform_state(scenario: Scenario) -> bool:
         and not implementation(scenario).obstacle(scenario)
         and is_even(scenario)
         and scenario["noise"] == scenario["tau"] == 0
+        and not scenario.counts_animals
     )
 
 

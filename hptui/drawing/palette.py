@@ -104,6 +104,11 @@ def link_colour(look: Look) -> Color:
     return Color.from_ansi(239 if look.dark else 250)
 
 
+def empty_colour(look: Look) -> Color:
+    """For a patch without an animal: of no gradient, and not the background."""
+    return Color.from_ansi(52 if look.ramp == "grey" else 236 if look.dark else 253)
+
+
 @functools.cache
 def mixed_colours(look: Look) -> tuple[Color, ...]:
     """Hosts in blue and parasitoids in orange, adding up to white; index host * 6 + parasitoid."""

@@ -113,6 +113,8 @@ class Story:
         """`V` where the departure is the variance itself; `scaled` where it is in natural units."""
         latest, layout = self.history.recent[-1], self.layout
         name = "V" if latest[layout.departure] == latest[layout.variance] else "departure"
+        if self.current.counts_animals and self.current.kind.is_landscape:
+            name = "excess V"  # over what the draw of counts alone would give
         scaled = self.current.kind.is_landscape and self.disparity != latest[layout.departure]
         return f"scaled {name}" if scaled else name
 

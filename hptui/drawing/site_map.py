@@ -100,7 +100,7 @@ class SiteMap:
         twins = ~gaps.any(axis=1) & (later > 0)
         if twins.any():
             return int(np.where(twins, later, len(gaps)).argmin())
-        costs = np.where(ahead > 0, ahead + 2 * aside, np.inf)
+        costs = np.where(ahead > 0, ahead + 2 * aside**2 / np.maximum(ahead, 1e-9), np.inf)
         return int(costs.argmin()) if np.isfinite(costs.min()) else site
 
     def pixels(self, shape: Shape, bounds: Bounds | None = None) -> Pixels:

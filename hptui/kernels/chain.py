@@ -6,7 +6,8 @@ from typing import NamedTuple
 from hptui.kernels import aggregated
 from hptui.kernels.aggregated import FAULT, GOING, Classes
 from hptui.kernels.compiling import helper, kernel
-from hptui.kernels.lanes import Floats, Integers, flush_subnormals, restore_subnormals
+from hptui.kernels.lanes import Floats, Integers, address_of, flush_subnormals, restore_subnormals
+from hptui.kernels.poisson import Chance, draw
 
 
 class Chain(NamedTuple):
@@ -44,6 +45,14 @@ def _disperse(chain: Chain, species: int) -> None:
     x[last] += arriving
 
 
+@helper
+def _disperse_all(chain: Chain) -> None:
+    for _ in range(chain.events):
+        # Followers come later in the list, and respond to their leaders before those move.
+        for species in range(chain.state.shape[0] - 1, -1, -1):
+            _disperse(chain, species)
+
+
 @kernel
 def measure(chain: Chain, before: Floats, row: Floats, stepped: bool) -> None:
     """Write totals, V, and the relative distance from the expected profile, plain and weighted."""
@@ -71,18 +80,24 @@ def measure(chain: Chain, before: Floats, row: Floats, stepped: bool) -> None:
 
 @kernel
 def advance(
-    chain: Chain, weather: Floats, shared_weather: Floats, records: Floats
+    chain: Chain,
+    chance: Chance | None,
+    generation: int,
+    weather: Floats,
+    shared_weather: Floats,
+    records: Floats,
 ) -> tuple[int, int]:
-    """Fill records[1:]. Return the generations done, and the status of the last one tried."""
+    """Fill records[1:]. Return the generations done, and the status of the last one tried.
+
+    With `chance`, dispersal comes last and ends in a draw. The departure is that of the means.
+    """
     mode = flush_subnormals()
     classes, state, count = chain.classes, chain.state, chain.state.shape[0]
     done, status = 0, GOING
     while done < records.shape[0] - 1 and status == GOING:
         before, row, moment = records[done], records[done + 1], done if weather.shape[1] else 0
-        for _ in range(chain.events):
-            # Followers come later in the list, and respond to their leaders before those move.
-            for species in range(count - 1, -1, -1):
-                _disperse(chain, species)
+        if chance is None:
+            _disperse_all(chain)
         if aggregated.apply_to_row(classes, classes.code, classes.coefficients, state, state):
             status = FAULT
             break
@@ -90,7 +105,15 @@ def advance(
             for i in range(weather.shape[1] * chain.exposed[species]):
                 state[species, i] *= weather[moment, i]
         done += 1
-        measure(chain, before, row, done > 0)
+        if chance is None:
+            measure(chain, before, row, done > 0)
+        else:
+            _disperse_all(chain)
+            measure(chain, before, row, done < 0)
+            departure, disparity = row[-2], row[-1]
+            draw(chance, address_of(state), generation + done, done - done, chance.rows)
+            measure(chain, before, row, done < 0)
+            row[-2], row[-1] = departure, disparity
         shared = shared_weather[moment]
         aggregated.step_twin(classes, before, row, shared, chain.exposed, chain.floors)
         status = aggregated.status_after(classes, before, row, chain.floors)

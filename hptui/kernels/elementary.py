@@ -84,6 +84,9 @@ class Arithmetic:
     def sqrt(self, a: Any) -> Any:
         return self._intrinsic("sqrt", a)
 
+    def floor(self, a: Any) -> Any:
+        return self._intrinsic("floor", a)
+
     def abs(self, a: Any) -> Any:
         return self._intrinsic("fabs", a)
 

@@ -61,7 +61,7 @@ class _LanesType(types.Type):
         super().__init__(name="Lanes")
 
 
-_lanes = _LanesType()
+LANES = _LanesType()
 
 
 @register_model(_LanesType)
@@ -74,7 +74,7 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(_INT32, WIDTH)(list(picks)))
 
 
-def _widen(builder: Any, value: Any) -> Any:
+def widen(builder: Any, value: Any) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
     one = builder.insert_element(ir.VectorType(value.type, WIDTH)(ir.Undefined), value, _INT32(0))
@@ -85,15 +85,15 @@ def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
     @type_callable(operation)
     def infer(context: Any) -> Any:
         def result(left: Any, right: Any) -> Any:
-            mixed = _lanes in (left, right) and {left, right} <= {_lanes, types.float64}
-            return _lanes if mixed else None
+            mixed = LANES in (left, right) and {left, right} <= {LANES, types.float64}
+            return LANES if mixed else None
 
         return result
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*(_widen(builder, value) for value in arguments))
+        return getattr(builder, instruction)(*(widen(builder, value) for value in arguments))
 
-    for pair in ((_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)):
+    for pair in ((LANES, LANES), (LANES, types.float64), (types.float64, LANES)):
         lower_builtin(operation, *pair)(emit)
 
 
@@ -103,11 +103,11 @@ _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 
-def _elementwise(emit: Callable[..., Any], *argument_types: Any, result: Any = _lanes) -> Any:
+def _elementwise(emit: Callable[..., Any], *argument_types: Any, result: Any = LANES) -> Any:
     """Signature and code of an operation whose scalar arguments stand for all eight lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit(builder, *(_widen(builder, value) for value in arguments))
+        return emit(builder, *(widen(builder, value) for value in arguments))
 
     return result(*argument_types), generate
 
@@ -123,7 +123,7 @@ def load(typing: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(builder.inttoptr(arguments[0], FLOATS.as_pointer()), align=8)
 
-    return _lanes(types.intp), generate
+    return LANES(types.intp), generate
 
 
 @intrinsic
@@ -139,7 +139,7 @@ def store(typing: Any, address: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[1], builder.inttoptr(arguments[0], FLOATS.as_pointer()), align=8)
 
-    return types.void(types.intp, _lanes), generate
+    return types.void(types.intp, LANES), generate
 
 
 @intrinsic
@@ -190,17 +190,55 @@ def power(typing: Any, base: Any, exponent: Any) -> Any:
 
 
 @intrinsic
+def exp_and_expm1(typing: Any, x: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pair = Arithmetic(builder).exp_and_expm1(arguments[0])
+        return context.make_tuple(builder, signature.return_type, pair)
+
+    return types.UniTuple(LANES, 2)(LANES), generate
+
+
+@intrinsic
+def log(typing: Any, x: Any) -> Any:
+    return _of_arithmetic("log", x)
+
+
+@intrinsic
+def sqrt(typing: Any, x: Any) -> Any:
+    return _of_arithmetic("sqrt", x)
+
+
+@intrinsic
+def floor(typing: Any, x: Any) -> Any:
+    return _of_arithmetic("floor", x)
+
+
+@intrinsic
+def magnitude(typing: Any, x: Any) -> Any:
+    return _of_arithmetic("abs", x)
+
+
+@intrinsic
+def any_greater(typing: Any, left: Any, right: Any) -> Any:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return _elementwise(emit, left, right, result=types.boolean)
+
+
+@intrinsic
 def left_neighbours(typing: Any, before: Any, current: Any) -> Any:
     """Each lane's neighbour to the left; the first comes from the vector before."""
     picks = range(WIDTH - 1, 2 * WIDTH - 1)
-    return _elementwise(lambda builder, a, b: _shuffle(builder, a, b, picks), _lanes, _lanes)
+    return _elementwise(lambda builder, a, b: _shuffle(builder, a, b, picks), LANES, LANES)
 
 
 @intrinsic
 def right_neighbours(typing: Any, current: Any, after: Any) -> Any:
     """Each lane's neighbour to the right; the last comes from the vector after."""
     picks = range(1, WIDTH + 1)
-    return _elementwise(lambda builder, a, b: _shuffle(builder, a, b, picks), _lanes, _lanes)
+    return _elementwise(lambda builder, a, b: _shuffle(builder, a, b, picks), LANES, LANES)
 
 
 @intrinsic
@@ -213,7 +251,7 @@ def lane_sum(typing: Any, value: Any) -> Any:
             total = builder.fadd(total, _shuffle(builder, total, total, partners))
         return builder.extract_element(total, _INT32(0))
 
-    return _elementwise(emit, _lanes, result=types.float64)
+    return _elementwise(emit, LANES, result=types.float64)
 
 
 _X86 = platform.machine().lower() in ("x86_64", "amd64")

@@ -24,6 +24,7 @@ from hptui.kernels.lanes import (
     splat,
 )
 from hptui.kernels.movers import Mover, move_all
+from hptui.kernels.poisson import Chance, draw
 
 # What a sweep does after its dispersal events, as bits.
 INTERACT, MEASURE = 1, 2
@@ -221,9 +222,20 @@ def finish(
 
 
 @kernel
+def recount(lattice: Lattice, copy: int, before: Floats, row: Floats) -> int:
+    """As `finish`, once counts have replaced the means. The departure stays that of the means."""
+    departure, disparity = row[-2], row[-1]
+    status = finish(lattice, copy, before, row, 1.0, copy < 0)
+    row[-2], row[-1] = departure, disparity
+    return status
+
+
+@kernel
 def advance(
     lattice: Lattice,
     mover: Mover | None,
+    chance: Chance | None,
+    generation: int,
     copy: int,
     plan: Integers,
     weather: Floats,
@@ -234,8 +246,11 @@ def advance(
     """Fill records[1:], one generation each. `plan` lists a generation's sweeps as (events, tasks).
 
     Without a `mover`, the sweeps themselves take the events, to the eight neighbours.
+    With `chance`, each generation after this one ends in a draw of whole animals.
     Returns the generations done, the current copy of the state, and the run's status.
     """
+    blocks = lattice.blocks.shape[0]
+    zero = blocks - blocks  # not a literal, so what takes it compiles once
     for t in range(records.shape[0] - 1):
         moment = t if weather.shape[1] else 0
         for index in range(plan.shape[0]):
@@ -244,15 +259,15 @@ def advance(
                 mode = flush_subnormals()
                 copy, events = move_all(mover, lattice.state, copy, events), events - events
                 restore_subnormals(mode)
-            first_block = lattice.blocks.shape[0] * 0  # not a literal, so `sweep` compiles once
-            failed = sweep(
-                lattice, copy, events, tasks, weather[moment], rings, first_block,
-                lattice.blocks.shape[0],
-            )  # fmt: skip
+            failed = sweep(lattice, copy, events, tasks, weather[moment], rings, zero, blocks)
             copy = 1 - copy if events else copy
             if failed:
                 return t, copy, FAULT
         status = finish(lattice, copy, records[t], records[t + 1], shared_weather[moment], t >= 0)
+        if chance is not None:
+            draw(chance, address_of(lattice.state[copy]), generation + t + 1, zero, chance.rows)
+            sweep(lattice, copy, zero, zero + MEASURE, weather[moment], rings, zero, blocks)
+            status = recount(lattice, copy, records[t], records[t + 1])
         if status != GOING:
             return t + 1, copy, status
     return records.shape[0] - 1, copy, GOING

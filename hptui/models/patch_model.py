@@ -7,6 +7,8 @@ import numpy as np
 
 from hptui.errors import shorten
 from hptui.kernels.aggregated import ENDED, FAULT, LOST
+from hptui.kernels.poisson import Chance
+from hptui.models import counts
 from hptui.models.aggregated_map import AggregatedMap
 from hptui.models.protocol import Flags, Floats, State, fresh_record
 from hptui.models.records import layout_of
@@ -34,6 +36,9 @@ class PatchModel(ABC):
         self.units = units_for(scenario, scenario.kind.limit)
         self.floors = extinction_floors(scenario)
         self._weather = Weather(scenario) if scenario["noise"] else None
+        self.notes += self._weather.notes() if self._weather else []
+        self._chance = counts.chance_for(scenario)
+        self.never_drawn: tuple[int, ...] = ()
         self._exposed = exposed_species(scenario)
 
     @abstractmethod
@@ -51,6 +56,26 @@ class PatchModel(ABC):
         if np.isnan(self.record[0]):
             self._measure()
             self.record[self.layout.twin] = self.record[self.layout.totals]
+        if self._chance and (partial := (self.fields() % 1).any(axis=(1, 2))).any():
+            self._make_whole(self._chance, np.asarray(partial))
+
+    def _make_whole(self, chance: Chance, partial: Flags) -> None:
+        """A species that the draw leaves without an animal is lost, and that may end the run."""
+        fields, layout, expected = self.fields(), self.layout, self.viable()
+        fields[partial] = counts.drawn(chance, fields, self.generation)[partial]
+        means = self.record.copy()
+        self._measure()
+        self.record[layout.departure :] = means[layout.departure :]
+        self.record[layout.twin] = self.record[layout.totals]
+        viable = self.viable()
+        self.never_drawn = tuple(np.flatnonzero(expected & ~viable).tolist())
+        self.ended = bool(self.never_drawn and viable.sum() < 2)
+        names = " and ".join(np.array(layout.species)[partial])
+        moment = f"generation {self.generation}" if self.generation else "the start"
+        self.notes.append(
+            f"The {names} were not whole at {moment}, so each patch's count was drawn, "
+            "with its density as the mean."
+        )
 
     def _describe_fault(self) -> str:
         fields = self.fields()

@@ -67,6 +67,7 @@ class Model(Protocol):
     units: Floats  # of each species, for the disparity
     floors: Floats  # the total at which each species is extinct
     ended: bool  # the last step left too few species, or diverged
+    never_drawn: tuple[int, ...]  # species lost in making whole animals of the given densities
     fault: str | None  # why the next step cannot be taken; the fields are then spoilt
     notes: list[str]  # what a user should know about this scenario
     habitable: Flags | None  # None if every patch is

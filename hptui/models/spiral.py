@@ -55,6 +55,7 @@ def nursery(scenario: Scenario, space: dict[str, Any]) -> tuple[Scenario | None,
         return None, scales, [RANDOM_NOTE]
     kept = ["order", "at", *["seed"] * (scenario["at"] == "random")]
     values = {**scenario.kind.defaults, **space, **{name: scenario[name] for name in kept}}
+    values |= {"order": "interact-first"} if scenario.counts_animals else {}
     values |= {"extinction": 0.0, "threshold": 1.0}  # it is never judged
     if cycles:
         return Scenario(scenario.model, values | local_values(scenario)), scales, []

@@ -2,6 +2,7 @@
 
 import functools
 from abc import abstractmethod
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -9,17 +10,19 @@ import numpy as np
 
 from hptui.errors import DensityError
 from hptui.kernels import lattice as kernels
+from hptui.kernels import poisson
 from hptui.kernels.aggregated import FAULT
 from hptui.kernels.dispersal import MOST_EVENTS_PER_PASS, RING_ROWS
-from hptui.kernels.lanes import Integers, aligned_zeros, padded
+from hptui.kernels.lanes import Integers, address, aligned_zeros, padded
 from hptui.kernels.lattice import INTERACT, MEASURE
 from hptui.kernels.movers import Mover, Neighbours
-from hptui.models import spiral, starts
+from hptui.models import counts, spiral, starts
 from hptui.models.aggregated_map import AggregatedMap
 from hptui.models.patch_model import CALM, PatchModel
 from hptui.models.protocol import Floats, State, implementation
 from hptui.models.tables import Tables
 from hptui.scenarios.kinds import baseline_notes
+from hptui.scenarios.patch_parameters import disperses_first
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.species import followers
 from hptui.scenarios.values import AUTO, Grid
@@ -164,7 +167,7 @@ class SweptModel(PatchModel):
         blocks = aligned_zeros(len(tops), kernels.SUMS + count)
         per_row = patches.habitable_rows.sum(axis=1)[tables.movement.kind_of_row]
         blocks[:, kernels.PATCHES] = np.add.reduceat(per_row, tops)
-        interact_last = scenario["order"] == "disperse-first"
+        interact_last = disperses_first(scenario.values)
         self._mover = self._mover_for(scenario)
         events = scenario["k"]
         self._plan = _plan(events, events if self._mover else MOST_EVENTS_PER_PASS, interact_last)
@@ -190,6 +193,7 @@ class SweptModel(PatchModel):
         bands = 1 if self._mover else bands
         self._band_edges = [len(tops) * band // bands for band in range(bands + 1)]
         self._rings = aligned_zeros(bands, count * RING_ROWS, columns)
+        self._chances = [self._chance, *(counts.chance_for(scenario) for _ in range(1, bands))]
         self._pool = ThreadPoolExecutor(bands - 1, "hptui-band") if bands > 1 else None
 
     def _mover_for(self, scenario: Scenario) -> Mover | None:
@@ -208,19 +212,29 @@ class SweptModel(PatchModel):
             aligned_zeros(len(scenario.species), rows if tau else 1, columns),
         )
 
+    def _in_bands(self, work: Callable[[int, int, int], Any]) -> list[Any]:
+        """`work` takes a band's number, its first block and the one after its last."""
+        first, *rest = zip(
+            range(len(self._rings)), self._band_edges, self._band_edges[1:], strict=False
+        )
+        others = [self._pool.submit(work, *band) for band in rest] if self._pool else []
+        return [work(*first), *(other.result() for other in others)]
+
     def _sweep(self, events: int, tasks: int, weather: Floats) -> bool:
         """Returns whether the rule failed."""
-
-        def band(index: int) -> bool:
-            first, last = self._band_edges[index : index + 2]
-            lattice, rings = self._lattice, self._rings[index]
-            return kernels.sweep(lattice, self._copy, events, tasks, weather, rings, first, last)
-
-        pool = self._pool
-        others = [pool.submit(band, i) for i in range(1, len(self._rings))] if pool else []
-        failed = [band(0), *(other.result() for other in others)]
+        failed = self._in_bands(
+            lambda band, *blocks: kernels.sweep(
+                self._lattice, self._copy, events, tasks, weather, self._rings[band], *blocks
+            )
+        )
         self._copy ^= events > 0
         return any(failed)
+
+    def _draw(self, band: int, first: int, last: int) -> None:
+        chance, rows = self._chances[band], self._lattice.block_rows
+        assert chance is not None
+        fields, bottom = address(self._lattice.state[self._copy]), min(last * rows, chance.rows)
+        poisson.draw(chance, fields, self.generation + 1, first * rows, bottom)
 
     def _measure(self) -> None:
         self._sweep(0, MEASURE, CALM[0][0])
@@ -230,13 +244,18 @@ class SweptModel(PatchModel):
         lattice = self._lattice
         if self._pool is None:
             done, self._copy, status = kernels.advance(
-                lattice, self._mover, self._copy, self._plan, weather, shared, self._rings[0],
-                records,
+                lattice, self._mover, self._chance, self.generation, self._copy, self._plan,
+                weather, shared, self._rings[0], records,
             )  # fmt: skip
             return done, status
         if any(self._sweep(events, tasks, weather[0]) for events, tasks in self._plan.tolist()):
             return 0, FAULT
-        return 1, kernels.finish(lattice, self._copy, records[0], records[1], shared[0], True)
+        status = kernels.finish(lattice, self._copy, records[0], records[1], shared[0], True)
+        if self._chance:
+            self._in_bands(self._draw)
+            self._sweep(0, MEASURE, weather[0])
+            status = kernels.recount(lattice, self._copy, records[0], records[1])
+        return 1, status
 
     def fields(self) -> Floats:
         return self._lattice.state[self._copy, :, :, : self._tables.movement.columns]

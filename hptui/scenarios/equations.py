@@ -22,7 +22,7 @@ _SPECIES_KEYS = {
     "initial": "",
     "follows": "follows-",
 }
-# The other keys of a scenario file, and names kept for parameters to come.
+# The other keys of a scenario file, and parameters that not every space has.
 _KEYS = (
     "format model preset about varied-grids command events dormant generations time species "
     "terms constants equations local kernel distance sites links animals noise-range "

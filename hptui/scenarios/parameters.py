@@ -9,7 +9,7 @@ from typing import Any
 
 from hptui.errors import InputError
 from hptui.scenarios.sites import Listed
-from hptui.scenarios.values import AUTO, OrAuto, PerPatch, Place, Real, Whole
+from hptui.scenarios.values import AUTO, Choice, OrAuto, PerPatch, Place, Real, Whole
 
 Values = Mapping[str, Any]
 WAKING = frozenset({"local", "start"})  # varying these brings other values into use
@@ -71,6 +71,10 @@ def above_zero(name: str) -> Condition:
     return Condition(lambda values: values[name] != 0, f"{name} is above 0")
 
 
+def has_whole_animals(values: Values) -> bool:
+    return values.get("animals") == "whole"
+
+
 SHARE = Real(0, 1)
 POSITIVE = Real(1e-9, 1e9)
 FACTOR = Real(0, 1e6, above=True)
@@ -87,6 +91,8 @@ LOCAL, DISPERSAL, START, VERDICT, EXTENSIONS = (
 # fmt: off
 K = Parameter("k", "k", 1, Whole(1, 100_000), "Dispersal events per generation", DISPERSAL)
 SEED = Parameter("seed", "", 0, Whole(0, 2**63 - 1), "Seed of everything random", START, False)
+ANIMALS = Parameter("animals", "", "continuous", Choice(("continuous", "whole")),
+    "Densities, or counts of animals drawn by chance each generation", EXTENSIONS, since=3)
 TOLERANCE = Parameter("tolerance", "", AUTO, OrAuto(Real(0, 1, above=True)),
     "Synchronised while this close to the fast equilibrium, as a share; auto is 0.05 in any units",
     VERDICT, nominal=0.05)
@@ -120,11 +126,19 @@ def choosiness(tau: float, beta: float, group: str, needs: Condition) -> tuple[P
 def weather(limit: str, since: int) -> tuple[Parameter, ...]:
     by_correlation = Condition(lambda values: values["noise"] > 0 and values[limit] == AUTO,
         f"noise is above 0 and {limit} is auto")
+    local = Condition(lambda values: values["noise"] > 0 and values["noise-correlation"] < 1,
+        "noise is above 0 and noise-correlation is below 1")
     return (
         Parameter("noise", "σ", 0.0, Real(0, 3), "Weather: standard deviation of log growth",
             EXTENSIONS, since=since),
         Parameter("noise-correlation", "ρ", 0.0, SHARE,
             "Correlation of the weather between any two patches", EXTENSIONS, since=since,
+            needs=above_zero("noise")),
+        Parameter("noise-range", "L", 0.0, Real(0, 1e15),
+            "Local weather d apart has the correlation exp(-d / L); in patches or the sites' units",
+            EXTENSIONS, since=3, needs=local),
+        Parameter("noise-memory", "φ", 0.0, Real(-0.999, 0.999),
+            "Correlation of the weather from one generation to the next", EXTENSIONS, since=3,
             needs=above_zero("noise")),
         Parameter("min-correlation", "", 0.9, Real(-1, 1),
             "Under noise, synchronised while patches are this correlated", EXTENSIONS, since=2,

@@ -10,8 +10,10 @@ from hptui.scenarios.parameters import (
     LOCAL,
     START,
     VERDICT,
+    Condition,
     Parameter,
     Values,
+    has_whole_animals,
     when,
 )
 from hptui.scenarios.values import AUTO, Choice, Grid, OrAuto, PerPatch, Real
@@ -27,7 +29,9 @@ LANDINGS = {
 
 # fmt: off
 ORDER = Parameter("order", "", "disperse-first", Choice(("disperse-first", "interact-first")),
-    "Which half of a generation comes first", DISPERSAL, needs=species.MOVING)
+    "Which half of a generation comes first", DISPERSAL, needs=Condition(
+        lambda values: species.MOVING.holds(values) and not has_whole_animals(values),
+        "some mobility is above 0, and animals are continuous"))
 START_PARAMETER = Parameter("start", "", "spiral",
     Choice(("spiral", "patch", "pack", "uniform", "random"), or_grid=True),
     "Where the animals are at generation 0", START, False)
@@ -57,6 +61,7 @@ def closing_parameters(own: Rule | None, listed: bool) -> tuple[Parameter, ...]:
             "Synchronised while V stays below this; auto is the paper's 2 in any units", VERDICT,
             nominal=2.0),
         parameters.extinction(1e-30),
+        parameters.ANIMALS,
         *parameters.weather("threshold", since=1),
         species.exposure(own),
         *parameters.choosiness(0.0, 2.0, EXTENSIONS, species.FOLLOWING),
@@ -76,8 +81,13 @@ def check_mobilities(values: Values, opened: Grid | None) -> None:
             raise InputError(f"{name} must be at least 1e-6 where it varies between patches")
 
 
+def disperses_first(values: Values) -> bool:
+    """Whole animals are counted where they settle, so their dispersal comes last."""
+    return values.get("order") != "interact-first" and not has_whole_animals(values)
+
+
 def movement_lines(values: Values, place: str, landing: str, *edges: str) -> list[str]:
-    moment = "Before" if values["order"] == "disperse-first" else "After"
+    moment = "Before" if disperses_first(values) else "After"
     lines = [f"{moment} that, k times over, a share μ leaves each {place}, {landing}.", *edges]
     for follower, leader in species.followers(values) if values["tau"] else ():
         lines.append(f"For {follower} the share is μ / (1 + τ · {leader}^β).")

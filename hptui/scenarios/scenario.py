@@ -11,7 +11,7 @@ from hptui.scenarios.equations import TABLES, unfold
 from hptui.scenarios.events import MOST_STEPS, Edit, Event
 from hptui.scenarios.habitat import require_alike
 from hptui.scenarios.kinds import Kind, Shape, kind_of
-from hptui.scenarios.parameters import Values
+from hptui.scenarios.parameters import Values, has_whole_animals
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.species import EQUATIONS, species_of
 from hptui.scenarios.values import AUTO, Filed, Grid, PerPatch, Real, Whole, canonical
@@ -59,6 +59,10 @@ class Scenario:
         """Where its one row of patches lies, in a space that is no grid."""
         sites: Sites | None = self.values.get("sites")
         return sites
+
+    @property
+    def counts_animals(self) -> bool:
+        return has_whole_animals(self.values)
 
     @property
     def limit(self) -> float:

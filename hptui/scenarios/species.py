@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from hptui.errors import InputError
 from hptui.rules.printing import GREEK
 from hptui.rules.rule import Rule
 from hptui.scenarios.parameters import (
@@ -18,6 +19,7 @@ from hptui.scenarios.parameters import (
     Parameter,
     Values,
     above_zero,
+    has_whole_animals,
 )
 from hptui.scenarios.values import Choice, Grid, PerPatch, Real, Several
 
@@ -57,6 +59,16 @@ def followers(values: Values) -> list[tuple[str, str]]:
     """Each species that follows another, with that other."""
     names = species_of(values.get(EQUATIONS))
     return [(names[i], names[leader]) for i, leader in enumerate(leaders(values)) if leader >= 0]
+
+
+def require_exact_counts(values: Values) -> None:
+    """One draw per generation is exact only if animals move independently."""
+    if has_whole_animals(values) and values["tau"] and values["beta"] and _follower_moves(values):
+        follower, leader = followers(values)[0]
+        raise InputError(
+            f"whole animals must move independently for their counts to be exact, but with tau "
+            f"{values['tau']:g} the {follower} stay where {leader} are many; set tau to 0"
+        )
 
 
 def mobility_values(values: Values) -> list[Any]:

@@ -21,7 +21,7 @@ def is_random(scenario: Scenario) -> bool:
     if scenario.kind.built_in is None:
         return False
     start, at, every = scenario["start"], scenario["at"], list(phases(scenario))
-    if start in ("pack", "random") or any(now["noise"] for now in every):
+    if start in ("pack", "random") or any(now["noise"] or now.counts_animals for now in every):
         return True
     if start == "spiral" and scenario.kind.own and local_cycle(scenario) is None:
         return True
@@ -42,7 +42,8 @@ def sources_of_chance(scenario: Scenario) -> str:
         return f"the {scenario.model} model has no chance in it; vary hosts or parasitoids"
     movable = scenario["start"] in ("patch", "spiral") and scenario["at"] not in ("auto", "random")
     movable = movable or (scenario["start"], scenario["at"]) == ("spiral", "auto")
-    return f"runs would differ with {'at = random, ' * movable}start = random, or noise above 0"
+    others = "start = random, animals = whole, or noise above 0"
+    return f"runs would differ with {'at = random, ' * movable}{others}"
 
 
 def _variants(scenario: Scenario, vary: Vary) -> list[Scenario]:

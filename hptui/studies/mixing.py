@@ -84,7 +84,8 @@ def mixing_of(
     rate = -math.log(max(moduli)) + 0.0 if max(moduli) > 1e-14 else math.inf
     exponent = None if orbit is None else lyapunov_exponent(twin, orbit)
     alike = twin.cost == 1 and len(set(moduli)) == 1
-    k, theory = _theory(exponent, rate, alike and not (scenario["tau"] or scenario["noise"]))
+    disturbed = scenario["tau"] or scenario["noise"] or scenario.counts_animals
+    k, theory = _theory(exponent, rate, alike and not disturbed)
     notes = [
         _pace(rate),
         theory,

@@ -37,6 +37,9 @@ _NOT_AGGREGATED = {
     "noise",
     "min-correlation",
     "noise-correlation",
+    "noise-range",
+    "noise-memory",
+    "animals",
 }
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import csv
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -95,14 +94,6 @@ def run_missing(
             failed = isinstance(result, BaseException)
             journal.add(number, {"error": explain(result)} if failed else result)
             progress(len(journal), needed)
-
-
-def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
-    """The 95% score interval of a share."""
-    z2 = 1.959963984540054**2
-    centre = (successes + z2 / 2) / (trials + z2)
-    half = math.sqrt(z2 * (successes * (trials - successes) / trials + z2 / 4)) / (trials + z2)
-    return 0.0 if successes == 0 else centre - half, 1.0 if successes == trials else centre + half
 
 
 class OnePerCombination:

@@ -1,28 +1,25 @@
 """A sweep or a threshold search at a glance: shares with their intervals, and charts."""
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hptui.analysis import synchrony
+from hptui.analysis.shares import percent, wilson_interval
 from hptui.analysis.synchrony import PATTERNED, SYNCHRONISED
 from hptui.drawing.panels import CYCLE, Chart, Panel, Series
 from hptui.studies.design import Axis, Design
+from hptui.studies.lifetimes import lifetime, median_text, survival_chart
 from hptui.studies.results import Report
-from hptui.studies.study import Row, wilson_interval
+from hptui.studies.study import Row
 from hptui.studies.sweep import Sweep
 from hptui.studies.threshold import START_TYPES
 
 _MOST_LISTED_VALUES, _MOST_NAMED_VALUES = 25, 8
-
-
-def _percent(share: float) -> str:
-    """With as many digits as keep it from reading as 0% or 100% when it is not."""
-    digits = next(d for d in range(12) if share in (0, 1) or 0 < round(100 * share, d) < 100)
-    return f"{share:.{digits}%}"
 
 
 def share_text(successes: int, trials: int, drawn: bool = True) -> str:
@@ -30,7 +27,7 @@ def share_text(successes: int, trials: int, drawn: bool = True) -> str:
     if not drawn:
         return f"{successes:,} of {trials:,}"
     low, high = wilson_interval(successes, trials)
-    return f"{_percent(successes / trials)} ({_percent(low)}-{_percent(high)})"
+    return f"{percent(successes / trials)} ({percent(low)}-{percent(high)})"
 
 
 def share_series(
@@ -85,13 +82,17 @@ def sweep_summary(sweep: Sweep, rows: Iterable[Row]) -> Report:
     by_axis: list[dict[Any, Counter[str]]] = [{} for _ in design.axes]
     notes: list[str] = []
     species, losses = design.scenario.species, Counter[str]()
+    lifetimes: dict[str, Counter[tuple[float, bool]]] = defaultdict(Counter)
     for number, row in enumerate(rows):
         combination, replicate = divmod(number, sweep.replicates)
         drawn = drawn if replicate else sweep.is_random(combination)
         if row["error"] or (replicate and not drawn):
             continue
+        names = ["all", *(f"{axis.name} {row[axis.column]}" for axis in design.axes)]
         if not drawn:
-            fixed |= {"all", *(f"{axis.name} {row[axis.column]}" for axis in design.axes)}
+            fixed.update(names)
+        for name in names:
+            lifetimes[name][lifetime(row, sweep.horizon)] += 1
         overall[row["outcome"]] += 1
         losses.update(name for name in species if row.get(f"{name}_lost_at") is not None)
         for axis, by_value in zip(design.axes, by_axis, strict=True):
@@ -122,6 +123,19 @@ def sweep_summary(sweep: Sweep, rows: Iterable[Row]) -> Report:
     ]
     level = " (95%)" * any(name not in fixed for name, _ in groups)
     headings = ["", "runs", f"persist{level}", f"synchronise{level}"]
+    if any(died for _, died in lifetimes["all"]):
+        headings.append(f"median time to extinction{level}")
+        for cells, (name, _) in zip(table, groups, strict=True):
+            cells.append(median_text(lifetimes[name], name not in fixed))
+        curves = {
+            f"Survival by {axis.name}": [f"{axis.name} {value}" for value in by_value]
+            for axis, by_value in zip(design.axes, by_axis, strict=True)
+        }
+        for title, names in (curves or {"Survival": ["all"]}).items():
+            chosen = {name: lifetimes[name] for name in names}
+            if any(each.total() > 1 for each in chosen.values()):  # a lone run makes no curve
+                chart = survival_chart(chosen, title, design.scenario.kind.clock, not fixed)
+                panels.append(replace(chart, series=with_interval_key(chart.series)))
     return Report(headings, table, panels, notes + sweep.copies_notes())
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from hptui.errors import InputError
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.scenario import Scenario, phases
 from hptui.scenarios.values import whole
 from hptui.studies import trial
 from hptui.studies.design import MOST_RUNS, Design, Vary, fingerprint, run_seed
@@ -38,7 +38,12 @@ class Sweep:
             raise InputError("dt cannot be varied: it only sets the time between rows")
         self.design.require_a_valid_one()
         patterns = trial.PATTERN_COLUMNS if correlate else ()
-        self._measured = [*trial.columns(scenario.species), *patterns, "error"]
+        self._counted = "animals" in self.design.names or any(
+            now.counts_animals for now in phases(scenario)
+        )
+        counts = trial.count_columns(scenario.species) if self._counted else ()
+        self._measured = [*trial.columns(scenario.species), *patterns, *counts, "error"]
+        self.horizon = scenario.time_of(steps)
         self._header = self.design.header(["replicate", "seed", *self._measured])
         self.capacity = self.design.size * replicates
         self._steps, self.replicates = steps, replicates
@@ -78,7 +83,7 @@ class Sweep:
     def _trial(self, number: int) -> trial.Trial:
         settings = self.design.settings(number // self.replicates) | {"seed": self._seed(number)}
         scenario = self.design.scenario.with_values(settings)
-        return trial.Trial(scenario, self._steps, self._early_stop, self._correlate)
+        return trial.Trial(scenario, self._steps, self._early_stop, self._correlate, self._counted)
 
     def missing(self, journal: Journal) -> Iterator[int]:
         return (number for number in range(self.capacity) if number not in journal)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from hptui.analysis.shares import wilson_interval
 from hptui.analysis.synchrony import HOLD, PATTERNED, SYNCHRONISED
 from hptui.errors import InputError, unknown
 from hptui.models.spiral import local_cycle
@@ -14,7 +15,7 @@ from hptui.scenarios.values import whole
 from hptui.studies.design import Design, Vary, fingerprint, run_seed
 from hptui.studies.engine import Engine, Progress
 from hptui.studies.idle import is_random
-from hptui.studies.study import MAIN, Finished, run_missing, wilson_interval
+from hptui.studies.study import MAIN, Finished, run_missing
 from hptui.studies.trial import Trial, run_trial
 from hptui.writing.journal import Journal, Result
 

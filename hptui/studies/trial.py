@@ -12,11 +12,13 @@ from hptui.analysis.equilibria import aggregated_model
 from hptui.analysis.fragility import vanishing
 from hptui.analysis.synchrony import SYNCHRONISED, with_lows
 from hptui.errors import InputError
+from hptui.models.counts import occupancy
 from hptui.models.protocol import Floats, implementation
 from hptui.scenarios.scenario import Scenario
 from hptui.simulation import Simulation
 from hptui.studies.correlate import Settings, correlate_frames, window_frames
 from hptui.studies.engine import stop_if_cancelled
+from hptui.studies.lifetimes import lifetime
 
 PATTERN_COLUMNS = (
     "pattern",
@@ -44,12 +46,18 @@ def columns(species: Sequence[str]) -> list[str]:
     return [*verdict, *_mean_columns(species), "simulated", "pairwise_correlation"]
 
 
+def count_columns(species: Sequence[str]) -> list[str]:
+    """What a sweep with whole animals adds."""
+    return ["lifetime", "censored", *(f"{name}_occupancy" for name in species)]
+
+
 @dataclass(frozen=True)
 class Trial:
     scenario: Scenario
     steps: int
     early_stop: bool = True
     correlate: bool = False
+    counted: bool = False  # it reports `count_columns`
 
     @property
     def memory(self) -> float:
@@ -164,6 +172,10 @@ def run_trial(trial: Trial) -> dict[str, Any]:
         result |= zip(_mean_columns(layout.species), means, strict=True)
     if len(layout.species) > 2:
         result |= {f"{name}_lost_at": step for name, step in simulation.lost.items()}
+    if trial.counted:
+        stopped, died = lifetime(result, clock(trial.steps))
+        shares = occupancy(simulation.model.fields(), simulation.patches)
+        result |= zip(count_columns(layout.species), [stopped, int(not died), *shares], strict=True)
     if before_window is not None:
         result |= _pattern_columns(Simulation(before_window, distances=False), trial.steps)
     for name in () if simulation.ended else vanishing(simulation.current, simulation.lows):

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import hptui
+from hptui.analysis.shares import wilson_interval
 from hptui.studies.carrying_out import carried_out
 from hptui.studies.engine import Engine
-from hptui.studies.study import wilson_interval
 from hptui.studies.sweep import Sweep
 from hptui.studies.threshold import Protocol, verdict
 from hptui.writing.claims import Claim

@@ -13,6 +13,7 @@ from hptui.models.aggregated_map import AggregatedMap
 from hptui.models.landscape import lay_out
 from hptui.models.patch_model import PatchModel
 from hptui.models.protocol import Floats, State
+from hptui.models.weather import weather_memory
 from hptui.scenarios.kinds import baseline_notes
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import leaders, mobility_values
@@ -41,13 +42,15 @@ class ChainModel(PatchModel):
         else:
             self.fields()[:] = state.fields
         # The totals a generation ago, from which the expected profile follows.
-        before = state.solver if state else None
+        before = state.solver if state and not self._chance else None
         self._before = before if before is not None and before.shape == (count,) else None
         self._begin()
 
     @staticmethod
     def memory(scenario: Scenario) -> float:
-        return 8.0 * scenario.shape[1] * (12 * len(scenario.species) + 16)
+        return 8.0 * scenario.shape[1] * (12 * len(scenario.species) + 16) + weather_memory(
+            scenario
+        )
 
     @classmethod
     def obstacle(cls, scenario: Scenario) -> str:
@@ -71,8 +74,10 @@ class ChainModel(PatchModel):
         kernels.measure(self._chain, self.record, self.record, False)
 
     def _fill(self, records: Floats, weather: Floats, shared: Floats) -> tuple[int, int]:
-        filled, status = kernels.advance(self._chain, weather, shared, records)
-        if filled:
+        filled, status = kernels.advance(
+            self._chain, self._chance, self.generation, weather, shared, records
+        )
+        if filled and not self._chance:
             self._before = records[filled - 1, self.layout.totals].copy()
         return filled, status
 

@@ -6,6 +6,7 @@ from hptui.rules.rule import Rule
 from hptui.scenarios import parameters, species
 from hptui.scenarios.kinds import Kind
 from hptui.scenarios.parameters import DISPERSAL, FACTOR, LOCAL, START, Parameter, Values
+from hptui.scenarios.patch_parameters import disperses_first
 from hptui.scenarios.values import Choice, PerPatch, Real, Whole, show
 
 # fmt: off
@@ -34,13 +35,15 @@ def _declare(own: Rule | None) -> tuple[Parameter, ...]:
         parameters.SEED,
         parameters.TOLERANCE,
         parameters.extinction(1e-30),
+        parameters.ANIMALS,
         *parameters.weather("tolerance", since=2),
         species.exposure(own),
     )
 # fmt: on
 
 
-def _check_leaving_share(values: Values) -> None:
+def _check_complete(values: Values) -> None:
+    species.require_exact_counts(values)
     leaving = (1 + values["alpha"]) * values["f"]
     if leaving >= 1:
         raise InputError(
@@ -53,7 +56,7 @@ def _movement(values: Values) -> list[str]:
     own = values.get(species.EQUATIONS)
     leaders, times, one = dict(species.followers(values)), "μ · " * bool(own), "μ" if own else "1"
     return [
-        "Before that, k times over:",
+        f"{'Before' if disperses_first(values) else 'After'} that, k times over:",
         *(
             f"  a share {one} / (1 + τ · {leaders[name]}^β) of {name} leaves, half each way"
             if name in leaders
@@ -78,5 +81,5 @@ KIND = Kind(
     "settles into a profile, the fast equilibrium, and one equation per species predicts the "
     "totals. The meter shows how far the patches are from that profile.",
     equations=_movement,
-    check_complete=_check_leaving_share,
+    check_complete=_check_complete,
 )

@@ -89,4 +89,5 @@ KIND = Kind(
     "closely correlated.",
     equations=_movement,
     check=_check,
+    check_complete=species.require_exact_counts,
 )

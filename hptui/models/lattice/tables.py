@@ -15,6 +15,7 @@ from hptui.models.compiled_rule import compiled_step
 from hptui.models.lattice import bands, masks
 from hptui.models.protocol import Flags, Floats
 from hptui.models.tables import Tables, patches_of
+from hptui.models.weather import weather_memory
 from hptui.rules.rule import Rule
 from hptui.scenarios.kinds import Shape, boundary_of
 from hptui.scenarios.scenario import Scenario, rule_of
@@ -161,12 +162,8 @@ def memory_for(scenario: Scenario) -> float:
     kinds = rows if _rows_differ(kernel, masks.mask_of(scenario), *mobilities, *given) else 3
     tables = 22 * len(mobilities) + 4 * max(compiled_step(rule_of(scenario)).width, len(given))
     tables += 10 * (kernel != "neighbours")
-    weather = 2 * rows * (scenario["noise"] > 0)
-    return (
-        8.0
-        * (len(mobilities) * ((4 + (scenario["tau"] > 0)) * rows + 16) + tables * kinds + weather)
-        * padded(columns)
-    )
+    state = len(mobilities) * ((4 + (scenario["tau"] > 0)) * rows + 16)
+    return 8.0 * (state + tables * kinds) * padded(columns) + weather_memory(scenario)
 
 
 def tables_of(scenario: Scenario) -> Tables:

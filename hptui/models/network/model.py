@@ -14,6 +14,7 @@ from hptui.models.network.resting import Rest, rest_of, second_modulus
 from hptui.models.protocol import Floats
 from hptui.models.swept_model import SweptModel
 from hptui.models.tables import Tables, patches_of
+from hptui.models.weather import weather_memory
 from hptui.rules.rule import Rule
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.sites import Sites
@@ -109,7 +110,9 @@ class NetworkModel(SweptModel):
     @staticmethod
     def memory(scenario: Scenario) -> float:
         """Runs share their links, which are checked against the memory as they are built."""
-        return 8.0 * scenario.shape[1] * (30 * len(scenario.species) + 30)
+        return 8.0 * scenario.shape[1] * (30 * len(scenario.species) + 30) + weather_memory(
+            scenario
+        )
 
 
 def shares_and_moduli(scenario: Scenario) -> tuple[Floats, list[float]]:

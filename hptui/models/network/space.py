@@ -12,6 +12,7 @@ from hptui.scenarios.parameters import DISPERSAL, START, Condition, Parameter, V
 from hptui.scenarios.sites import Links, Listed, SiteName, Sites, link_ends
 from hptui.scenarios.values import AUTO, Choice, OrAuto, PerPatch, Real
 
+MOST_SITES_WITH_RANGE = 5000  # every pair's correlation is stored
 _UNLINKED = Condition(lambda values: values["links"] == "none", "links is none")
 
 
@@ -49,6 +50,16 @@ def _check(values: Values) -> None:
     shared.check_mobilities(values, None)
 
 
+def _check_complete(values: Values) -> None:
+    species.require_exact_counts(values)
+    ranged = values["noise"] and values["noise-range"] and values["noise-correlation"] < 1
+    if ranged and values["sites"].count > MOST_SITES_WITH_RANGE:
+        raise InputError(
+            f"noise-range works on at most {MOST_SITES_WITH_RANGE:,} sites, "
+            f"but there are {values['sites'].count:,}"
+        )
+
+
 def _movement(values: Values) -> list[str]:
     linked = "along its links, in proportion to their weights"
     landing = shared.LANDINGS[values["kernel"]] if _UNLINKED.holds(values) else linked
@@ -72,4 +83,5 @@ KIND = Kind(
     "from those shares.",
     equations=_movement,
     check=_check,
+    check_complete=_check_complete,
 )

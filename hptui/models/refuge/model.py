@@ -18,6 +18,7 @@ class RefugeModel:
         self.notes: list[str] = []
         self.generation = state.generation if state else 0
         self.ended = False
+        self.never_drawn: tuple[int, ...] = ()
         self.fault: str | None = None
         self.layout = layout_of(scenario.species)
         self.units, self.floors = units_for(scenario, "tolerance"), extinction_floors(scenario)

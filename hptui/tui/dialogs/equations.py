@@ -64,8 +64,19 @@ def _sections(scenario: Scenario) -> dict[str, Group]:
     if values["noise"]:
         factor = "exp(σ · (√ρ · z + √(1 − ρ) · zᵢ) − σ² / 2)"
         factor = f"{values['noise-on']} are then multiplied by {factor}"
-        weather = [kind.by_name[name] for name in ("noise", "noise-correlation")]
-        sections["Weather"] = Group(Text(factor), _values(scenario, weather))
+        extras = {
+            "noise-range": "Patches d apart have zᵢ correlated by exp(−d / L).",
+            "noise-memory": "From one generation to the next, z and zᵢ are correlated by φ.",
+        }
+        extras = {name: line for name, line in extras.items() if values[name]}
+        weather = [kind.by_name[name] for name in ("noise", "noise-correlation", *extras)]
+        sections["Weather"] = Group(
+            *map(Text, (factor, *extras.values())), _values(scenario, weather)
+        )
+    if scenario.counts_animals:
+        sections["Whole animals"] = Group(
+            "Last, each patch's count is a Poisson draw, with the result so far as its mean."
+        )
     return sections
 
 

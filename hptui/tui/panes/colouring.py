@@ -22,18 +22,28 @@ _COARSE_LEVELS = 7
 # For the first species, for the second, for a link, and for no habitat.
 _GLYPHS, _SITE_GLYPHS = palette.SHADES + " .+*# ·", palette.SITE_SHADES + "o.+*#· "
 _SHORTEST_BAR = 3
+_ONE_ANIMAL = 0.21  # of the way up the colours: past the lowest level of the coarsest scale
 
 
 class Colouring:
     """Of one species, which takes the chosen gradient, or of two, which are mixed."""
 
     def __init__(
-        self, pane: Pane, shown: Sequence[int], sites: Callable[[Shape], Pixels] | None = None
+        self,
+        pane: Pane,
+        shown: Sequence[int],
+        sites: Callable[[Shape], Pixels] | None = None,
+        counted: bool = False,
     ) -> None:
-        self._sites = sites
+        """If animals are `counted`, the lowest colour is kept for empty patches."""
+        self._sites, self._counted = sites, counted
         self._pane, self._view, self._shown = pane, pane.view, shown
         self._in_colour = pane.view.look.coloured_cells and pane.view.detail <= COARSE
         self._clipped: set[int] = set()  # species with densities beyond the top of their scale
+
+    def _lifted(self, shares: Floats, densities: Floats) -> Floats:
+        lifted = _ONE_ANIMAL + (1 - _ONE_ANIMAL) * np.maximum(shares, 0)
+        return np.where(densities == 0, 0.0, lifted) if self._counted else shares
 
     def _coloured(self, shares: list[Floats]) -> tuple[Codes, tuple[Color, ...]]:
         if len(shares) == 2:
@@ -42,6 +52,8 @@ class Colouring:
         if self._view.detail != FULL:
             picks = np.linspace(0, len(colours) - 1, _COARSE_LEVELS).round().astype(int)
             colours = tuple(colours[i] for i in picks)
+        if self._counted:
+            colours = (palette.empty_colour(self._view.look), *colours[1:])
         return palette.quantise(shares[0], len(colours)), colours
 
     def _glyphs(self, shares: list[Floats], joined: Flags | bool = False) -> list[Line]:
@@ -67,7 +79,7 @@ class Colouring:
         for species, layer in zip(self._shown, fields, strict=True):
             fitted = pixels.of(layer) if pixels else cells.resample(layer, *shape)
             view.observe(species, fitted)
-            shares.append(view.shares(species, fitted))
+            shares.append(self._lifted(view.shares(species, fitted), fitted))
             if (shares[-1] > 1).any():
                 self._clipped.add(species)
         if not self._in_colour:
@@ -84,6 +96,7 @@ class Colouring:
         if length < _SHORTEST_BAR:
             return []
         along = (np.arange(length)[None] + 0.5) / length
+        along = self._lifted(along, along * (np.arange(length) > 1))
         shares = [along * (each == species) for each in self._shown]
         if not self._in_colour:
             return self._glyphs(shares)[0]
@@ -98,6 +111,7 @@ class Colouring:
         for species in self._shown:
             top = view.top(species)
             low = f"{compact(top / 10**LOG_DECADES if view.log else 0)} "
+            low = "empty " if self._counted else low
             high = f" {compact(top)}{'+' if species in self._clipped else ' '}"
             high += ("locked " if room > 25 else "L ") * (species in view.locked)
             name = ""

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from rich.cells import cell_len
 
+from hptui.analysis.shares import percent
 from hptui.analysis.synchrony import PATTERNED, SYNCHRONISED
 from hptui.drawing.axes import compact
 from hptui.drawing.cells import Line
 from hptui.drawing.run_story import departure_chart
+from hptui.models.counts import occupancy
 from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 
@@ -71,6 +73,12 @@ class MeterPane(Pane):
         else:  # the verdict comes first, for a short pane may show no more
             lines = [*self.wrapped(words, colour, width), self.words(reading, "plain"), gauge]
         remarks = []
+        if snapshot.current.counts_animals:
+            open_ones = snapshot.habitable
+            patches = snapshot.fields[0].size if open_ones is None else int(open_ones.sum())
+            shares = zip(story.layout.species, occupancy(snapshot.fields, patches), strict=True)
+            occupied = ", ".join(f"{name} {percent(share)}" for name, share in shares)
+            remarks.append((f"occupied: {occupied}", "plain"))
         if snapshot.lost and len(story.layout.species) > 2:
             losses = ", ".join(f"{name} at {step}" for name, step in snapshot.lost.items())
             remarks.append((f"lost: {losses}", "alert"))

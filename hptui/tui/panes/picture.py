@@ -32,6 +32,7 @@ def _measured_profile(snapshot: Snapshot) -> Floats:
     fields, story = snapshot.fields, snapshot.story
     gap = story.history.recent[-1, story.layout.departure] * np.linalg.norm(fields)
     known = np.isclose(np.linalg.norm(fields - snapshot.balanced), gap, 1e-6, 1e-9 * fields.max())
+    known = known or snapshot.current.counts_animals  # the meter then compares their means
     return snapshot.balanced if known else np.full_like(fields, np.nan)
 
 
@@ -94,7 +95,7 @@ class Picture(Pane):
             lines[y] = Segment.adjust_line_length(lines[y], x, self.base) + part
 
         for group, (tile, area) in zip(groups, tiles, strict=True):
-            colouring = Colouring(self, [shown[i] for i in group], pixels)
+            colouring = Colouring(self, [shown[i] for i in group], pixels, current.counts_animals)
             for y, line in enumerate(colouring.image([layers[i] for i in group], *area.size)):
                 put(area.y + y, area.x, line)
             put(tile.bottom - 1, tile.x, colouring.key(current.species, tile.width))

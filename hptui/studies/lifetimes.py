@@ -1,0 +1,55 @@
+"""A sweep's times to extinction: their medians, and survival curves."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hptui.analysis import synchrony
+from hptui.analysis.survival import Lifetimes, survival_of
+from hptui.drawing.panels import CYCLE, Chart, Series
+from hptui.studies.study import Row
+
+_MOST_STEPS = 2000  # of a drawn curve
+
+
+def lifetime(row: Row, horizon: float) -> tuple[float, bool]:
+    """When a run stopped, and whether it died out. One that diverged is censored there."""
+    if row["ended_at"] is None:
+        return horizon, False
+    return row["ended_at"], row["outcome"] != synchrony.DIVERGED
+
+
+def median_text(lifetimes: Lifetimes, drawn: bool) -> str:
+    """With its 95% interval if the runs were `drawn` at random."""
+    survival = survival_of(lifetimes)
+    median, low, high = (
+        f">{survival.times[-1]:,.10g}" if time is None else f"{time:,.10g}"
+        for time in survival.median()
+    )
+    return f"{median} ({low} to {high})" if drawn and not low.startswith(">") else median
+
+
+def survival_chart(groups: Mapping[str, Lifetimes], title: str, clock: str, drawn: bool) -> Chart:
+    """Of many groups, it shows an even selection."""
+    picks = np.unique(np.linspace(0, len(groups) - 1, len(CYCLE) - 1).round().astype(int))
+    curves = {name: survival_of(groups[name]) for name in np.array(list(groups))[picks].tolist()}
+    horizon = max(curve.times[-1] for curve in curves.values())
+    firsts = [curve.times[1] for curve in curves.values() if len(curve.times) > 1]
+    log = bool(firsts) and horizon > 50 * min(firsts)
+    begin = 10 ** np.floor(np.log10(min(firsts) / 2)) if log else 0.0
+    bands, lines = [], []
+    for (name, curve), ink in zip(curves.items(), CYCLE, strict=False):
+        kept = np.unique(np.linspace(0, len(curve.times) - 1, _MOST_STEPS).round().astype(int))
+        x = np.r_[np.maximum(curve.times[kept], begin).repeat(2)[1:], max(curve.times[-1], begin)]
+        share, low, high = (y[kept].repeat(2) for y in (curve.share, curve.low, curve.high))
+        bands += [Series(x, low, "", "faint", "band", high, tint=ink)] * drawn
+        lines.append(Series(x, share, name, ink))
+    return Chart(
+        title + f", {len(picks)} of {len(groups):,} values" * (len(picks) < len(groups)),
+        clock,
+        "share surviving",
+        bands + lines,
+        log_x=log,
+        x_range=(begin, horizon or 1.0),
+        y_range=(-0.03, 1.03),
+    )

@@ -24,7 +24,7 @@ INKS = {
     "plain": "#000000",
 }
 SPECIES_INKS = ("hosts", "parasitoids", "complete", "alert", "yellow", "violet")
-CYCLE = ("deep", "parasitoids", "hosts", "aggregated", "alert", "complete", "faint")
+CYCLE = ("deep", "parasitoids", "hosts", "aggregated", "alert", "violet", "faint")
 
 Look = Literal["line", "dashed", "dots", "points", "band", "filled", "open", "cross"]
 

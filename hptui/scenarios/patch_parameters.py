@@ -30,7 +30,8 @@ LANDINGS = {
 # fmt: off
 ORDER = Parameter("order", "", "disperse-first", Choice(("disperse-first", "interact-first")),
     "Which half of a generation comes first", DISPERSAL, needs=Condition(
-        lambda values: species.MOVING.holds(values) and not has_whole_animals(values),
+        lambda values: species.MOVING.holds(values)
+        and not (has_whole_animals(values) and values["order"] == "disperse-first"),
         "some mobility is above 0, and animals are continuous"))
 START_PARAMETER = Parameter("start", "", "spiral",
     Choice(("spiral", "patch", "pack", "uniform", "random"), or_grid=True),

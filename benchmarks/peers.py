@@ -1,9 +1,13 @@
-"""The default lattice written three other ways, each as well as its library allows.
+"""The default lattice written four other ways, each as well as its library allows.
 
 All take hosts and parasitoids, run in float64 with reflecting edges, and return the totals and
 V of every generation.
 """
 
+import ctypes
+import subprocess
+import tempfile
+from pathlib import Path
 import functools
 from typing import Any
 
@@ -70,6 +74,27 @@ def _loops(n: Floats, p: Floats, stay: Floats, k: int, records: Floats) -> None:
 def with_numba(n: Floats, p: Floats, k: int, generations: int) -> Floats:
     records = np.empty((generations, 3))
     _loops(np.pad(n, 1), np.pad(p, 1), staying_share(n.shape), k, records)
+    return records
+
+
+@functools.cache
+def _c_function(flags: str) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        source, built = Path(__file__).with_name("peer.c"), Path(folder, "peer.o")
+        library = built.with_suffix(".so")
+        options = ["-O3", "-ffast-math", "-fPIC", *flags.split()]
+        subprocess.run(["gcc", *options, "-c", source, "-o", built], check=True)
+        # Linked apart: -ffast-math would change how this whole process treats tiny numbers.
+        subprocess.run(["gcc", "-shared", built, "-o", library, "-lmvec", "-lm"], check=True)
+        function = ctypes.CDLL(str(library)).simulate
+    array = np.ctypeslib.ndpointer(np.float64, flags="C")
+    function.argtypes, function.restype = [array, array, *[ctypes.c_long] * 3, array], None
+    return function
+
+
+def with_c(n: Floats, p: Floats, k: int, generations: int, flags: str) -> Floats:
+    records = np.empty((generations, 3))
+    _c_function(flags)(n.copy(), p.copy(), len(n), k, generations, records)
     return records
 
 

@@ -11,12 +11,17 @@ TRANSIENT, SAMPLES = 8192, 2048
 _PATCH_STEPS = 5e8  # long orbits are shortened to about this much work
 
 
+def shortened(cost: int, transient: int, samples: int) -> tuple[int, int]:
+    """The lengths of an orbit of this many patches."""
+    share = min(max(_PATCH_STEPS / (cost * (transient + samples)), 0.05), 1.0)
+    return int(transient * share), max(int(samples * share), 1)
+
+
 def settle(
     twin: Aggregated, start: Totals, transient: int, samples: int, at_rest: Totals | None = None
 ) -> Floats | None:
     """Points on the attractor reached from `start`, or None if a run would end on the way."""
-    share = min(max(_PATCH_STEPS / (twin.cost * (transient + samples)), 0.05), 1.0)
-    transient, samples = int(transient * share), max(int(samples * share), 1)
+    transient, samples = shortened(twin.cost, transient, samples)
     points = twin.orbit(start, transient + samples, at_rest)
     return points[transient:] if len(points) == transient + samples else None
 

@@ -1,16 +1,17 @@
 """Equilibria and their stability, of the aggregated model and of the complete chain."""
 
-import cmath
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hptui.analysis.attractor import settle
 from hptui.errors import ConvergenceError, InputError
-from hptui.models.protocol import Aggregated, Floats, State, Totals, implementation
+from hptui.models.protocol import Aggregated, Flags, Floats, State, Totals, implementation
 from hptui.scenarios.scenario import Scenario
 
+Complexes = NDArray[np.complex128]
 LONGEST_SOLVED_CHAIN = 200
 STABLE, PERSISTENT, EXTINCT = FATES = ("stable", "persistent", "extinct")
 _NEUTRAL = 1e-12  # a modulus this close to 1 is 1 but for rounding
@@ -38,36 +39,44 @@ def aggregated_model(scenario: Scenario) -> Aggregated:
     return twin
 
 
-def _ranked(eigenvalues: list[complex], continuous: bool) -> tuple[bool, tuple[complex, ...]]:
-    """Whether every eigenvalue is a stable one, and all of them from the least stable on."""
-    ranked = sorted(
-        (complex(math.inf if abs(z) > _UNBOUNDED else z) for z in eigenvalues),
-        key=lambda z: (z.real if continuous else abs(z) - 1, z.imag),
-    )[::-1]
-    return (ranked[0].real < 0 if continuous else abs(ranked[0]) < 1 - _NEUTRAL), tuple(ranked)
+def _eigenvalues(matrices: Floats) -> Complexes:
+    """A row for each; those of a 2x2 matrix are exact if it is triangular."""
+    found = np.full(matrices.shape[:2], math.inf, dtype=complex)
+    finite = np.isfinite(matrices).all(axis=(1, 2))
+    if matrices.shape[1] != 2:
+        found[finite] = np.linalg.eigvals(matrices[finite])
+        return found
+    a, b, c, d = matrices[finite].reshape(-1, 4).T
+    with np.errstate(all="ignore"):
+        middle, root = (a + d) / 2, np.sqrt(((a - d) * (a - d) / 4 + b * c).astype(complex))
+        found[finite] = np.where(b * c == 0, [a, d], [middle + root, middle - root]).T
+    return found
 
 
-def _eigenvalues(matrix: Floats) -> list[complex]:
-    """Of a 2x2 matrix, exactly if it is triangular. A stability map needs many, and quickly."""
-    if not np.isfinite(matrix).all():
-        return [math.inf] * len(matrix)
-    if len(matrix) != 2:
-        return list(np.linalg.eigvals(matrix))
-    (a, b), (c, d) = matrix.tolist()
-    if b * c == 0:
-        return [a, d]
-    root = cmath.sqrt((a - d) * (a - d) / 4 + b * c)
-    return [(a + d) / 2 + root, (a + d) / 2 - root]
+def spectra(matrices: Floats, continuous: bool) -> tuple[Flags, Floats, Complexes]:
+    """For each Jacobian: whether it is stable, its growth, and its eigenvalues by their growth.
+
+    Growth is the real part in continuous time, and else the modulus.
+    """
+    values = _eigenvalues(matrices)
+    values[np.hypot(values.real, values.imag) > _UNBOUNDED] = math.inf
+    growth = values.real if continuous else np.hypot(values.real, values.imag)
+    order = np.lexsort((values.imag, growth - (not continuous)))[:, ::-1]
+    leading = np.take_along_axis(growth, order, 1)[:, 0]
+    stable = leading < (0 if continuous else 1 - _NEUTRAL)
+    return stable, leading, np.take_along_axis(values, order, 1)
 
 
 def with_stability(twin: Aggregated, points: Floats) -> list[Equilibrium]:
+    stable, _, eigenvalues = spectra(twin.jacobians(points), twin.continuous)
     return [
         Equilibrium(
             tuple(totals.tolist()),
-            *_ranked(_eigenvalues(jacobian), twin.continuous),
+            bool(verdict),
+            tuple(values.tolist()),
             twin.cv_squared(totals) if totals.all() else None,
         )
-        for totals, jacobian in zip(points, twin.jacobians(points), strict=True)
+        for totals, verdict, values in zip(points, stable, eigenvalues, strict=True)
     ]
 
 
@@ -75,9 +84,13 @@ def find_equilibria(twin: Aggregated) -> list[Equilibrium]:
     return with_stability(twin, twin.equilibria().points)
 
 
+def nudged(points: Floats) -> Floats:
+    return np.resize([1.01, 0.99], points.shape[-1]) * points
+
+
 def near(equilibrium: Equilibrium) -> Totals:
     """A start just off an equilibrium."""
-    return np.resize([1.01, 0.99], len(equilibrium.totals)) * equilibrium.totals
+    return nudged(np.array(equilibrium.totals))
 
 
 def lasting_orbit(
@@ -127,7 +140,8 @@ def complete_equilibrium(scenario: Scenario, aggregated: Equilibrium) -> Equilib
         raise ConvergenceError(f"the solver did not converge at k = {target}")
     jacobian = approx_fprime(logs, step, 1e-7, target)
     found = np.exp(logs).reshape(shape[0], -1).sum(axis=1).tolist()
-    return Equilibrium(tuple(found), *_ranked(np.linalg.eigvals(jacobian).tolist(), False))
+    stable, _, eigenvalues = spectra(jacobian[None], False)
+    return Equilibrium(tuple(found), bool(stable[0]), tuple(eigenvalues[0].tolist()))
 
 
 def relative_distance(point: Equilibrium, reference: Equilibrium) -> float:

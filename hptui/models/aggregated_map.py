@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hptui.kernels import aggregated, equilibria
-from hptui.kernels.lanes import Integers, aligned_zeros
+from hptui.kernels import aggregated, equilibria, newton
+from hptui.kernels.lanes import WIDTH, Integers, aligned_zeros
+from hptui.kernels.packs import Packs
 from hptui.models.compiled_rule import compiled_slopes, compiled_step
 from hptui.models.landscape import mean_of
 from hptui.models.protocol import Equilibria, Flags, Floats, Totals
@@ -24,7 +25,7 @@ _ONE_ROW = np.zeros(1, dtype=np.int64)
 
 
 @functools.cache
-def _search_plan(count: int) -> tuple[Integers, Floats, Floats]:
+def _search_plan(count: int) -> newton.Plan:
     """Every set of species, smallest first, and the factors that spread wide and close starts."""
     sets = sorted(range(2**count), key=int.bit_count)
     generator = np.random.default_rng(0)
@@ -38,7 +39,34 @@ def _search_plan(count: int) -> tuple[Integers, Floats, Floats]:
     # Density dependence tends to line equilibria up along a ray.
     along = [-0.3, 0.3, -1.0, 1.0, -2.0, 2.0, *np.linspace(-3, 3, 40)]
     close = np.vstack([10 ** np.outer(along, np.ones(count)), scattered(8 * count, 1.5)])
-    return np.array(sets), wide, close
+    return newton.Plan(np.array(sets), wide, close)
+
+
+def search(maps: newton.Alone | Packs, scales: Floats) -> tuple[Integers, Floats, Integers]:
+    """Equilibria, each map's number beside them, and which sets of species are neutral in each.
+
+    A map's starts lie round its row of `scales`. Its points come with the fewest species first.
+    """
+    cells, count = scales.shape
+    plan, found = _search_plan(count), np.zeros(cells, dtype=np.int64)
+    points = np.empty((MOST_EQUILIBRIA, cells, count))
+    neutral = np.zeros((len(plan.sets), cells), dtype=np.int64)
+    work = newton.Work(
+        *aligned_zeros(4, count, WIDTH), aligned_zeros(count * count, WIDTH),
+        aligned_zeros(newton.GAUGES, WIDTH), np.zeros((newton.COUNTERS, WIDTH), dtype=np.int64),
+    )  # fmt: skip
+    either = (None, maps) if isinstance(maps, Packs) else (maps, None)
+    newton.search(*either, plan, scales, work, points, found, neutral)
+    places, owners = np.nonzero(np.arange(found.max())[:, None] < found)
+    points = points[places, owners]
+    absent = points.T[::-1] == 0
+    order = np.lexsort((*points.T[::-1], *absent, -absent.sum(axis=0), owners))
+    return owners[order], points[order], neutral
+
+
+def squared_variation(hosts: Floats, met: Floats) -> Floats:
+    """Of the parasitoids that hosts meet, from each class's share of the hosts and its density."""
+    return np.asarray(np.maximum(np.vecdot(hosts, met**2) / np.vecdot(hosts, met) ** 2 - 1.0, 0.0))
 
 
 class AggregatedMap:
@@ -56,7 +84,7 @@ class AggregatedMap:
         """
         values, count = scenario.values, len(scenario.species)
         size = self.cost = len(counts)
-        self._scenario, self._constants, self._rule = scenario, constants, rule_of(scenario)
+        self.scenario, self.constants, self._rule = scenario, constants, rule_of(scenario)
         self._step = compiled_step(self._rule)
         rows = aligned_zeros(1 + 3 * count, size)
         table, pulls, densities = rows[1:].reshape(3, count, -1)
@@ -75,7 +103,7 @@ class AggregatedMap:
     def _slopes(self) -> equilibria.Slopes:
         count, size = len(self._rule.species), self.classes.size
         self._slope_code = compiled_slopes(self._rule)
-        table = self._slope_code.coefficients(self._constants, 1, size)[0]
+        table = self._slope_code.coefficients(self.constants, 1, size)[0]
         scratch = aligned_zeros(count * count, size), aligned_zeros(count, count, size)
         return equilibria.Slopes(self._slope_code.address, table, *scratch)
 
@@ -83,11 +111,11 @@ class AggregatedMap:
         points = np.empty((steps + 1, len(start)))
         points[0] = start
         per_patch = None if at_rest is None else at_rest / self.classes.counts.sum()
-        done = aggregated.orbit(self.classes, extinction_floors(self._scenario, per_patch), points)
+        done = aggregated.orbit(self.classes, extinction_floors(self.scenario, per_patch), points)
         return points[1 : done + 1]
 
     def forecast(self, start: Totals, generation: int, steps: int) -> Floats:
-        scenario, count = self._scenario, len(start)
+        scenario, count = self.scenario, len(start)
         records = np.empty((steps + 1, 2 * count))
         records[0, count:] = start
         shared = (
@@ -121,34 +149,31 @@ class AggregatedMap:
         aggregated.mark_viable(self.classes, np.array(totals, dtype=float), floors)
         return self.classes.viable[0, : len(floors)] > 0
 
+    @property
+    def has_cv(self) -> bool:
+        pair = len(self._rule.species) == 2
+        return pair and (self.classes.size > 1 or self._rule == NICHOLSON_BAILEY)
+
     def cv_squared(self, totals: Totals) -> float | None:
-        classes = self.classes
-        if len(totals) != 2 or (classes.size == 1 and self._rule != NICHOLSON_BAILEY):
+        if not self.has_cv:
             return None
-        met = self.spread(np.array([totals[0], 1.0]))[1]
-        weights = (classes.counts * classes.shares[0])[: classes.size]
-        return max(float(weights @ met**2 / (weights @ met) ** 2) - 1.0, 0.0)
+        hosts = (self.classes.counts * self.classes.shares[0])[: self.classes.size]
+        return float(squared_variation(hosts, self.spread(np.array([totals[0], 1.0]))[1]))
+
+    def initial_totals(self) -> Totals:
+        """Were every patch seeded; a species that starts with none counts as one a patch."""
+        scenario = self.scenario
+        initial = [mean_of(scenario[name], scenario.shape) or 1.0 for name in scenario.species]
+        return np.asarray(np.array(initial) * self.classes.counts.sum())
 
     def equilibria(self) -> Equilibria:
-        scenario, count = self._scenario, len(self._rule.species)
-        sets, wide, close = _search_plan(count)
-        initial = [mean_of(scenario[name], scenario.shape) or 1.0 for name in scenario.species]
-        points, neutral = np.empty((MOST_EQUILIBRIA, count)), np.zeros(len(sets), dtype=np.int64)
-        found = equilibria.search(
-            self.classes, self._slopes, sets, np.array(initial) * self.classes.counts.sum(),
-            wide, close, np.empty((count + 2, count)), points, neutral,
-        )  # fmt: skip
-
-        def rank(totals: list[float]) -> tuple[Any, ...]:
-            absent = [total == 0 for total in totals]
-            return -sum(absent), absent, totals
-
+        count = len(self._rule.species)
+        alone = newton.Alone(self.classes, self._slopes, np.empty(count), np.empty((count, count)))
+        _, points, neutral = search(alone, self.initial_totals()[None])
         method = (
-            f"Equilibria were sought for each set of species by Newton's method, from {len(wide)} "
-            f"starts within {_DECADES} decades of the initial densities and more round each "
-            "point found, so some may be missed."
+            "Equilibria were sought for each set of species by Newton's method, from "
+            f"{len(_search_plan(count).wide)} starts within {_DECADES} decades of the initial "
+            "densities and more round each point found, so some may be missed."
         )
-        method += f" The search stopped at {found} of them." * (found == MOST_EQUILIBRIA)
-        alone = tuple(species for species in range(count) if neutral[1 + species])
-        ranked = np.array(sorted(points[:found].tolist(), key=rank)).reshape(-1, count)
-        return Equilibria(ranked, method, alone)
+        method += f" The search stopped at {len(points)} of them." * (len(points) == MOST_EQUILIBRIA)
+        return Equilibria(points, method, tuple(np.flatnonzero(neutral[1 : 1 + count]).tolist()))

@@ -20,7 +20,7 @@ from hptui.studies.design import Design, Vary, fingerprint
 from hptui.studies.engine import Engine, Progress, stop_if_cancelled
 from hptui.studies.results import Report
 from hptui.studies.stability import is_aggregated
-from hptui.studies.study import FAILED, Finished, OnePerCombination, as_measured, run_missing
+from hptui.studies.study import FAILED, Finished, OnePerCombination, run_missing
 from hptui.writing.journal import Journal, Result
 
 MOST_POINTS = 5_000_000
@@ -201,14 +201,8 @@ class Bifurcation(OnePerCombination):
 
     def _rows_in(self, finished: Finished) -> Iterator[list[list[Any]]]:
         """Those of each value in turn."""
-        for _, rows in itertools.groupby(finished.rows(), lambda row: row[self._header[0]]):
-            yield [
-                [
-                    row[name] if name == "branch" else as_measured(row[name])
-                    for name in self._measured
-                ]
-                for row in rows
-            ]
+        for _, rows in itertools.groupby(zip(*finished.measured(self._header), strict=True), lambda row: row[0]):
+            yield [[*row[1:-2], row[-2] and int(row[-2]), row[-1]] for row in rows]
 
     def recovered(self, finished: Finished) -> Iterator[tuple[int, Result]]:
         found = enumerate(self._rows_in(finished))

@@ -1,6 +1,7 @@
 """Finishing a study into files, with every run reused that an earlier one left there."""
 
 import contextlib
+import itertools
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -30,6 +31,8 @@ from hptui.writing.sidecars import (
     sidecar_text,
     store_sidecar,
 )
+
+_ROWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -171,7 +174,9 @@ def _write_tables(study: Study, out: Path, journal: Journal, about: dict[str, An
     store_sidecar(out, _sidecar(study, out, about))
     for name in study.table_names:
         with whole_file(table_path(out, name)) as file:
-            file.writelines(mixed_rows([row]) for row in study.table(name, journal))
+            rows = study.table(name, journal)
+            while text := mixed_rows(itertools.islice(rows, _ROWS_AT_ONCE)):
+                file.write(text)
     store_sidecar(out, _sidecar(study, out, about | {"checksum": _tables_checksum(study, out)}))
 
 

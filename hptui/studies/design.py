@@ -195,7 +195,15 @@ class Design:
         return place
 
     def cells(self, index: int) -> list[Any]:
-        return [cell_of(value) for value in self.values(index)]
+        cells = []
+        for count, each in self._cells_backwards:
+            cells.append(each[index % count])
+            index //= count
+        return cells[::-1]
+
+    @cached_property
+    def _cells_backwards(self) -> list[tuple[int, list[Any]]]:
+        return [(len(axis.values), axis.cells()) for axis in reversed(self.axes)]
 
     def settings(self, index: int) -> dict[str, Any]:
         """One combination as checked values; `mu-host` wins over `mu`."""

@@ -1,5 +1,6 @@
 """Where, over two parameters, the aggregated model is stable, persistent or extinct."""
 
+from hptui.studies.cells import UNSOLVED, Chunker, solve
 import contextlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -7,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from hptui.analysis.equilibria import FATES, STABLE, aggregated_model, fate, with_stability
+from hptui.analysis.equilibria import FATES, aggregated_model
 from hptui.drawing.panels import Heatmap, Panel
-from hptui.errors import ConvergenceError, InputError, explain
+from hptui.errors import InputError, explain
 from hptui.scenarios.kinds import baseline_notes
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import whole
 from hptui.studies.design import Design, Vary, fingerprint
-from hptui.studies.engine import Engine, Progress, stop_if_cancelled
+from hptui.studies.engine import Engine, Progress
 from hptui.studies.results import Report
-from hptui.studies.study import FAILED, Finished, OnePerCombination, as_measured
+from hptui.studies.study import FAILED, Finished, OnePerCombination
 from hptui.writing.journal import Journal, Result
 
 MOST_CELLS = 1_000_000
-_CHUNK = 200
-_UNSOLVED = "unsolved"
+_CHUNK_SIZES = 200, 2048
+_PATCH_STEPS_PER_CHUNK = 3e7
 # These act only on the complete model, or only on how a run starts or is judged.
 _NOT_AGGREGATED = {
     "k",
@@ -48,32 +49,6 @@ def is_aggregated(design: Design) -> bool:
         or not (axis.name in _NOT_AGGREGATED or axis.parameter.of_species)
         for axis in design.axes
     )
-
-
-def _cell(scenario: Scenario, settings: dict[str, Any], steps: int) -> list[Any]:
-    blanks = [None] * (len(scenario.species) + 3)
-    try:
-        twin = aggregated_model(scenario.with_values(settings, complete=False))
-        found = twin.equilibria().points
-        coexisting = with_stability(twin, found[found.all(axis=1)])
-        state = fate(twin, coexisting, steps)
-    except ConvergenceError:
-        return [_UNSOLVED, None, *blanks]
-    if not coexisting:
-        return [state, False, *blanks]
-    point = next((point for point in coexisting if point.stable), coexisting[0])
-    growth = point.eigenvalues[0].real if twin.continuous else abs(point.eigenvalues[0])
-    rule = None if point.cv_squared is None else point.cv_squared > 1
-    return [state, state == STABLE, *point.totals, growth, point.cv_squared, rule]
-
-
-def _cells(task: tuple[Scenario, list[dict[str, Any]], int]) -> list[Result]:
-    scenario, chunk, steps = task
-    results: list[Result] = []
-    for settings in chunk:
-        stop_if_cancelled()
-        results.append({"cell": _cell(scenario, settings, steps)})
-    return results
 
 
 def _map(design: Design, title: str, codes: list[float], names: tuple[str, ...]) -> Heatmap:
@@ -103,27 +78,25 @@ class Stability(OnePerCombination):
             raise InputError(f"a map takes up to {MOST_CELLS:,} cells")
         self._measured = ["state", "stable", *scenario.species, "growth", "cv_squared", "cv_rule"]
         self._header = design.header(self._measured)
-        aggregated_model(Scenario(scenario.model, scenario.values))  # refuses a habitat in pieces
+        twin = aggregated_model(Scenario(scenario.model, scenario.values))  # or refuses it now
+        self._chunk_size = int(np.clip(_PATCH_STEPS_PER_CHUNK / (twin.cost * self._steps), *_CHUNK_SIZES))
         self.capacity, self.options = design.size, {"generations": self._steps}
         self.fingerprint = fingerprint(design, self.command, self._steps)
 
-    def _task(self, numbers: Sequence[int]) -> tuple[Scenario, list[dict[str, Any]], int]:
-        scenario = Scenario(self.design.scenario.model, self.design.scenario.values)
-        return scenario, list(map(self.design.settings, numbers)), self._steps
-
     def execute(self, journal: Journal, engine: Engine, progress: Progress) -> None:
         """Cells go in chunks. Those of a chunk that fails go again singly, so that it costs one."""
-        for size in (_CHUNK, 1):
+        chunker = Chunker(self.design, self._steps)
+        for size in (self._chunk_size, 1):
             progress(len(journal), self.capacity)
-            numbers = list(self.missing(journal))
-            chunks = [numbers[first : first + size] for first in range(0, len(numbers), size)]
-            outcomes = engine.as_finished(_cells, enumerate(map(self._task, chunks)))
+            chunks = chunker.split(list(self.missing(journal)), size)
+            outcomes = engine.as_finished(solve, enumerate(map(chunker.chunk, chunks)))
             with contextlib.closing(outcomes):
-                for index, results in outcomes:
-                    if isinstance(results, BaseException):
-                        results = [{"error": explain(results)}] if size == 1 else []
-                    for number, result in zip(chunks[index], results, strict=False):
-                        journal.add(number, result)
+                for index, cells in outcomes:
+                    numbers = chunks[index].tolist()
+                    if not isinstance(cells, BaseException):
+                        journal.add_all(zip(numbers, ({"cell": c} for c in cells), strict=True))
+                    elif size == 1:
+                        journal.add(numbers[0], {"error": explain(cells)})
                     progress(len(journal), self.capacity)
 
     def table(self, name: str, journal: Journal) -> Iterator[Sequence[Any]]:
@@ -133,7 +106,7 @@ class Stability(OnePerCombination):
             yield [*self.design.cells(number), *result.get("cell", failed)]
 
     def _cells_in(self, finished: Finished) -> list[list[Any]]:
-        return [[as_measured(row[name]) for name in self._measured] for row in finished.rows()]
+        return list(map(list, zip(*finished.measured(self._measured), strict=True)))
 
     def recovered(self, finished: Finished) -> Iterator[tuple[int, Result]]:
         cells = enumerate(self._cells_in(finished))
@@ -149,9 +122,9 @@ class Stability(OnePerCombination):
             ", ".join(f"{count / len(states):.1%} {state}" for state, count in counts.most_common())
             + "."
         ]
-        if counts[_UNSOLVED]:
+        if counts[UNSOLVED]:
             notes.append(
-                f"The solver did not converge in {counts[_UNSOLVED]} cells, marked {_UNSOLVED}."
+                f"The solver did not converge in {counts[UNSOLVED]} cells, marked {UNSOLVED}."
             )
         if any(cell[-2] for cell in cells):
             rule = [2.0 if cell[-1] is None else float(not cell[-1]) for cell in cells]

@@ -19,9 +19,9 @@ MAIN = ""
 FAILED = "failed"  # in place of a state or an outcome, in a table with no column for the cause
 
 
-def as_measured(cell: Any) -> Any:
-    """A table writes the float 2.0 as 2."""
-    return float(cell) if type(cell) is int else cell
+def _values(texts: Sequence[str]) -> list[Any]:
+    known = {text: uncell(text) for text in set(texts)}
+    return list(map(known.__getitem__, texts))
 
 
 def table_path(out: Path, name: str) -> Path:
@@ -38,8 +38,20 @@ class Finished:
 
     def rows(self, name: str = MAIN) -> Iterator[Row]:
         with table_path(self.out, name).open(encoding="utf-8", newline="") as file:
-            for row in csv.DictReader(file):
-                yield {column: uncell(text) for column, text in row.items()}
+            lines = csv.reader(file)
+            header = next(lines, [])
+            for line in lines:
+                yield dict(zip(header, map(uncell, line), strict=True))
+
+    def columns(self, name: str = MAIN) -> dict[str, list[Any]]:
+        """The same values as `rows`, several times sooner."""
+        with table_path(self.out, name).open(encoding="utf-8", newline="") as file:
+            return {texts[0]: _values(texts[1:]) for texts in zip(*csv.reader(file), strict=True)}
+
+    def measured(self, names: Sequence[str]) -> list[list[Any]]:
+        """These columns of the main table, with every number as a float."""
+        columns = self.columns()
+        return [[float(c) if type(c) is int else c for c in columns[name]] for name in names]
 
 
 class Study(Protocol):

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import io
 import math
 import re
@@ -13,6 +14,7 @@ import orjson
 from hptui.models.protocol import Floats
 from hptui.scenarios.values import show
 
+_PLAIN = frozenset({type(None), bool, int, str})
 _NEGATIVE = re.compile(r"-\d+(\.\d+)?(e-?\d+)?")
 
 
@@ -26,6 +28,13 @@ def number_rows(rows: Floats) -> bytes:
 
 
 def cell(value: object) -> str:
+    if type(value) is float:  # by far the commonest
+        return repr(value).removesuffix(".0") if value - value == 0 else ""
+    return _other_cell(value) if type(value) in _PLAIN else _other_cell.__wrapped__(value)
+
+
+@functools.lru_cache(maxsize=256, typed=True)
+def _other_cell(value: object) -> str:
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return ""
     if isinstance(value, bool | np.bool_):
@@ -43,6 +52,16 @@ def cell(value: object) -> str:
 
 def uncell(text: str) -> object:
     """The value that `cell` wrote."""
+    if "." in text:
+        try:
+            return float(text)
+        except ValueError:
+            return text
+    return _without_point(text)
+
+
+@functools.lru_cache(maxsize=256)
+def _without_point(text: str) -> object:
     if text in ("", "true", "false"):
         return text == "true" if text else None
     for kind in (int, float):

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 import numpy as np
+import orjson
 
 from hptui.errors import InputError
 from hptui.writing.output import naming, whole_file
@@ -42,7 +43,21 @@ def read_header(path: Path) -> dict[str, Any] | None:
 
 
 def _line(content: Any) -> bytes:
+    """orjson is five times faster, but has no NaN, infinity, huge number or broken text."""
+    try:
+        line = orjson.dumps(content, option=orjson.OPT_APPEND_NEWLINE)
+        if b"null" not in line or orjson.loads(line) == content:
+            return line
+    except TypeError:
+        pass
     return json.dumps(content).encode() + b"\n"
+
+
+def _parsed(line: bytes) -> Any:
+    try:
+        return orjson.loads(line)
+    except ValueError:
+        return json.loads(line)
 
 
 def write_journal(
@@ -51,7 +66,7 @@ def write_journal(
     """Begin a journal with results that are known already. Any old one stays until then."""
     with whole_file(path) as file:
         file.write(_line({"format": FORMATS[-1], **header}))
-        file.writelines(map(_line, results))
+        file.writelines(_line([number, result]) for number, result in results)
 
 
 class Journal:
@@ -78,7 +93,7 @@ class Journal:
         position = self._file.tell()
         for line in self._file:
             try:
-                number, result = json.loads(line)
+                number, result = _parsed(line)
                 if not line.endswith(b"\n"):
                     break
                 # A run that failed is tried again.
@@ -107,16 +122,26 @@ class Journal:
         return bool(self._positions[number])
 
     def add(self, number: int, result: Result) -> None:
-        self._positions[number] = self._append(_line([number, result]))
-        self._count += 1
-        self.failures += "error" in result
+        self.add_all([(number, result)])
+
+    def add_all(self, results: Iterable[tuple[int, Result]]) -> None:
+        """In one write."""
+        results = list(results)
+        lines = [_line([number, result]) for number, result in results]
+        position = self._append(b"".join(lines))
+        for (number, result), line in zip(results, lines, strict=True):
+            self._positions[number] = position
+            position += len(line)
+            self.failures += "error" in result
+        self._count += len(results)
 
     def __getitem__(self, number: int) -> Result:
-        self._file.seek(int(self._positions[number]))
-        return dict(json.loads(self._file.readline())[1])
+        self._file.seek(self._positions.item(number))
+        result: Result = _parsed(self._file.readline())[1]
+        return result
 
     def items(self) -> Iterator[tuple[int, Result]]:
-        return ((int(number), self[int(number)]) for number in np.flatnonzero(self._positions))
+        return ((number, self[number]) for number in map(int, np.flatnonzero(self._positions)))
 
     def __enter__(self) -> Self:
         return self

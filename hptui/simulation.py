@@ -16,7 +16,7 @@ from hptui.analysis.fragility import fragility_notes
 from hptui.analysis.synchrony import Lows
 from hptui.errors import DensityError
 from hptui.models.geography import distances_from
-from hptui.models.protocol import Flags, Floats, State, Totals, implementation
+from hptui.models.protocol import Flags, Floats, Model, State, Totals, implementation
 from hptui.models.records import layout_of
 from hptui.scenarios.events import Edit, Event, Stroke
 from hptui.scenarios.scenario import Scenario
@@ -60,10 +60,17 @@ def _painted(
 
 
 class Simulation:
-    def __init__(self, origin: Scenario | Saved, threads: int = 1, distances: bool = True) -> None:
+    def __init__(
+        self,
+        origin: Scenario | Saved,
+        threads: int = 1,
+        distances: bool = True,
+        model: Model | None = None,
+    ) -> None:
         """Start a scenario, or go on from a saved moment.
 
         Without `distances`, rows lack the distance to the aggregated attractor.
+        A `model` stands at the scenario's start already.
         """
         saved = origin if isinstance(origin, Saved) else None
         self.scenario = origin.scenario if isinstance(origin, Saved) else origin
@@ -73,11 +80,11 @@ class Simulation:
         self.versions = saved.versions if saved else ()
         self.lows = dict(saved.lows) if saved else {}
         self._events_done = saved.events_done if saved else 0
-        self.current = replace(self.scenario, events=())  # the values in force now
+        self.current = Scenario(self.scenario.model, self.scenario.values)  # those in force now
         for event in self.scenario.events[: self._events_done]:
             if isinstance(event, Edit):
                 self.current = self.current.with_values(event.settings)
-        self.model = implementation(self.current)(
+        self.model = model or implementation(self.current)(
             self.current, saved.state if saved else None, threads
         )
 
@@ -90,7 +97,7 @@ class Simulation:
             self.model.ended = saved.ended
             self._calm_since, self._attractor_from = saved.calm_since, saved.attractor_from
         else:
-            disparity = self.model.record[[self.layout.disparity]]
+            disparity = self.model.record[self.layout.disparity, None]
             self._calm_since = synchrony.calm_since(None, 0, disparity, self.current.limit)
             self._attractor_from = self.totals.copy()
 
@@ -135,8 +142,8 @@ class Simulation:
     @property
     def by_correlation(self) -> bool:
         """Under noise V measures the weather's strength, so an auto verdict goes by correlation."""
-        auto = self.current.values[self.current.kind.limit] == AUTO
-        return self.noisy and auto and self.patches > 1
+        now = self.current
+        return self.noisy and now.values[now.kind.limit] == AUTO and self.patches > 1
 
     @property
     def outcome(self) -> str:
@@ -154,6 +161,8 @@ class Simulation:
         if self.by_correlation and (correlation := self.pairwise_correlation()) is not None:
             in_step = correlation >= self.current["min-correlation"]
             return self.generation - self._window + 1 if in_step else None
+        if self._calm_since is None:
+            return None
         patches = self.patches if self.current.kind.limit == "threshold" else None
         totals, disparity = self.totals / self.model.units, self.model.record[self.layout.disparity]
         calm = synchrony.is_synchronised(

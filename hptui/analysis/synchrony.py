@@ -23,10 +23,12 @@ def outcomes(species: Sequence[str]) -> list[str]:
 
 def calm_since(previous: int | None, first: int, departures: Floats, limit: float) -> int | None:
     """The step from which the departure has stayed below the limit; these begin at `first`."""
-    above = np.flatnonzero(~(departures < limit))
+    if len(departures) and not departures[-1] < limit:
+        return None
+    above = (~(departures < limit)).nonzero()[0]
     if len(above) == 0:
         return first if previous is None and len(departures) else previous
-    return None if above[-1] == len(departures) - 1 else first + int(above[-1]) + 1
+    return first + int(above[-1]) + 1
 
 
 def is_synchronised(
@@ -55,13 +57,14 @@ def with_lows(
     lows: Lows, first: int, totals: Floats, floors: Floats
 ) -> dict[int, tuple[float, int]]:
     """Each living species' lowest total and its step, given more steps that begin at `first`."""
-    living = np.where(totals > floors, totals, np.inf)
-    steps = living.argmin(axis=0).tolist()
-    return {
-        species: min(lows.get(species, (np.inf, 0)), (float(living[step, species]), first + step))
-        for species, step in enumerate(steps)
-        if totals[-1, species] > floors[species]
-    }
+    found = {}
+    for species, floor in enumerate(floors.tolist()):
+        own = totals[:, species]
+        if own[-1] > floor:
+            step = int(own.argmin())
+            step = step if own[step] > floor else int(np.where(own > floor, own, np.inf).argmin())
+            found[species] = min(lows.get(species, (np.inf, 0)), (own.item(step), first + step))
+    return found
 
 
 def ending(species: Sequence[str], totals: Totals, floors: Floats, lost: Mapping[int, int]) -> str:

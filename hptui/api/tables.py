@@ -31,7 +31,7 @@ _TEXT_COLUMNS = ("outcome", "pattern", "remark", "error")
 
 def _column(name: str, values: Sequence[Any]) -> NDArray[Any]:
     """A missing value is NaN among numbers, and empty among text."""
-    if name in _TEXT_COLUMNS or any(isinstance(value, str) for value in values):
+    if name in _TEXT_COLUMNS or str in set(map(type, values)):
         return np.array(["" if value is None else str(value) for value in values])
     return np.array(values, dtype=float if None in values else None)
 
@@ -75,10 +75,7 @@ def _finished(
 
 
 def _rows_as_table(finished: Finished, name: str) -> Table:
-    rows = list(finished.rows(name))
-    return {
-        column: _column(column, [row[column] for row in rows]) for column in next(iter(rows), {})
-    }
+    return {column: _column(column, values) for column, values in finished.columns(name).items()}
 
 
 def equilibria(source: Source) -> Table:

@@ -175,5 +175,7 @@ class AggregatedMap:
             f"{len(_search_plan(count).wide)} starts within {_DECADES} decades of the initial "
             "densities and more round each point found, so some may be missed."
         )
-        method += f" The search stopped at {len(points)} of them." * (len(points) == MOST_EQUILIBRIA)
+        method += f" The search stopped at {len(points)} of them." * (
+            len(points) == MOST_EQUILIBRIA
+        )
         return Equilibria(points, method, tuple(np.flatnonzero(neutral[1 : 1 + count]).tolist()))

@@ -7,6 +7,7 @@ import numpy as np
 
 from hptui.errors import shorten
 from hptui.kernels.aggregated import ENDED, FAULT, LOST
+from hptui.models import starts
 from hptui.models.aggregated_map import AggregatedMap
 from hptui.models.protocol import Flags, Floats, State, fresh_record
 from hptui.models.records import layout_of
@@ -24,17 +25,21 @@ class PatchModel(ABC):
 
     def __init__(self, scenario: Scenario, state: State | None) -> None:
         self.layout = layout_of(scenario.species)
-        self.record = fresh_record(self.layout, state)
-        self.generation = state.generation if state else 0
         self._sites = scenario.sites
-        self.ended = False
-        self.fault: str | None = None
         self.habitable: Flags | None = None
-        self.notes: list[str] = []
         self.units = units_for(scenario, scenario.kind.limit)
         self.floors = extinction_floors(scenario)
-        self._weather = Weather(scenario) if scenario["noise"] else None
         self._exposed = exposed_species(scenario)
+        self._reset(scenario, state)
+
+    def _reset(self, scenario: Scenario, state: State | None) -> None:
+        """All that depends on the seed, or that a run changes, belongs here: see `restart`."""
+        self.record = fresh_record(self.layout, state)
+        self.generation = state.generation if state else 0
+        self.ended = False
+        self.fault: str | None = None
+        self.notes: list[str] = []
+        self._weather = Weather(scenario) if scenario["noise"] else None
 
     @abstractmethod
     def fields(self) -> Floats: ...
@@ -48,7 +53,7 @@ class PatchModel(ABC):
         """Fill some of records[1:]. Return how many, and the status of the last one tried."""
 
     def _begin(self) -> None:
-        if np.isnan(self.record[0]):
+        if math.isnan(self.record[0]):
             self._measure()
             self.record[self.layout.twin] = self.record[self.layout.totals]
 
@@ -85,6 +90,16 @@ class PatchModel(ABC):
                 self.fields()[gone], totals[gone] = 0.0, 0.0
         self.record = records[done].copy()
         return records[1 : done + 1]
+
+    def restart(self, scenario: Scenario) -> None:
+        """Begin again. The scenario differs only in its seed, and its start is no spiral."""
+        habitable, fields = self.habitable, self.fields()
+        self._reset(scenario, None)
+        fields.fill(0.0)
+        starts.sow(scenario, habitable, fields)
+        if habitable is not None:
+            fields[:, ~habitable] = 0.0
+        self._begin()
 
     def viable(self) -> Flags:
         return self._map.viable(self.record[self.layout.totals], self.floors)

@@ -89,6 +89,8 @@ def sow(scenario: Scenario, habitable: Flags | None, fields: Floats) -> None:
     generator = generator_for(scenario)
     area = _seeded(scenario, habitable, generator) if start in ("patch", "pack") else ...
     for field, name in zip(fields, scenario.species, strict=True):
-        field[area] = _initial(scenario, name)[area]
+        mean = scenario[name]
+        mean = mean if isinstance(mean, float) else _initial(scenario, name)[area]
         if start in ("pack", "random"):
-            field[area] *= generator.uniform(0.0, 2.0, field[area].shape)
+            mean = mean * generator.uniform(0.0, 2.0, field[area].shape)
+        field[area] = mean

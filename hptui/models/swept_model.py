@@ -150,6 +150,11 @@ class SweptModel(PatchModel):
         if grown is not None:
             self.notes += self._spiral_notes(scenario)
 
+    def restart(self, scenario: Scenario) -> None:
+        super().restart(scenario)
+        if self._tables.obstacle:
+            self.record[self.layout.twin] = np.nan
+
     def _spiral_notes(self, scenario: Scenario) -> list[str]:
         if lost := np.array(scenario.species)[~self.viable()].tolist():
             return [f"The spiral start lost its {' and '.join(lost)}; try another start."]

@@ -81,8 +81,15 @@ def _units_of_patch(model: str, values: tuple[tuple[str, Any], ...]) -> Floats:
     return np.where(np.abs(units - 1) < 1e-9, 1.0, units)
 
 
+@functools.lru_cache(maxsize=4)
+def _units_of(model: str, names: tuple[str, ...], values: tuple[Any, ...]) -> Floats:
+    patch = average_patch(Scenario(model, dict(zip(names, values, strict=True))))
+    return _units_of_patch(model, tuple(patch.values.items()))
+
+
 def natural_units(scenario: Scenario) -> Floats:
-    return _units_of_patch(scenario.model, tuple(average_patch(scenario).values.items())).copy()
+    values = {**scenario.values, "seed": 0}  # every replicate asks, several times
+    return _units_of(scenario.model, tuple(values), tuple(values.values())).copy()
 
 
 def units_for(scenario: Scenario, limit: str) -> Floats:

@@ -97,7 +97,8 @@ class Kind:
 
     def mask(self, values: Values) -> Grid | None:
         """The patches that the grids leave open, in a space that can close some."""
-        return habitat.mask_from(self.grids(values)) if "mask" in self.by_name else None
+        gridded = "mask" in self.by_name and Grid in map(type, values.values())
+        return habitat.mask_from(self.grids(values)) if gridded else None
 
     def check_fit(self, values: Values) -> None:
         """Grids, gradients and places must fit the patches."""

@@ -33,8 +33,10 @@ class Scenario:
         return cls(model, kind_of(model).defaults)
 
     def __getitem__(self, name: str) -> Any:
-        if name in self.values and self.values[name] != AUTO:
-            return self.values[name]
+        if name in self.values:
+            value = self.values[name]
+            nominal = self.kind.by_name[name].nominal if value == AUTO else None
+            return value if nominal is None else nominal
         parameter = self.kind.find(name)
         values = {self.values[each] for each in parameter.sets or [parameter.name]}
         if len(values) > 1:
@@ -69,8 +71,9 @@ class Scenario:
     def in_use(self) -> dict[str, Any]:
         """The values that have an effect."""
         table = self.kind.by_name
+        values = self.values
         return {
-            name: value for name, value in self.values.items() if table[name].applies(self.values)
+            n: v for n, v in values.items() if not (only := table[n].only) or only.holds(values)
         }
 
     def read(self, settings: Values) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 Here `own` is a scenario's own rule, or None where it has a built-in one.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -32,6 +33,7 @@ def species_of(own: Rule | None) -> tuple[str, ...]:
     return own.species if own else BUILT_IN
 
 
+@functools.lru_cache(maxsize=64)
 def _names_for(family: str, own: Rule | None) -> tuple[str, ...]:
     return tuple(f"{family}-{name if own else _SINGULAR[name]}" for name in species_of(own))
 

@@ -47,7 +47,8 @@ class _Task:
 def _distinct(points: Floats) -> Floats:
     """One row for a fixed point, five for a five-cycle."""
     scale = np.maximum(points.max(axis=0), 1e-300)
-    for period in range(1, len(points) // 2 + 1):
+    returns = (np.abs(points[-2::-1] - points[-1]) < 1e-6 * scale).all(axis=1)
+    for period in np.flatnonzero(returns[: len(points) // 2]) + 1:
         if (np.abs(points[period:] - points[:-period]) < 1e-6 * scale).all():
             return points[-period:]
     return points
@@ -201,7 +202,9 @@ class Bifurcation(OnePerCombination):
 
     def _rows_in(self, finished: Finished) -> Iterator[list[list[Any]]]:
         """Those of each value in turn."""
-        for _, rows in itertools.groupby(zip(*finished.measured(self._header), strict=True), lambda row: row[0]):
+        for _, rows in itertools.groupby(
+            zip(*finished.measured(self._header), strict=True), lambda row: row[0]
+        ):
             yield [[*row[1:-2], row[-2] and int(row[-2]), row[-1]] for row in rows]
 
     def recovered(self, finished: Finished) -> Iterator[tuple[int, Result]]:

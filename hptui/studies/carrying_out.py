@@ -19,7 +19,7 @@ from hptui.studies.study import MAIN, Finished, Study, table_path
 from hptui.studies.trial import NOTES
 from hptui.version import __version__
 from hptui.writing.claims import Claim, require_csv_name
-from hptui.writing.csv_rows import mixed_rows
+from hptui.writing.csv_rows import even_rows
 from hptui.writing.journal import Journal, Result, read_header, write_journal
 from hptui.writing.output import beside, is_device, whole_file
 from hptui.writing.sidecars import (
@@ -175,7 +175,8 @@ def _write_tables(study: Study, out: Path, journal: Journal, about: dict[str, An
     for name in study.table_names:
         with whole_file(table_path(out, name)) as file:
             rows = study.table(name, journal)
-            while text := mixed_rows(itertools.islice(rows, _ROWS_AT_ONCE)):
+            file.write(even_rows([next(rows)]))
+            while text := even_rows(itertools.islice(rows, _ROWS_AT_ONCE)):
                 file.write(text)
     store_sidecar(out, _sidecar(study, out, about | {"checksum": _tables_checksum(study, out)}))
 
@@ -225,8 +226,8 @@ def carried_out(
         write_journal(path, header, earlier.results(out, study) if earlier else ())
         with Journal(path, study.capacity) as journal:
             study.execute(journal, engine, progress)
-            counts.update(note for _, result in journal.items() for note in result.get(NOTES, ()))
-            errors = (result["error"] for _, result in journal.items() if "error" in result)
+            counts.update(note for _, result in journal.items(NOTES) for note in result[NOTES])
+            errors = (result["error"] for _, result in journal.items("error"))
             failure = next(errors) if journal.failures else None
             about = {"earlier-versions": others, "notes-on-runs": dict(counts)}
             _write_tables(

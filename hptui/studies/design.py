@@ -259,7 +259,11 @@ def fingerprint(design: Design, *settings: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
+def seed_from(signed: str, replicate: int) -> int:
+    """Short enough for a spreadsheet."""
+    return int.from_bytes(hashlib.sha256(f"{signed}#{replicate}".encode()).digest()[:6], "big")
+
+
 def run_seed(scenario: Scenario, replicate: int) -> int:
-    """From the study's seed and the run's own parameters; short enough for a spreadsheet."""
-    digest = hashlib.sha256(f"{signature(scenario)}#{replicate}".encode()).digest()
-    return int.from_bytes(digest[:6], "big")
+    """From the study's seed and the run's own parameters."""
+    return seed_from(signature(scenario), replicate)

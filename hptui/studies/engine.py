@@ -1,8 +1,11 @@
 """Where a study's runs are carried out: on threads here, or on a Dask cluster."""
 
 import contextlib
+import functools
 import itertools
 import threading
+import time
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from dataclasses import dataclass, field
@@ -21,6 +24,8 @@ Submit = Callable[..., "futures.Future[Any]"]
 MOST_JOBS = 4096
 _SMALL_TASK, _USABLE_SHARE = 1e7, 0.85
 _CLUSTER_WINDOW = 2000
+_BATCH_SECONDS, _LARGEST_BATCH = 0.05, 512
+_TINY_SECONDS = 4e-4  # such tasks are mostly Python, and threads would only fight for the GIL
 _thread = threading.local()
 
 
@@ -43,7 +48,21 @@ class _Budget:
         self._held: list[float] = []
         self._changed = threading.Condition()
 
-    def run(self, function: Callable[[Task], Any], task: Task) -> Any:
+    def run_some(
+        self, function: Callable[[Task], Any], tasks: list[Task]
+    ) -> tuple[list[Any], float]:
+        """The results or exceptions of as many tasks as a moment allows, and the CPU time."""
+        results, began, used = [], time.monotonic(), time.thread_time()
+        for task in tasks:
+            try:
+                results.append(self._run(function, task))
+            except Exception as error:
+                results.append(error)
+            if time.monotonic() > began + _BATCH_SECONDS:
+                break
+        return results, time.thread_time() - used
+
+    def _run(self, function: Callable[[Task], Any], task: Task) -> Any:
         needed = getattr(task, "memory", 0.0)
         if needed < _SMALL_TASK:
             return function(task)
@@ -79,10 +98,10 @@ class Engine:
 
     @contextlib.contextmanager
     def _submitter(self) -> Iterator[tuple[Submit, int]]:
-        """A way to start a task, and how many tasks to give it at a time."""
+        """A way to start a batch of tasks, and how many batches to give it at a time."""
         if self.client is not None:
             with cluster.submitter(self.client) as submit:
-                yield submit, _CLUSTER_WINDOW
+                yield (lambda function, tasks: submit(function, *tasks)), _CLUSTER_WINDOW
             return
         jobs, abandoned, budget = self.jobs or cores(), threading.Event(), _Budget(self.say)
         pool = futures.ThreadPoolExecutor(
@@ -91,34 +110,47 @@ class Engine:
         try:
             # The runs fill the cores already, so the linear algebra's own threads would only spin.
             with threadpool_limits(1):
-                yield (lambda function, task: pool.submit(budget.run, function, task)), 4 * jobs
+                yield functools.partial(pool.submit, budget.run_some), 4 * jobs
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
 
     def _outcomes(
         self, function: Callable[[Task], Any], tasks: Iterable[tuple[int, Task]], alone: bool
-    ) -> Generator[tuple[int, Task, Any]]:
-        waiting = iter(tasks)
-        pending: dict[futures.Future[Any], tuple[int, Task]] = {}
+    ) -> Generator[list[tuple[int, Task, Any]]]:
+        """Handing a task to a thread costs more than a tiny run, so quick ones go in batches."""
+        fresh, put_back, size, tiny = iter(tasks), deque[tuple[int, Task]](), 1, False
+        pending: dict[futures.Future[Any], list[tuple[int, Task]]] = {}
         with self._submitter() as (submit, window):
             while not self.cancel.is_set():
-                for number, task in itertools.islice(
-                    waiting, (1 if alone else window) - len(pending)
-                ):
-                    pending[submit(function, task)] = number, task
+                while len(pending) < (1 if alone or tiny else window):
+                    batch = [put_back.popleft() for _ in range(min(size, len(put_back)))]
+                    batch += itertools.islice(fresh, size - len(batch))
+                    if not batch:
+                        break
+                    pending[submit(function, [task for _, task in batch])] = batch
                 if not pending:
                     return
                 done, _ = futures.wait(pending, 0.1, futures.FIRST_COMPLETED)
+                tiny = tiny and bool(done)
                 if self.client is not None:
                     cluster.require_alive(self.client, done)
                 for future in done:
-                    yield *pending.pop(future), future.exception() or future.result()
+                    batch = pending.pop(future)
+                    if self.client is None:
+                        results, seconds = future.result()
+                        put_back += batch[len(results) :]
+                        fitting = int(len(results) * _BATCH_SECONDS / 2 / max(seconds, 1e-6))
+                        tiny = seconds < _TINY_SECONDS * len(results)
+                        size = max(min(fitting, 4 * size, _LARGEST_BATCH), 1)
+                    else:
+                        results = [future.exception() or future.result()]
+                    yield [(*pair, result) for pair, result in zip(batch, results, strict=False)]
         raise Cancelled
 
-    def as_finished(
+    def in_batches(
         self, function: Callable[[Task], Any], tasks: Iterable[tuple[int, Task]]
-    ) -> Generator[tuple[int, Any]]:
+    ) -> Generator[list[tuple[int, Any]]]:
         """Each task's number with its result or exception. Tasks are drawn only as needed.
 
         Dask blames every task that was on a dying worker, so those are tried again one at a time.
@@ -126,10 +158,19 @@ class Engine:
         suspects: list[tuple[int, Task]] = []
         for source, alone in ((tasks, False), (suspects, True)):
             with contextlib.closing(self._outcomes(function, source, alone)) as outcomes:
-                for number, task, result in outcomes:
+                for batch in outcomes:
+                    number, task, result = batch[0]  # on Dask, there is no other
                     if not cluster.killed_workers(result):
-                        yield number, result
+                        yield [(number, result) for number, _, result in batch]
                     elif alone:
-                        yield number, WorkerKilled("this run killed its Dask workers")
+                        yield [(number, WorkerKilled("this run killed its Dask workers"))]
                     else:
                         suspects.append((number, task))
+
+    def as_finished(
+        self, function: Callable[[Task], Any], tasks: Iterable[tuple[int, Task]]
+    ) -> Generator[tuple[int, Any]]:
+        """The same, one by one."""
+        with contextlib.closing(self.in_batches(function, tasks)) as batches:
+            for batch in batches:
+                yield from batch

@@ -79,7 +79,9 @@ class Stability(OnePerCombination):
         self._measured = ["state", "stable", *scenario.species, "growth", "cv_squared", "cv_rule"]
         self._header = design.header(self._measured)
         twin = aggregated_model(Scenario(scenario.model, scenario.values))  # or refuses it now
-        self._chunk_size = int(np.clip(_PATCH_STEPS_PER_CHUNK / (twin.cost * self._steps), *_CHUNK_SIZES))
+        self._chunk_size = int(
+            np.clip(_PATCH_STEPS_PER_CHUNK / (twin.cost * self._steps), *_CHUNK_SIZES)
+        )
         self.capacity, self.options = design.size, {"generations": self._steps}
         self.fingerprint = fingerprint(design, self.command, self._steps)
 

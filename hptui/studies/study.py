@@ -102,10 +102,15 @@ def run_missing(
                 journal.add(number, {"error": explain(error)})
                 progress(len(journal), needed)
 
-    with contextlib.closing(engine.as_finished(function, tasks())) as results:
-        for number, result in results:
-            failed = isinstance(result, BaseException)
-            journal.add(number, {"error": explain(result)} if failed else result)
+    with contextlib.closing(engine.in_batches(function, tasks())) as batches:
+        for batch in batches:
+            journal.add_all(
+                (
+                    number,
+                    {"error": explain(result)} if isinstance(result, BaseException) else result,
+                )
+                for number, result in batch
+            )
             progress(len(journal), needed)
 
 

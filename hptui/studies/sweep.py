@@ -1,5 +1,6 @@
 """A grid of parameter values, each run several times."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ from hptui.errors import InputError
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import whole
 from hptui.studies import trial
-from hptui.studies.design import MOST_RUNS, Design, Vary, fingerprint, run_seed
+from hptui.studies.design import MOST_RUNS, Design, Vary, fingerprint, seed_from, signature
 from hptui.studies.engine import Engine, Progress
 from hptui.studies.idle import is_random, sources_of_chance
 from hptui.studies.study import MAIN, Finished, run_missing
@@ -49,6 +50,9 @@ class Sweep:
             "correlate": correlate,
             "early-stop": early_stop,
         }
+        # Replicates come one after another, and share these.
+        self._signature = functools.lru_cache(1)(self._signature_of)
+        self._unseeded = functools.lru_cache(1)(self._trial_of)
         self.fingerprint = fingerprint(
             self.design, self.command, steps, replicates, correlate, early_stop
         )
@@ -69,16 +73,21 @@ class Sweep:
             f"and get no interval; {sources_of_chance(self.design.scenario)}."
         ] * bool(copied)
 
-    def _seed(self, number: int) -> int:
-        combination, replicate = divmod(number, self.replicates)
+    def _signature_of(self, combination: int) -> str:
         base = self.design.scenario
         values = {**base.values, **self.design.settings(combination)}
-        return run_seed(Scenario(base.model, values, base.events), replicate + 1)
+        return signature(Scenario(base.model, values, base.events))
+
+    def _seed(self, number: int) -> int:
+        combination, replicate = divmod(number, self.replicates)
+        return seed_from(self._signature(combination), replicate + 1)
+
+    def _trial_of(self, combination: int) -> trial.Trial:
+        scenario = self.design.scenario.with_values(self.design.settings(combination))
+        return trial.Trial(scenario, self._steps, self._early_stop, self._correlate)
 
     def _trial(self, number: int) -> trial.Trial:
-        settings = self.design.settings(number // self.replicates) | {"seed": self._seed(number)}
-        scenario = self.design.scenario.with_values(settings)
-        return trial.Trial(scenario, self._steps, self._early_stop, self._correlate)
+        return self._unseeded(number // self.replicates).with_seed(self._seed(number))
 
     def missing(self, journal: Journal) -> Iterator[int]:
         return (number for number in range(self.capacity) if number not in journal)

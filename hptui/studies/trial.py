@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from hptui.errors import InputError
 from hptui.models.protocol import Floats, implementation
 from hptui.scenarios.scenario import Scenario
 from hptui.simulation import Simulation
-from hptui.studies.correlate import Settings, correlate_frames, window_frames
+from hptui.studies import spares
 from hptui.studies.engine import stop_if_cancelled
 
 PATTERN_COLUMNS = (
@@ -51,7 +52,14 @@ class Trial:
     early_stop: bool = True
     correlate: bool = False
 
-    @property
+    def with_seed(self, seed: int) -> "Trial":
+        old = self.scenario
+        scenario = Scenario(old.model, {**old.values, "seed": seed}, old.events)
+        trial = object.__new__(Trial)
+        vars(trial).update(vars(self), scenario=scenario, memory=self.memory)
+        return trial
+
+    @cached_property
     def memory(self) -> float:
         scenario = self.scenario
         frames = min(_PATTERN_WINDOW, self.steps) * self.correlate * math.prod(scenario.shape)
@@ -71,18 +79,20 @@ class _EarlyStop:
     def __init__(self, trial: Trial) -> None:
         self._trial = trial
         scenario = trial.scenario
-        wanted = trial.early_stop and not trial.correlate and not scenario.events
-        self._possible = wanted and ripples.has_uniform_state(scenario)
+        self._possible = trial.early_stop and not trial.correlate and not scenario.events
         self._safe_below: float | None = None
 
     def remainder(self, simulation: Simulation) -> Floats | None:
         """The totals of the remaining generations, if the lattice need not be simulated."""
-        disparity = simulation.model.record[simulation.layout.disparity]
         left = self._trial.steps - simulation.generation
-        faint = _SAFETY * simulation.current.limit if self._safe_below is None else self._safe_below
-        if not (self._possible and disparity < faint and 0 < left <= _LONGEST_PROBE * 50):
+        if not (self._possible and 0 < left <= _LONGEST_PROBE * 50):
             return None
-        if simulation.outcome != SYNCHRONISED:
+        disparity = simulation.model.record[simulation.layout.disparity]
+        faint = _SAFETY * simulation.current.limit if self._safe_below is None else self._safe_below
+        if not disparity < faint:
+            return None
+        self._possible = ripples.has_uniform_state(simulation.current)
+        if not self._possible or simulation.outcome != SYNCHRONISED:
             return None
         twin = aggregated_model(simulation.current)
         length = max(left, _SHORTEST_PROBE)
@@ -98,6 +108,9 @@ class _EarlyStop:
 
 
 def _pattern_columns(simulation: Simulation, steps: int) -> dict[str, Any]:
+    # It brings SciPy, which takes longer to load than many a study takes to run.
+    from hptui.studies.correlate import Settings, correlate_frames, window_frames
+
     try:
         report = correlate_frames(
             window_frames(simulation, steps, _PATTERN_WINDOW), simulation, Settings(resamples=0)
@@ -125,7 +138,7 @@ def _pattern_columns(simulation: Simulation, steps: int) -> dict[str, Any]:
 
 
 def run_trial(trial: Trial) -> dict[str, Any]:
-    simulation = Simulation(trial.scenario, distances=False)
+    simulation = spares.simulation_of(trial.scenario)
     simulation.aim_at(trial.steps)
     early_stop = _EarlyStop(trial)
     late_from = trial.steps - max(trial.steps // _LATE_SHARE, 1)
@@ -133,7 +146,7 @@ def run_trial(trial: Trial) -> dict[str, Any]:
     averaged = [*range(len(layout.species)), layout.variance]
     late_sums = np.zeros(len(averaged))
     # A fixed batch, so that sums and stops are the same on every engine.
-    batch = int(np.clip(4e6 // simulation.patches, 10, 2000))
+    batch = min(max(4_000_000 // simulation.patches, 10), 2000)
     before_window = None
     while simulation.generation < trial.steps and not simulation.ended:
         stop_if_cancelled()
@@ -171,4 +184,5 @@ def run_trial(trial: Trial) -> dict[str, Any]:
             f"persist only after all {name} together fell under a thousandth of what one patch "
             "usually holds, which may be a fraction of one animal; test it by setting extinction"
         )
+    spares.keep(simulation)
     return result

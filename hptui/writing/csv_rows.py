@@ -7,6 +7,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import orjson
@@ -14,7 +15,7 @@ import orjson
 from hptui.models.protocol import Floats
 from hptui.scenarios.values import show
 
-_PLAIN = frozenset({type(None), bool, int, str})
+_NONE = type(None)
 _NEGATIVE = re.compile(r"-\d+(\.\d+)?(e-?\d+)?")
 
 
@@ -28,13 +29,6 @@ def number_rows(rows: Floats) -> bytes:
 
 
 def cell(value: object) -> str:
-    if type(value) is float:  # by far the commonest
-        return repr(value).removesuffix(".0") if value - value == 0 else ""
-    return _other_cell(value) if type(value) in _PLAIN else _other_cell.__wrapped__(value)
-
-
-@functools.lru_cache(maxsize=256, typed=True)
-def _other_cell(value: object) -> str:
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return ""
     if isinstance(value, bool | np.bool_):
@@ -73,4 +67,31 @@ def _without_point(text: str) -> object:
 def mixed_rows(rows: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    return text.getvalue().encode(errors="replace")
+
+
+def _float_cells(values: Sequence[float | None]) -> list[str]:
+    """As `cell`. orjson's digits are Python's, but it writes exponents otherwise."""
+    numbers = np.array(values, dtype=float)
+    cells = number_rows(numbers[:, None]).decode().split("\n")[:-1]
+    sizes = np.abs(numbers)
+    for index in np.flatnonzero((sizes >= 1e15) | ((sizes < 1e-4) & (sizes > 0))).tolist():
+        cells[index] = cell(values[index])
+    return cells
+
+
+def _column_cells(values: Sequence[Any]) -> Iterable[str]:
+    kinds = set(map(type, values)) - {_NONE}
+    if kinds <= {float}:
+        return _float_cells(values)
+    if kinds in ({int}, {bool}, {str}):
+        return map({value: cell(value) for value in set(values)}.__getitem__, values)
+    return map(cell, values)
+
+
+def even_rows(rows: Iterable[Sequence[object]]) -> bytes:
+    """As `mixed_rows`, and three times faster, for many rows of one length."""
+    columns = map(_column_cells, zip(*rows, strict=True))
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(zip(*columns, strict=True))
     return text.getvalue().encode(errors="replace")

@@ -140,8 +140,15 @@ class Journal:
         result: Result = _parsed(self._file.readline())[1]
         return result
 
-    def items(self) -> Iterator[tuple[int, Result]]:
-        return ((number, self[number]) for number in map(int, np.flatnonzero(self._positions)))
+    def items(self, holding: str = "") -> Iterator[tuple[int, Result]]:
+        """Every result, or those that hold a certain key."""
+        key = holding.encode()
+        for number in map(int, np.flatnonzero(self._positions)):
+            self._file.seek(self._positions.item(number))
+            if key in (line := self._file.readline()):
+                result = _parsed(line)[1]
+                if not holding or holding in result:
+                    yield number, result
 
     def __enter__(self) -> Self:
         return self

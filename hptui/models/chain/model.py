@@ -79,6 +79,10 @@ class ChainModel(PatchModel):
     def fields(self) -> Floats:
         return self._chain.state[:, None, : self._chain.classes.size]
 
+    def restart(self, scenario: Scenario) -> None:
+        self._before = None
+        super().restart(scenario)
+
     def balanced(self) -> Floats:
         """What the departure is measured from: after a step, the rule has acted on it."""
         stepped, classes, scales = self._before is not None, self._map.classes, self._chain.scales

@@ -1,0 +1,30 @@
+"""Setting a small model up takes longer than a short run, so each thread uses its last again."""
+
+import threading
+
+from hptui.analysis.synchrony import DIVERGED
+from hptui.models.patch_model import PatchModel
+from hptui.scenarios.scenario import Scenario
+from hptui.simulation import Simulation
+
+_MOST_PATCHES = 10_000
+_thread = threading.local()
+
+
+def simulation_of(scenario: Scenario) -> Simulation:
+    """At its start, and without distances."""
+    model, values, spare = vars(_thread).pop("spare", (None, None, None))
+    if model != scenario.model or {**values, "seed": scenario["seed"]} != scenario.values:
+        return Simulation(scenario, distances=False)
+    spare.restart(scenario)
+    return Simulation(scenario, distances=False, model=spare)
+
+
+def keep(simulation: Simulation) -> None:
+    """The caller is done with it."""
+    scenario, model = simulation.scenario, simulation.model
+    sown = isinstance(model, PatchModel) and scenario["start"] != "spiral" and not scenario.events
+    # Huge numbers may linger in the scratch space of a run that diverged.
+    sound = not model.ended or simulation.outcome != DIVERGED
+    if sown and sound and model.fields()[0].size <= _MOST_PATCHES:
+        _thread.spare = scenario.model, scenario.values, model

@@ -3,10 +3,12 @@
 Every command, the app and the Python API step a model through this class.
 """
 
+import functools
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -62,6 +64,11 @@ def _painted(model: Model, stroke: Stroke, scenario: Scenario, number: int) -> F
             else found * (1 - removed) + added
         )
     return fields
+
+
+@functools.lru_cache(maxsize=8)
+def _spread_over(patches: int) -> Any:
+    return np.linspace(0, patches - 1, min(patches, _CORRELATED_PATCHES)).astype(int)
 
 
 class Simulation:
@@ -272,8 +279,7 @@ class Simulation:
     def _sample(self) -> None:
         first, habitable = self.model.fields()[0], self.model.habitable
         values = first.flat if habitable is None else first[habitable]
-        picks = np.linspace(0, len(values) - 1, min(len(values), _CORRELATED_PATCHES))
-        self._samples.append(values[picks.astype(int)])
+        self._samples.append(values[_spread_over(len(values))])
 
     def _step_to(self, stop: int) -> Floats:
         first, before, layout = self.generation + 1, self.totals, self.layout

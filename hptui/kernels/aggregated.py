@@ -4,18 +4,29 @@ Patches with equal shares and constants form one class, so an even lattice is a 
 """
 
 import math
-from typing import NamedTuple
 
-from hptui.kernels.compiling import brief_kernel, helper, inline, kernel
+from hptui.kernels.bundles import Bundle
+from hptui.kernels.compiling import brief_kernel, for_python, helper, inline, kernel
 from hptui.kernels.formulas import apply_formulas
-from hptui.kernels.lanes import BYTES, Floats, Integers, address_of, fma, lane_sum, load, splat
+from hptui.kernels.lanes import (
+    BYTES,
+    Floats,
+    Integers,
+    address_of,
+    fma,
+    lane_sum,
+    larger,
+    load,
+    smaller,
+    splat,
+)
 
 CEILING = 1e100  # totals above this have diverged; their squares are still finite
 # What a generation led to. After LOST the run goes on, without a species.
 GOING, LOST, ENDED, FAULT = range(4)
 
 
-class Classes(NamedTuple):
+class Classes(Bundle):
     """Each array of floats has a column per class."""
 
     size: int
@@ -51,13 +62,13 @@ def _follow(classes: Classes, species: int, total: float) -> None:
     followed, pulls = classes.densities[leader], classes.pulls[leader]
     fullest = 1e-300
     for j in range(classes.size):
-        fullest = max(fullest, followed[j])
+        fullest = larger(fullest, followed[j])
     if classes.leaders[leader] >= 0:  # a leader that follows nobody keeps its profile
         for j in range(classes.size):
             pulls[j] = (followed[j] / fullest) ** classes.beta
     # Each weight 1 + tau n**beta is divided by the largest pull, so that none can overflow.
     pull = math.log(classes.tau) + classes.beta * math.log(fullest)
-    unmoved, moved = math.exp(-max(pull, 0.0)), math.exp(min(pull, 0.0))
+    unmoved, moved = math.exp(-larger(pull, 0.0)), math.exp(smaller(pull, 0.0))
     densities, weight = classes.densities[species], 0.0
     for j in range(classes.size):
         densities[j] = classes.shares[species, j] * (unmoved + moved * pulls[j])
@@ -76,8 +87,8 @@ def spread_one(classes: Classes, species: int, total: float) -> None:
             classes.densities[species, j] = total * classes.shares[species, j]
 
 
-@brief_kernel
-def spread(classes: Classes, totals: Floats) -> None:
+@helper
+def _spread(classes: Classes, totals: Floats) -> None:
     for species in range(classes.densities.shape[0]):
         spread_one(classes, species, totals[species])
 
@@ -101,7 +112,7 @@ def step(classes: Classes, totals: Floats) -> bool:
     return not apply_to_row(classes, classes.code, classes.coefficients, densities, densities)
 
 
-@brief_kernel
+@helper
 def profile(classes: Classes, before: Floats, row: Floats, stepped: bool, scales: Floats) -> None:
     """The profile that the aggregated model expects, as `scales` times `classes.densities`.
 
@@ -109,7 +120,7 @@ def profile(classes: Classes, before: Floats, row: Floats, stepped: bool, scales
     """
     stepped = stepped and step(classes, before)
     if not stepped:
-        spread(classes, row)
+        _spread(classes, row)
     for species in range(classes.densities.shape[0]):
         total = total_of(classes, species) if stepped else 1.0
         scales[species] = 1.0 if not stepped else row[species] / total if total > 1e-200 else 0.0
@@ -127,7 +138,7 @@ def mark_viable(classes: Classes, totals: Floats, floors: Floats) -> None:
             return
         for species in range(count):
             ahead[species] = total_of(classes, species)
-            viable[species] = max(viable[species], ahead[species] > floors[species])
+            viable[species] = larger(viable[species], ahead[species] > floors[species])
 
 
 @inline
@@ -189,3 +200,7 @@ def orbit(classes: Classes, floors: Floats, points: Floats) -> int:
         for species in range(count if status == LOST else 0):
             totals[species] *= classes.viable[0, species]
     return points.shape[0] - 1
+
+
+spread = for_python(_spread, nogil=False)
+expected_profile = for_python(profile, nogil=False)

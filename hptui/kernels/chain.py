@@ -1,16 +1,24 @@
 """Generations of the complete chain model."""
 
 import math
-from typing import NamedTuple
 
 from hptui.kernels import aggregated
 from hptui.kernels.aggregated import FAULT, GOING, Classes
+from hptui.kernels.bundles import Bundle
 from hptui.kernels.compiling import helper, kernel
-from hptui.kernels.lanes import Floats, Integers, address_of, flush_subnormals, restore_subnormals
+from hptui.kernels.lanes import (
+    Floats,
+    Integers,
+    address_of,
+    flush_subnormals,
+    larger,
+    restore_subnormals,
+    smaller,
+)
 from hptui.kernels.poisson import Chance, draw
 
 
-class Chain(NamedTuple):
+class Chain(Bundle):
     state: Floats  # species, patch
     classes: Classes  # one per patch
     mobilities: Floats
@@ -35,12 +43,14 @@ def _disperse(chain: Chain, species: int) -> None:
             staying, leftward, rightward = (1.0 - left - right) * x[i], left * x[i], right * x[i]
         else:
             followed = chain.state[leader, i]
-            pull = min(classes.tau * followed**classes.beta, 1e150) if classes.tau > 0.0 else 0.0
+            pull = (
+                smaller(classes.tau * followed**classes.beta, 1e150) if classes.tau > 0.0 else 0.0
+            )
             restless = x[i] / (1.0 + pull)
             staying = restless * (pull + (1.0 - mobility))
             leftward = rightward = 0.5 * mobility * restless
         x[i] = staying + arriving
-        x[max(i - 1, 0)] += leftward
+        x[larger(i - 1, 0)] += leftward
         arriving = rightward
     x[last] += arriving
 

@@ -9,12 +9,21 @@ import numba
 from numba.core.serialize import dumps
 
 from hptui.kernels import code_cache
+from hptui.kernels.libraries import LeanCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # `_nrt=False` drops reference counting, so kernels allocate nothing: callers pass every buffer.
-OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-_NEWEST_TESTED_NUMBA = (0, 68)
+OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+# Short cuts through numba's insides are taken only with releases that they were tested on.
+_TESTED_NUMBA = (0, 68)
+if numba.version_info.short == _TESTED_NUMBA:
+    OPTIONS["pipeline_class"] = LeanCompiler
 NUMBA_VERSION: str = numba.__version__
 
 
@@ -48,8 +57,8 @@ def _harden(cache: Any, name: str) -> None:
 
     cache.save_overload = save_if_possible
     # numba's own loader first imports its whole compiler and SciPy, which takes 0.4 s and which
-    # our machine code does not need. Releases we have not tested take the long way.
-    if numba.version_info.short <= _NEWEST_TESTED_NUMBA:
+    # our machine code does not need.
+    if numba.version_info.short <= _TESTED_NUMBA:
         cache.load_overload = cache._load_overload
 
 
@@ -73,6 +82,11 @@ def kernel(function: Function, nogil: bool = True) -> Function:
 def brief_kernel(function: Function) -> Function:
     """A kernel that keeps the GIL, because handing it over would take longer than the work."""
     return kernel(function, nogil=False)
+
+
+def for_python(function: Function, nogil: bool = True) -> Function:
+    """A helper as a kernel. It is compiled for Python only if Python calls it."""
+    return kernel(cast(Any, function).py_func, nogil)
 
 
 def helper(function: Function) -> Function:

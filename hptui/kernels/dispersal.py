@@ -7,8 +7,7 @@ Every edge rule, mask and mobility takes one form. With y = weight * density,
 where off-lattice neighbours count as 0 unless the edges wrap.
 """
 
-from typing import NamedTuple
-
+from hptui.kernels.bundles import Bundle
 from hptui.kernels.compiling import helper, inline
 from hptui.kernels.lanes import (
     BYTES,
@@ -21,6 +20,7 @@ from hptui.kernels.lanes import (
     load,
     load_one,
     right_neighbours,
+    smaller,
     splat,
     store,
 )
@@ -30,7 +30,7 @@ MOST_EVENTS_PER_PASS = 7
 RING_ROWS = 16  # a power of two above 2 * MOST_EVENTS_PER_PASS + 1
 
 
-class Movement(NamedTuple):
+class Movement(Bundle):
     """The coefficients of a dispersal event. Identical rows of patches share one `kind`."""
 
     kind_of_row: Integers
@@ -141,7 +141,7 @@ def disperse(
             weights = table + (4 * movement.kind_of_row[real] + WEIGHT) * length
             multiply_row(source + real * length, weights, ring + (lead & slots) * length, length)
 
-        for event in range(1, min(events, (lead - first_row + events) // 2) + 1):
+        for event in range(1, smaller(events, (lead - first_row + events) // 2) + 1):
             row = lead - event
             if not (periodic or 0 <= row < rows):
                 continue

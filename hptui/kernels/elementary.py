@@ -135,7 +135,7 @@ class Arithmetic:
         """Beside an exp of the same x this is nearly free: LLVM keeps one copy of the work."""
         return self.exp_and_expm1(x)[1]
 
-    def _positive_log(self, x: Any) -> Any:
+    def positive_log(self, x: Any) -> Any:
         exponent = self.sub(self._merged(self._shifted(x, -52), 2.0**52), 2.0**52 + 1023.0)
         mantissa = self._merged(self._shifted(self._shifted(x, 12), -12), 1.0)
         exponent = self.where(mantissa, 2.0**0.5, self.add(exponent, 1.0), exponent)
@@ -149,10 +149,10 @@ class Arithmetic:
         return self.fma(exponent, _LN2_HIGH, self.fma(exponent, _LN2_LOW, self.mul(s, series)))
 
     def log(self, x: Any) -> Any:
-        finite = self.where(math.inf, x, self._positive_log(x), x)
+        finite = self.where(math.inf, x, self.positive_log(x), x)
         return self.where(_SMALLEST_NORMAL, x, self.where(0.0, x, math.nan, -math.inf), finite)
 
     def power(self, base: Any, exponent: Any) -> Any:
         """base**exponent, where both are finite and neither is negative."""
-        result = self.exp(self.mul(self._positive_log(base), exponent))
+        result = self.exp(self.mul(self.positive_log(base), exponent))
         return self.where(base, 0.0, result, self.where(exponent, 0.0, 0.0, 1.0))

@@ -1,13 +1,12 @@
 """The aggregated map's Jacobian."""
 
-from typing import NamedTuple
-
 from hptui.kernels.aggregated import Classes, apply_to_row, spread_one
+from hptui.kernels.bundles import Bundle
 from hptui.kernels.compiling import helper, kernel
 from hptui.kernels.lanes import Floats
 
 
-class Slopes(NamedTuple):
+class Slopes(Bundle):
     code: int  # the rule's compiled Jacobian
     coefficients: Floats
     local: Floats  # scratch: output and input, class

@@ -4,7 +4,6 @@ The code is emitted instruction by instruction, so no text of a formula reaches 
 a new formula compiles only itself.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,15 +12,19 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from hptui.kernels.elementary import FLOATS, WIDTH, Arithmetic
+from hptui.kernels.elementary import BITS, FLOATS, WIDTH, Arithmetic
 from hptui.kernels.lanes import BYTES, emit_prefetch
 from hptui.kernels.machine_code import MachineCode
+from hptui.kernels.stages import Recorder, Stages, Step
 
 _WORD = ir.IntType(64)
+_HALVES = ir.VectorType(ir.IntType(32), 2 * WIDTH)
+_INFINITY = 0x7FF << 52
 _ARGUMENTS = (
     "source", "target", "plane", "rows", "length", "kinds", "table", "follow", "present", "other",
 )  # fmt: skip
 _SIGNATURE = ir.FunctionType(_WORD, [_WORD] * len(_ARGUMENTS))
+_CHUNK_BYTES, _STACK_BYTES = 1024, 16384  # of a row at a time, and of all that stages hand on
 Instructions = Sequence[tuple[Any, ...]]
 
 
@@ -45,56 +48,84 @@ def apply_formulas(
     return types.intp(*[types.intp] * (1 + len(_ARGUMENTS))), generate
 
 
+def _recorded(
+    module: Any, instructions: Instructions, outputs: Sequence[int]
+) -> tuple[Stages, list[Step]]:
+    recorder = Recorder(module)
+    lanes = Arithmetic(recorder)
+    values: list[Any] = []
+    for op, *operands in instructions:
+        if op == "number":
+            values.append(operands[0])
+        elif op in ("species", "coefficient"):
+            values.append(recorder.fetched(op, *operands))
+        else:
+            values.append(getattr(lanes, op)(*(values[index] for index in operands)))
+    habitable = recorder.fetched("present", 0)
+    results = [lanes.where(habitable, 0.0, values[output], 0.0) for output in outputs]
+    return Stages(recorder, results), results
+
+
 def _module(instructions: Instructions, outputs: Sequence[int], densities: bool) -> Any:
     module = ir.Module("formulas")
     function = ir.Function(module, _SIGNATURE, "formulas")
     source, target, plane, rows, length, kinds, table, follow, present, other = function.args
     builder = ir.IRBuilder(function.append_basic_block())
     lanes, add, mul = Arithmetic(builder), builder.add, builder.mul
+    stages, results = _recorded(module, instructions, outputs)
+    chunk = min(max(_STACK_BYTES // max(len(stages.slots), 1) // BYTES, 1) * BYTES, _CHUNK_BYTES)
+    handed_on = builder.alloca(FLOATS, len(stages.slots) * chunk // BYTES + 1)
+    stack = builder.ptrtoint(handed_on, _WORD)
 
     def vector(start: Any, pitch: Any = None, index: int = 0) -> Any:
         address = add(start, mul(pitch, _WORD(index))) if index else start
         return builder.inttoptr(address, FLOATS.as_pointer())
 
-    # A negative result shows in the least, and NaN or infinity in the sum.
-    least, total = (cgutils.alloca_once_value(builder, FLOATS([0.0] * WIDTH)) for _ in range(2))
+    # Read as a whole number, the top half of what is negative, infinite or NaN exceeds any other.
+    highest = cgutils.alloca_once_value(builder, _HALVES([0] * 2 * WIDTH))
     coefficients = _WORD(sum(op == "coefficient" for op, *_ in instructions))
     block = mul(rows, length)
+
+    def iteration(stage: int, row: Any, kind_offset: Any, first: Any, at: Any) -> None:
+        place = add(mul(row, length), at)
+        row_table = add(table, mul(builder.and_(kind_offset, follow), coefficients))
+        starts = {
+            "species": (add(source, place), plane),
+            "coefficient": (add(row_table, builder.and_(at, follow)), length),
+            "present": (add(add(present, kind_offset), at), length),
+        }
+        value = stages.emit(
+            builder,
+            stage,
+            lambda what, index: builder.load(vector(*starts[what], index), align=8),
+            lambda slot: vector(add(stack, builder.sub(at, first)), _WORD(chunk), slot),
+        )
+        for index, result in enumerate(
+            map(value, results) if stage == len(stages.plan) - 1 else ()
+        ):
+            builder.store(result, vector(add(target, place), plane, index), align=8)
+            if densities:
+                found = builder.bitcast(lanes.add(result, 0.0), _HALVES)  # -0 becomes 0
+                before = builder.load(highest)
+                higher = builder.icmp_unsigned(">", found, before)
+                builder.store(builder.select(higher, found, before), highest)
+                # The loop waits on arithmetic, so it has time to fetch the next block.
+                ahead = add(place, block)
+                emit_prefetch(builder, vector(add(source, ahead), plane, index))
+                emit_prefetch(builder, vector(add(add(other, block), ahead), plane, index))
+
     with cgutils.for_range(builder, rows) as row:
         kind_at = builder.inttoptr(add(kinds, mul(row.index, _WORD(8))), _WORD.as_pointer())
         kind_offset = mul(builder.load(kind_at), length)
-        row_table = add(table, mul(builder.and_(kind_offset, follow), coefficients))
-        with cgutils.for_range_slice(builder, _WORD(0), length, _WORD(BYTES)) as (at, _):
-            place, local = add(mul(row.index, length), at), add(row_table, builder.and_(at, follow))
-            values: list[Any] = []
-            for op, *operands in instructions:
-                if op == "number":
-                    values.append(operands[0])
-                elif op == "species":
-                    values.append(
-                        builder.load(vector(add(source, place), plane, *operands), align=8)
-                    )
-                elif op == "coefficient":
-                    values.append(builder.load(vector(local, length, *operands), align=8))
-                else:
-                    values.append(getattr(lanes, op)(*(values[index] for index in operands)))
-            habitable = builder.load(vector(add(add(present, kind_offset), at)), align=8)
-            for index, output in enumerate(outputs):
-                result = lanes.where(habitable, 0.0, values[output], 0.0)
-                builder.store(result, vector(add(target, place), plane, index), align=8)
-                if densities:
-                    lowest = builder.load(least)
-                    builder.store(lanes.where(result, lowest, lowest, result), least)
-                    builder.store(lanes.fma(result, 2.0**-64, builder.load(total)), total)
-                    # The loop waits on arithmetic, so it has time to fetch the next block.
-                    ahead = add(place, block)
-                    emit_prefetch(builder, vector(add(source, ahead), plane, index))
-                    emit_prefetch(builder, vector(add(add(other, block), ahead), plane, index))
-    sound = builder.and_(
-        builder.fcmp_ordered(">=", builder.load(least), FLOATS([0.0] * WIDTH)),
-        builder.fcmp_ordered("<", builder.load(total), FLOATS([math.inf] * WIDTH)),
-    )
-    builder.ret(builder.zext(builder.bitcast(builder.not_(sound), ir.IntType(WIDTH)), _WORD))
+        with cgutils.for_range_slice(builder, _WORD(0), length, _WORD(chunk)) as (first, _):
+            end = add(first, _WORD(chunk))
+            end = builder.select(builder.icmp_signed("<", end, length), end, length)
+            for stage in range(len(stages.plan)):
+                with cgutils.for_range_slice(builder, first, end, _WORD(BYTES)) as (at, _):
+                    iteration(stage, row.index, kind_offset, first, at)
+    worst = builder.bitcast(builder.load(highest), BITS)
+    unsound = builder.icmp_unsigned(">=", worst, BITS([_INFINITY] * WIDTH))
+    builder.ret(builder.zext(builder.bitcast(unsound, ir.IntType(WIDTH)), _WORD))
     return module
 
 

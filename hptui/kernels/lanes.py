@@ -112,6 +112,27 @@ def _elementwise(emit: Callable[..., Any], *argument_types: Any, result: Any = L
     return result(*argument_types), generate
 
 
+def _chosen(comparison: str, first: Any, second: Any) -> Any:
+    kind = types.float64 if types.float64 in (first, second) else types.int64
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        compare = builder.fcmp_ordered if kind == types.float64 else builder.icmp_signed
+        return builder.select(compare(comparison, *arguments[::-1]), *arguments[::-1])
+
+    return kind(kind, kind), generate
+
+
+@intrinsic
+def smaller(typing: Any, first: Any, second: Any) -> Any:
+    """`min` of two numbers, which numba would compile as a function of its own."""
+    return _chosen("<", first, second)
+
+
+@intrinsic
+def larger(typing: Any, first: Any, second: Any) -> Any:
+    return _chosen(">", first, second)
+
+
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """The same value in every lane."""
@@ -199,8 +220,9 @@ def exp_and_expm1(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
-def log(typing: Any, x: Any) -> Any:
-    return _of_arithmetic("log", x)
+def positive_log(typing: Any, x: Any) -> Any:
+    """Meaningless unless x is finite and above 0."""
+    return _of_arithmetic("positive_log", x)
 
 
 @intrinsic

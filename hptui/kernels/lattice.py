@@ -4,11 +4,10 @@ A generation is a few sweeps over the lattice and then `finish`. Threads may eac
 blocks. Statistics are kept per block and merged in order, so the bits do not depend on the bands.
 """
 
-from typing import NamedTuple
-
 from hptui.kernels import aggregated
 from hptui.kernels.aggregated import FAULT, GOING, Classes
-from hptui.kernels.compiling import helper, kernel
+from hptui.kernels.bundles import Bundle
+from hptui.kernels.compiling import for_python, helper, kernel
 from hptui.kernels.dispersal import RING_ROWS, Movement, disperse, multiply_row
 from hptui.kernels.formulas import apply_formulas
 from hptui.kernels.lanes import (
@@ -19,8 +18,10 @@ from hptui.kernels.lanes import (
     flush_subnormals,
     fma,
     lane_sum,
+    larger,
     load,
     restore_subnormals,
+    smaller,
     splat,
 )
 from hptui.kernels.movers import Mover, move_all
@@ -32,7 +33,7 @@ INTERACT, MEASURE = 1, 2
 PATCHES, SQUARES, WEIGHTED_SQUARES, SUMS = range(4)
 
 
-class Lattice(NamedTuple):
+class Lattice(Bundle):
     state: Floats  # two copies, species, row, column
     movement: Movement
     coefficients: Floats  # of the rule: kind, coefficient, column
@@ -70,7 +71,7 @@ def _squares_about(
     plane = lattice.state.shape[2] * length
     squares = weighted = 0.0
     for one in range(0, count, 2):
-        other = min(one + 1, count - 1)
+        other = smaller(one + 1, count - 1)
         one_scale, other_scale = -scales[one] / divisor, -scales[other] / divisor
         apart, shapes_apart = (other - one) * plane, (other - one) * profile_plane
         one_squares, other_squares = splat(0.0), splat(0.0)
@@ -100,21 +101,21 @@ def _measure_block(lattice: Lattice, state: int, block: int, top: int, bottom: i
     plane = lattice.state.shape[2] * length
     statistics = lattice.blocks[block]
     for one in range(0, count, 2):
-        other = min(one + 1, count - 1)
+        other = smaller(one + 1, count - 1)
         start, apart = state + one * plane, (other - one) * plane
         one_sum, other_sum = splat(0.0), splat(0.0)
         for at in range(start + top * length, start + bottom * length, BYTES):
             one_sum = one_sum + load(at)
             other_sum = other_sum + load(at + apart)
         statistics[SUMS + one], statistics[SUMS + other] = lane_sum(one_sum), lane_sum(other_sum)
-    habitable, patches = address_of(lattice.habitable), max(statistics[PATCHES], 1.0)
+    habitable, patches = address_of(lattice.habitable), larger(statistics[PATCHES], 1.0)
     statistics[SQUARES], statistics[WEIGHTED_SQUARES] = _squares_about(
         lattice, state, top, bottom, habitable, top - top, statistics[SUMS:], patches
     )
 
 
-@kernel
-def sweep(
+@helper
+def _sweep(
     lattice: Lattice,
     copy: int,
     events: int,
@@ -138,7 +139,7 @@ def sweep(
     faults = 0
     for block in range(first_block, last_block):
         top = block * lattice.block_rows
-        bottom = min(top + lattice.block_rows, rows)
+        bottom = smaller(top + lattice.block_rows, rows)
         for species in range(count if events else 0):
             ring = address_of(rings) + species * RING_ROWS * length
             old, new = source + species * plane, target + species * plane
@@ -182,8 +183,8 @@ def _departure(
     )
 
 
-@kernel
-def finish(
+@helper
+def _finish(
     lattice: Lattice, copy: int, before: Floats, row: Floats, weather: float, stepped: bool
 ) -> int:
     """Write the record that follows `before`, and return the run's status.
@@ -221,11 +222,11 @@ def finish(
     return aggregated.status_after(lattice.classes, before, row, lattice.floors)
 
 
-@kernel
-def recount(lattice: Lattice, copy: int, before: Floats, row: Floats) -> int:
+@helper
+def _recount(lattice: Lattice, copy: int, before: Floats, row: Floats) -> int:
     """As `finish`, once counts have replaced the means. The departure stays that of the means."""
     departure, disparity = row[-2], row[-1]
-    status = finish(lattice, copy, before, row, 1.0, copy < 0)
+    status = _finish(lattice, copy, before, row, 1.0, copy < 0)
     row[-2], row[-1] = departure, disparity
     return status
 
@@ -242,11 +243,13 @@ def advance(
     shared_weather: Floats,
     rings: Floats,
     records: Floats,
+    stepping: bool,
 ) -> tuple[int, int, int]:
     """Fill records[1:], one generation each. `plan` lists a generation's sweeps as (events, tasks).
 
     Without a `mover`, the sweeps themselves take the events, to the eight neighbours.
-    With `chance`, each generation after this one ends in a draw of whole animals.
+    With `chance`, each generation after this one ends in a draw of whole animals. Unless
+    `stepping`, the plan only measures.
     Returns the generations done, the current copy of the state, and the run's status.
     """
     blocks = lattice.blocks.shape[0]
@@ -259,15 +262,21 @@ def advance(
                 mode = flush_subnormals()
                 copy, events = move_all(mover, lattice.state, copy, events), events - events
                 restore_subnormals(mode)
-            failed = sweep(lattice, copy, events, tasks, weather[moment], rings, zero, blocks)
+            failed = _sweep(lattice, copy, events, tasks, weather[moment], rings, zero, blocks)
             copy = 1 - copy if events else copy
             if failed:
                 return t, copy, FAULT
-        status = finish(lattice, copy, records[t], records[t + 1], shared_weather[moment], t >= 0)
-        if chance is not None:
+        status = _finish(
+            lattice, copy, records[t], records[t + 1], shared_weather[moment], stepping
+        )
+        if chance is not None and stepping:
             draw(chance, address_of(lattice.state[copy]), generation + t + 1, zero, chance.rows)
-            sweep(lattice, copy, zero, zero + MEASURE, weather[moment], rings, zero, blocks)
-            status = recount(lattice, copy, records[t], records[t + 1])
+            _sweep(lattice, copy, zero, zero + MEASURE, weather[moment], rings, zero, blocks)
+            status = _recount(lattice, copy, records[t], records[t + 1])
         if status != GOING:
             return t + 1, copy, status
     return records.shape[0] - 1, copy, GOING
+
+
+# For threads, which Python directs.
+sweep, finish, recount = for_python(_sweep), for_python(_finish), for_python(_recount)

@@ -1,10 +1,9 @@
 """A dispersal event between sites that are joined by weighted links."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
+from hptui.kernels.bundles import Bundle
 from hptui.kernels.compiling import helper
 from hptui.kernels.dispersal import multiply_row
 from hptui.kernels.lanes import (
@@ -24,7 +23,7 @@ from hptui.kernels.lanes import (
 STAY, LEAVE = range(2)
 
 
-class Links(NamedTuple):
+class Links(Bundle):
     """x' = stay x + shares @ (leave x), with a row of shares for each site that is arrived at."""
 
     dense: Integers  # per species: its rows are whole and padded, and have no `sources`

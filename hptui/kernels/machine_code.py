@@ -1,5 +1,6 @@
 """An LLVM module compiled for this processor, and kept on disk for the next run."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -54,7 +55,7 @@ class MachineCode:
             self._engine.finalize_object()
             self.address: int = self._engine.get_function_address(name)
 
-    def __del__(self) -> None:
+    def __del__(self, finishing: Callable[[], bool] = sys.is_finalizing) -> None:
         # The engine holds a module of the context, so it has to go first.
-        if hasattr(self, "_engine"):
+        if hasattr(self, "_engine") and not finishing():
             self._engine.close()

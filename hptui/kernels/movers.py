@@ -1,10 +1,11 @@
 """Dispersal one event at a time, by any way of moving, for species that may follow others."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from numba.extending import overload
 
+from hptui.kernels.bundles import Bundle
 from hptui.kernels.compiling import OPTIONS, helper
 from hptui.kernels.dispersal import Movement, disperse
 from hptui.kernels.lanes import (
@@ -12,16 +13,22 @@ from hptui.kernels.lanes import (
     Floats,
     Integers,
     address_of,
+    exp_and_expm1,
     load,
-    power,
+    positive_log,
+    smaller,
+    splat,
     store,
     where_greater,
 )
 from hptui.kernels.links import Links, follow_links
 from hptui.kernels.spreading import Spreading, spread_far
 
+PULLS = 256  # worked out at a time, in short loops that the processor can overlap
+_STRETCH = 8 * PULLS
 
-class Neighbours(NamedTuple):
+
+class Neighbours(Bundle):
     movement: Movement
     ring: Floats
 
@@ -29,14 +36,16 @@ class Neighbours(NamedTuple):
 Way = Neighbours | Spreading | Links
 
 
-class Mover(NamedTuple):
+class Mover(Bundle):
     """Only 1 / (1 + tau n**beta) of a follower may move, where n is its leader's density."""
 
     way: Way
     leaders: Integers  # per species: the earlier one that holds it, or -1
+    followed: Integers  # per species: whether it holds another
     tau: float
     beta: float
     settled: Floats  # scratch: species, row, column
+    pulls: Floats  # scratch, of PULLS values
 
 
 @helper
@@ -54,9 +63,31 @@ def _move(way: Way, source: int, target: int) -> None:
 
 @overload(_move, jit_options=OPTIONS, strict=False)
 def _choose_event(way: Any, source: Any, target: Any) -> Callable[..., None]:
-    events: dict[type, Any] = {Neighbours: _hop, Spreading: spread_far, Links: follow_links}
-    event = events[way.instance_class]
+    events: dict[str, Any] = {"Neighbours": _hop, "Spreading": spread_far, "Links": follow_links}
+    event = events[way.label]
     return lambda way, source, target: event(way, source, target)
+
+
+@helper
+def _hold(mover: Mover, leader: int, own: int, staying: int, plane: int, rejoin: bool) -> None:
+    """Set aside those of a follower that stay; first, if `rejoin`, add those that last stayed."""
+    whole = int(mover.beta) if mover.beta in (1.0, 2.0, 3.0, 4.0) else 0
+    for first in range(0, plane, _STRETCH):
+        last, pulls = smaller(first + _STRETCH, plane), address_of(mover.pulls) - first
+        for at in range(first, first if whole else last, BYTES):
+            store(pulls + at, positive_log(load(leader + at)) * mover.beta)
+        for at in range(first, first if whole else last, BYTES):
+            pull = exp_and_expm1(load(pulls + at))[0]
+            store(pulls + at, where_greater(load(leader + at), 0.0, pull, 1.0 * (mover.beta == 0)))
+        for at in range(first, last, BYTES):
+            pull = base = load((leader if whole else pulls) + at)
+            pull = pull * (base if whole > 2 else splat(1.0))
+            pull = pull * (pull if whole == 4 else base if whole > 1 else splat(1.0)) * mover.tau
+            pull = where_greater(pull, 1e150, 1e150, pull)
+            everyone = load(own + at) + load(staying + at) if rejoin else load(own + at)
+            restless = everyone / (1.0 + pull)
+            store(own + at, restless)
+            store(staying + at, restless * pull)
 
 
 @helper
@@ -64,20 +95,19 @@ def move_all(mover: Mover, state: Floats, copy: int, events: int) -> int:
     """Run the events, and return the copy of the state that holds the result."""
     count, plane = state.shape[1], 8 * state.shape[2] * state.shape[3]
     held, staying = count if mover.tau > 0.0 else 0, address_of(mover.settled)
-    for _ in range(events):
+    for event in range(events):
         source = address_of(state) + copy * count * plane
         copy = 1 - copy
         target = address_of(state) + copy * count * plane
         # Followers come later in the list, and must see their leaders whole.
         for species in range(held - 1, 0, -1):
             leader, own = mover.leaders[species], species * plane
-            for at in range(0, plane if leader >= 0 else 0, BYTES):
-                pull = power(load(source + leader * plane + at), mover.beta) * mover.tau
-                pull = where_greater(pull, 1e150, 1e150, pull)
-                restless = load(source + own + at) / (1.0 + pull)
-                store(source + own + at, restless)
-                store(staying + own + at, restless * pull)
+            if leader >= 0:
+                apart = event > 0 and not mover.followed[species]
+                _hold(mover, source + leader * plane, source + own, staying + own, plane, apart)
         _move(mover.way, source, target)
-        for at in range(plane, held * plane, BYTES):
-            store(target + at, load(target + at) + load(staying + at))
+        for species in range(1, held):
+            if mover.leaders[species] >= 0 and (mover.followed[species] or event == events - 1):
+                for at in range(species * plane, (species + 1) * plane, BYTES):
+                    store(target + at, load(target + at) + load(staying + at))
     return copy

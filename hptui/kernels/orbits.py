@@ -9,7 +9,9 @@ from hptui.kernels.lanes import (
     Floats,
     address_of,
     fma,
+    larger,
     load,
+    smaller,
     splat,
     store,
     where_greater,
@@ -45,7 +47,7 @@ def nearest_distances(points: Floats, attractor: Floats, scratch: Floats, out: F
         for species in range(count):
             ours += points[t, species] ** 2
             theirs += attractor[species, j] ** 2
-        norm = max(ours, theirs)
+        norm = larger(ours, theirs)
         out[t] = math.sqrt(scratch[best] / norm) if norm > 0.0 else 0.0
 
 
@@ -74,6 +76,6 @@ def ripple_growth(jacobians: Floats, dampings: Floats, scratch: Floats) -> tuple
                 ripple[i] += jacobians[t, i, j] * damped[j]
             size = math.hypot(size, ripple[i])
         total += math.log(1e-300 if size < 1e-300 else size)  # the steepest fall a float can show
-        lowest = min(lowest, total)
-        surge = max(surge, total - lowest)
-    return total / max(jacobians.shape[0], 1), surge
+        lowest = smaller(lowest, total)
+        surge = larger(surge, total - lowest)
+    return total / larger(jacobians.shape[0], 1), surge

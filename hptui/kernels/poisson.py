@@ -5,8 +5,8 @@ the generation, the species and the patch.
 """
 
 import math
-from typing import NamedTuple
 
+from hptui.kernels.bundles import Bundle
 from hptui.kernels.compiling import helper, inline, kernel
 from hptui.kernels.elementary import WIDTH
 from hptui.kernels.lanes import (
@@ -17,10 +17,12 @@ from hptui.kernels.lanes import (
     exp_and_expm1,
     floor,
     fma,
+    larger,
     load,
     load_one,
-    log,
     magnitude,
+    positive_log,
+    smaller,
     splat,
     sqrt,
     store,
@@ -40,7 +42,7 @@ _ROW = 8 * SCRATCH[1]
 HAT_MARGIN = 1.01
 
 
-class Chance(NamedTuple):
+class Chance(Bundle):
     """The seed, and how the fields lie in memory."""
 
     seed: int
@@ -78,7 +80,7 @@ def squared_probability(mean: Lanes, gap: Lanes) -> Lanes:
     for step in range(8):
         back = back * ((above - float(step)) * per_mean)
         series = fma(series, 0.0 - x, 1.0 / ((8 - step) * (9 - step)))
-    far = above * log(above * per_mean) - gap
+    far = above * positive_log(above * per_mean) - gap
     deviance = where_greater(magnitude(x), 1 / 64, far, gap * x * series)
     square = per_count * per_count
     stirling = fma(fma(square, -691 / 360360, 1 / 1188), square, -1 / 1680)
@@ -144,7 +146,7 @@ def draw(chance: Chance, fields: int, generation: int, top: int, bottom: int) ->
         field = fields + 8 * species * chance.rows * chance.pitch
         row, column, small, large = top, 0, 0, 0
         while row < bottom:
-            stop = min(chance.columns, column + _QUEUE - max(small, large))
+            stop = smaller(chance.columns, column + _QUEUE - larger(small, large))
             start, patch = field + 8 * row * chance.pitch, float(row * chance.columns + column)
             for at in range(start + 8 * column, start + 8 * stop, 8):
                 mean = load_one(at)

@@ -5,8 +5,7 @@ gathered onto a coarse grid and then spread from it, so its cost does not grow w
 Every weight is positive, so a patch that nothing reaches stays exactly empty.
 """
 
-from typing import NamedTuple
-
+from hptui.kernels.bundles import Bundle
 from hptui.kernels.compiling import helper, inline, kernel
 from hptui.kernels.dispersal import multiply_row
 from hptui.kernels.lanes import (
@@ -30,7 +29,7 @@ STAY, WEIGHT, GAIN, OWN = range(4)
 NARROW = -1
 
 
-class Spreading(NamedTuple):
+class Spreading(Bundle):
     """x' = stay x + gain (sum of the terms of weight x, less own weight x)."""
 
     spans: Integers  # species s has the terms from spans[s] to spans[s + 1]

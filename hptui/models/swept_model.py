@@ -16,7 +16,7 @@ from hptui.kernels.aggregated import FAULT
 from hptui.kernels.dispersal import MOST_EVENTS_PER_PASS, RING_ROWS
 from hptui.kernels.lanes import Integers, address, aligned_zeros, padded
 from hptui.kernels.lattice import INTERACT, MEASURE
-from hptui.kernels.movers import Mover, Neighbours
+from hptui.kernels.movers import PULLS, Mover, Neighbours
 from hptui.models import spiral, starts
 from hptui.models.aggregated_map import AggregatedMap
 from hptui.models.patch_model import CALM, PatchModel
@@ -31,6 +31,7 @@ from hptui.scenarios.values import AUTO, Grid
 _PATCHES_PER_BLOCK = 4096
 _PATCHES_PER_THREAD = 60_000  # below this, waking a thread costs more than it saves
 _LARGEST_REMEMBERED_SPIRAL = 250_000
+_ONLY_MEASURE = np.array([[0, MEASURE]])
 
 
 def _plan(events: int, most_per_pass: int, interact_last: bool) -> Integers:
@@ -212,9 +213,11 @@ class SweptModel(PatchModel):
             if way is None
             else replace(way, scratch=aligned_zeros(*way.scratch.shape)),  # tables are shared
             self._map.classes.leaders,
+            np.isin(range(len(scenario.species)), self._map.classes.leaders).astype(np.int64),
             tau,
             scenario["beta"],
             aligned_zeros(len(scenario.species), rows if tau else 1, columns),
+            aligned_zeros(PULLS),
         )
 
     def _in_bands(self, work: Callable[[int, int, int], Any]) -> list[Any]:
@@ -242,18 +245,24 @@ class SweptModel(PatchModel):
         fields, bottom = address(self._lattice.state[self._copy]), min(last * rows, chance.rows)
         poisson.draw(chance, fields, self.generation + 1, first * rows, bottom)
 
+    def _advance(
+        self, plan: Integers, records: Floats, weather: Floats, shared: Floats
+    ) -> tuple[int, int]:
+        done, self._copy, status = kernels.advance(
+            self._lattice, self._mover, self._chance, self.generation, self._copy, plan, weather,
+            shared, self._rings[0], records, plan is self._plan,
+        )  # fmt: skip
+        return done, status
+
     def _measure(self) -> None:
-        self._sweep(0, MEASURE, CALM[0][0])
-        kernels.finish(self._lattice, self._copy, self.record.copy(), self.record, 1.0, False)
+        records = np.array([self.record, self.record])
+        self._advance(_ONLY_MEASURE, records, *CALM)
+        self.record[:] = records[1]
 
     def _fill(self, records: Floats, weather: Floats, shared: Floats) -> tuple[int, int]:
         lattice = self._lattice
         if self._pool is None:
-            done, self._copy, status = kernels.advance(
-                lattice, self._mover, self._chance, self.generation, self._copy, self._plan,
-                weather, shared, self._rings[0], records,
-            )  # fmt: skip
-            return done, status
+            return self._advance(self._plan, records, weather, shared)
         if any(self._sweep(events, tasks, weather[0]) for events, tasks in self._plan.tolist()):
             return 0, FAULT
         status = kernels.finish(lattice, self._copy, records[0], records[1], shared[0], True)

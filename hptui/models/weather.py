@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hptui.kernels.lanes import Integers, aligned_zeros
+from hptui.kernels.normals import fill_normals, stream_of
 from hptui.models.protocol import Floats
 from hptui.models.weather_memory import Remembering, Sampler, halvings
 from hptui.scenarios.scenario import Scenario
@@ -96,10 +97,16 @@ class Weather:
 
     def _draw(self, block: int) -> None:
         (shared, generator), remembered = self._shared_logs(block), self._remembered
-        logs = remembered[1].block(block) if remembered else self._fresh(generator, self._length)
-        logs *= self._local_spread
-        logs += (shared - self._local_spread**2 / 2)[:, None, None]
-        self._factors[..., : self._columns] = np.exp(logs, out=logs)
+        means, logs = shared - self._local_spread**2 / 2, self._factors
+        if remembered or self._ranged:
+            draws = (
+                remembered[1].block(block) if remembered else self._fresh(generator, self._length)
+            )
+            logs = logs[..., : self._columns]
+            logs[:] = draws * self._local_spread + means[:, None, None]
+        else:
+            fill_normals(stream_of(generator), self._local_spread, means, logs, self._columns)
+        np.exp(logs, out=logs)
         self._shared, self._block = np.exp(shared), block
 
     def after(self, generation: int) -> tuple[Floats, Floats]:

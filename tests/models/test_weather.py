@@ -108,3 +108,16 @@ def test_morans_theorem_with_a_range(source, memory):
     correlations = np.corrcoef(np.array(series[50:]).T)
     found = [np.diagonal(correlations, d).mean() for d in range(1, 9)]
     np.testing.assert_allclose(found, 0.3 + 0.7 * np.exp(-np.arange(1, 9) / 3), atol=0.05)
+
+
+@pytest.mark.parametrize(("size", "generations"), [(1, 600), (7, 600), (64, 40), (300, 12)])
+def test_plain_weather_is_numpys_stream_to_the_bit(size, generations):
+    """As released. A million draws pass through every branch of the ziggurat."""
+    weather = Weather(hptui.scenario("moran", size=size, noise=0.3, noise_correlation=0.2, seed=9))
+    length, shared, local = min(max(2**16 // size**2, 1), 256), 0.3 * 0.2**0.5, 0.3 * 0.8**0.5
+    for block in range(generations // length):
+        generator = np.random.default_rng([1, block, 9])
+        means = generator.standard_normal(length) * shared - shared**2 / 2 - local**2 / 2
+        logs = generator.standard_normal((length, size, size)) * local + means[:, None, None]
+        factors = weather.after(block * length)[0].reshape(length, size, -1)
+        np.testing.assert_array_equal(factors[..., :size], np.exp(logs))

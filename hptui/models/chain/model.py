@@ -92,7 +92,7 @@ class ChainModel(PatchModel):
         """What the departure is measured from: after a step, the rule has acted on it."""
         stepped, classes, scales = self._before is not None, self._map.classes, self._chain.scales
         before = self.record if self._before is None else self._before
-        aggregated.profile(classes, before, self.record, stepped, scales)
+        aggregated.expected_profile(classes, before, self.record, stepped, scales)
         count = len(self.layout.species)
         return (scales[:count, None] * classes.densities[:, : classes.size])[:, None]
 

@@ -136,6 +136,11 @@ def main() -> None:
     with app("spiral", (80, 24), colours="") as session:
         session.wait_for(r"gen \d{4}")
         session.save("80x24")
+    with app("--lesson synchrony", (120, 35)) as session:
+        session.press("+")
+        session.wait_for("step 2 of")
+        session.press("+", "+")
+        session.save("lesson")
     animation()
 
 

@@ -5,7 +5,7 @@ import gc
 import os
 import signal
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,6 +19,7 @@ from hptui.version import __version__
 
 if TYPE_CHECKING:
     from hptui.reading.scenario_files import Loaded
+    from hptui.tui.lessons.reader import Lesson
 
 app = typer.Typer(
     pretty_exceptions_enable=False,
@@ -31,14 +32,16 @@ app = typer.Typer(
 )
 
 
-def _open_app(loaded: "Loaded", fps: float | None, speed: float | None) -> None:
+def _open_app(
+    loaded: "Loaded", fps: float | None, speed: float | None, lesson: "Lesson | None" = None
+) -> None:
     if not (sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
         raise InputError(
             "the app needs a terminal (over SSH, use ssh -t); for scripts use `hptui run`"
         )
     from hptui.tui.launch import launch
 
-    launch(loaded, fps or 20.0, speed)
+    launch(loaded, fps or 20.0, speed, lesson)
 
 
 @app.callback(invoke_without_command=True)
@@ -62,7 +65,18 @@ def overview(
         _open_app(load_scenario(None), None, None)
 
 
-@with_scenario(checkpoints=True)
+def _lesson(source: str | None, on: "Loaded | None" = None) -> "Lesson | None":
+    from hptui.tui.lessons.reader import load_lesson
+
+    return None if source is None else load_lesson(source, on)
+
+
+def _lesson_scenario(options: dict[str, Any]) -> "Loaded | None":
+    lesson = _lesson(options["lesson"])
+    return lesson.loaded if lesson else None
+
+
+@with_scenario(checkpoints=True, otherwise=_lesson_scenario)
 def tui(
     loaded: "Loaded",
     fps: Annotated[
@@ -72,14 +86,23 @@ def tui(
     speed: Annotated[
         float | None, typer.Option(metavar="N", min=0, help="Generations a second; 0 is flat out.")
     ] = None,
+    lesson: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME_OR_FILE",
+            help="Follow a lesson: synchrony, chain, refuge, correlation, metapopulation, "
+            "or a TOML file.",
+        ),
+    ] = None,
 ) -> None:
     """Open the app on a scenario, or on a checkpoint.
 
     \b
       hptui tui waves
+      hptui tui --lesson synchrony
       hptui tui spiral --size 100 --k 3 --fps 5
     """
-    _open_app(loaded, fps, speed)
+    _open_app(loaded, fps, speed, _lesson(lesson, loaded))
 
 
 def presets(

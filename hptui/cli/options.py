@@ -228,13 +228,17 @@ def _warn_of_idle(
 
 
 def with_scenario(
-    checkpoints: bool = False, events: bool = True, searched: tuple[str, ...] = ()
+    checkpoints: bool = False,
+    events: bool = True,
+    searched: tuple[str, ...] = (),
+    otherwise: Callable[[dict[str, Any]], "Loaded | None"] = lambda options: None,
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command the SCENARIO argument and every parameter option.
 
     Its first argument receives the scenario. Options that the command line leaves out come from
     the file's [command.NAME] table, which is how a sidecar repeats its result. The command may
     open `checkpoints` too, may leave `events` out, and sets the `searched` parameters itself.
+    With no SCENARIO, `otherwise` may find one in its options.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -250,9 +254,9 @@ def with_scenario(
 
             given = _given(arguments, arguments["assignments"] or [])
             options = {name: arguments[name] for name in own}
-            loaded = (_checkpoint(source, given) if checkpoints else None) or load_scenario(
-                source, given
-            )
+            found = _checkpoint(source, given) if checkpoints else None
+            found = otherwise(options) if source is None else found
+            loaded = found or load_scenario(source, given)
             for stored_name, value in loaded.options.get(command.__name__, {}).items():
                 name = canonical(stored_name).replace("-", "_")
                 if name not in storable:

@@ -1,5 +1,6 @@
 """What is drawn in a plane of two totals: orbits, equilibria, nullclines and separatrices."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from hptui.analysis.equilibria import Equilibrium
 from hptui.analysis.phase_plane import PhasePlane
 from hptui.drawing.panels import Chart, Series
 from hptui.models.protocol import Floats
+from hptui.scenarios.events import Event, Stroke
 
 
 def plane_labels(species: Sequence[str], other: int = 1) -> tuple[str, str]:
@@ -26,6 +28,26 @@ def orbit_in_plane(orbit: Floats, other: int = 1) -> Floats:
     """Successive totals as points. A lone species is drawn against its last generation."""
     lone = orbit.shape[1] == 1 and len(orbit) > 1
     return np.hstack([orbit[:-1], orbit[1:]]) if lone else in_plane(orbit, other)
+
+
+def with_new_starts(orbit: Floats, last: int, events: Sequence[Event]) -> Floats:
+    """An orbit up to step `last`, broken wherever strokes replaced the animals of both patches."""
+    first = last + 1 - len(orbit)
+    starts = {
+        event.generation - first: np.add(before.add, event.add)
+        for before, event in itertools.pairwise(events)
+        if (
+            isinstance(before, Stroke)
+            and isinstance(event, Stroke)
+            and (before.generation, before.column, event.column) == (event.generation, 0, 1)
+            and min(*before.remove, *event.remove) == 1
+            and first <= event.generation <= last
+        )
+    }
+    orbit = orbit.copy()
+    for row, start in starts.items():
+        orbit[row] = start
+    return np.insert(orbit, list(starts), np.nan, axis=0) if starts else orbit
 
 
 def plane_series(plane: PhasePlane) -> list[Series]:

@@ -12,7 +12,13 @@ from hptui.analysis.forecast import Forecast, forecast, twin_of
 from hptui.analysis.history import History
 from hptui.analysis.phase_plane import PhasePlane, plane_of
 from hptui.drawing.panels import SPECIES_INKS, Chart, Heatmap, Panel, Series, masked, round_up
-from hptui.drawing.phase import equilibrium_markers, orbit_in_plane, plane_labels, plane_series
+from hptui.drawing.phase import (
+    equilibrium_markers,
+    orbit_in_plane,
+    plane_labels,
+    plane_series,
+    with_new_starts,
+)
 from hptui.drawing.site_map import site_map
 from hptui.models.protocol import Flags, Floats
 from hptui.models.records import Layout, layout_of
@@ -208,6 +214,10 @@ def phase_chart(story: Story, steps: int, other: int = 1, roomy: bool = False) -
         series = _attractor_series(story, cloud, other, roomy)
     else:
         x_top, y_top = max(x_top, story.plane.extent[0]), max(y_top, story.plane.extent[1])
+        totals, twin = (
+            with_new_starts(orbit, story.history.last, story.scenario.events)
+            for orbit in (totals, twin)
+        )
         path = Series.through(twin, story.forecast_label(steps, roomy), "aggregated", "dashed")
         series = [
             *plane_series(story.plane),

@@ -1,7 +1,8 @@
 """Charts and heatmaps drawn in a terminal."""
 
 import itertools
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,19 @@ _FEWEST_COLUMNS, _FEWEST_ROWS = 5, 2
 LEAST_HEIGHT = 1 + _FEWEST_ROWS + _FOOT
 
 
+@dataclass(frozen=True)
+class Plot:
+    """Where a chart's curves were drawn: the top left cell, and the axes."""
+
+    left: int
+    top: int
+    x: Axis
+    y: Axis
+
+
+Placed = Callable[[Plot], None] | None
+
+
 def _header(name: str, keys: list[frame.Key], width: int, height: int, base: Style) -> list[Line]:
     return frame.header(name, keys, width, 1 + (height >= 11) + (height >= 18), base)
 
@@ -40,7 +54,9 @@ def _legible(series: Series) -> list[Series]:
     return [replace(series, y=edge, look="dashed", upper=None) for edge in (series.y, series.upper)]
 
 
-def _draw_chart(chart: Chart, width: int, height: int, look: Look, base: Style) -> list[Line]:
+def _draw_chart(
+    chart: Chart, width: int, height: int, look: Look, base: Style, placed: Placed
+) -> list[Line]:
     def styles(name: str) -> Style:
         return base + ink(name, look)
 
@@ -63,6 +79,8 @@ def _draw_chart(chart: Chart, width: int, height: int, look: Look, base: Style) 
         return []
     extent = Extent.of([s.x for s in series], chart.log_x, chart.x_range)
     x = extent.fitted(width - margin, across=True)
+    if placed:
+        placed(Plot(margin, len(header), x, y))
 
     ends = x.values([-0.25, x.cells - 0.75])
     drawn = [Series(ends, [level] * 2, "", "faint", "dashed") for level in chart.levels.values()]
@@ -163,10 +181,12 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
     return [*header, *framed, *([] for _ in range(spare))]
 
 
-def draw(panel: Panel, width: int, height: int, look: Look, base: Style = _PLAIN) -> list[Line]:
+def draw(
+    panel: Panel, width: int, height: int, look: Look, base: Style = _PLAIN, placed: Placed = None
+) -> list[Line]:
     """The panel without its title, or nothing if there is no room."""
     if width < 12 or height < _FEWEST_ROWS + _FOOT:
         return []
     if isinstance(panel, Heatmap):
         return _draw_heatmap(panel, width, height, look, base)
-    return _draw_chart(panel, width, height, look, base)
+    return _draw_chart(panel, width, height, look, base, placed)

@@ -111,7 +111,7 @@ class Loaded:
         ]
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError):
@@ -147,7 +147,7 @@ def parse_scenario(text: str, folder: Path = Path(), later: Values | None = None
     """Of the settings that come `later`, those on reading grids apply to this file's too."""
     document: dict[str, Any] = {}
     spellings: dict[str, str] = {}  # a name from the equations may depend on its case
-    for raw_key, value in _parse_toml(text).items():
+    for raw_key, value in parse_toml(text).items():
         name = "K" if raw_key == "K" else canonical(raw_key)
         if name in document:
             raise InputError(f"{name} is given twice")

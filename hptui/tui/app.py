@@ -26,11 +26,14 @@ from hptui.tui.controls.clock import Clock
 from hptui.tui.controls.cursor import Cursor
 from hptui.tui.controls.display import Display
 from hptui.tui.controls.jobs import Jobs
+from hptui.tui.controls.lesson import LessonPlayer
 from hptui.tui.controls.runs import Runs, opening_speed
 from hptui.tui.controls.terminal import Terminal
+from hptui.tui.controls.words import Words
 from hptui.tui.frames import Frames
 from hptui.tui.keeper import Keeper
 from hptui.tui.keys import KEYS
+from hptui.tui.lessons.reader import Lesson
 from hptui.tui.link import SILENT_SECONDS, Link
 from hptui.tui.notices import Notices
 from hptui.tui.panes.bars import KeyBar, StatusLine
@@ -63,6 +66,7 @@ class HptuiApp(App[None]):
         fps: float = 20.0,
         speed: float | None = None,
         stand_ins: StandIns | None = None,
+        lesson: Lesson | None = None,
     ) -> None:
         super().__init__(ansi_color="NO_COLOR" in os.environ or None)
         self.animation_level = "none"
@@ -97,6 +101,8 @@ class HptuiApp(App[None]):
         self.looks: Display = Display(self)
         self.cursor: Cursor = Cursor(self)
         self.jobs: Jobs = Jobs(self)
+        self.words: Words = Words(self)
+        self.lesson: LessonPlayer = LessonPlayer(self, self._correlation, lesson)
         for theme in THEMES:
             self.register_theme(theme)
         # By convention COLORFGBG ends in 7 or 15 on a light terminal.
@@ -144,6 +150,7 @@ class HptuiApp(App[None]):
 
     def compose(self) -> ComposeResult:
         yield from (self.status, self.picture, *self.charts, self.form, self.key_bar, self.notices)
+        yield self.lesson.caption
 
     def on_mount(self) -> None:
         self._event_loop = asyncio.get_running_loop()
@@ -166,6 +173,10 @@ class HptuiApp(App[None]):
         key = KEYS[number]
         if (self.snapshot or not key.needs_run) and inspect.isawaitable(done := key.action(self)):
             await done
+        self.lesson.pressed(key.shown)
+
+    def action_explain_words(self) -> None:
+        self.words.explain()
 
     def action_suspend_process(self) -> None:
         if isinstance(self.focused, TextArea):
@@ -206,6 +217,13 @@ class HptuiApp(App[None]):
 
     def on_picture_scrolled(self, event: Picture.Scrolled) -> None:
         self.looks.zoom(2 if event.up else 0.5)
+
+    def on_pane_picked(self, event: Pane.Picked) -> None:
+        if event.pane.id == "phase" and self.current.kind.time_step:
+            self.cursor.start_at(event.x, event.y)
+
+    def on_mouse_move(self, event: events.MouseMove) -> None:
+        self.words.point(event)
 
     def on_form_finished(self) -> None:
         self.looks.close_form()

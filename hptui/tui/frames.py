@@ -93,6 +93,7 @@ class Frames:
         app, view = self._app, self._app.view
         view.look = replace(view.look, dark=app.current_theme.dark)
         view.detail, view.link = self.link.detail, self.link.describe()
+        app.lesson.follow()
         everything |= await self.arrange()
         snapshot, worker = app.snapshot, app.worker
         app.status.draw(app.runs.name, snapshot, worker.pace, worker.rate, app.jobs.busy_with())

@@ -39,7 +39,7 @@ KEYS = (
     Key("comma", ",", lambda app: app.clock.step_back(), "One step back"),
     Key("left_square_bracket,backspace", "[", lambda app: app.clock.rewind(),
         "Rewind a second; space or an edit branches from there", "rewind"),
-    Key("s", "s", lambda app: app.clock.stride(), "Stride between frames: automatic, or fixed"),
+    Key("s", "s", lambda app: app.clock.stride(), "Stride: the generations between frames"),
     Key("v", "v", lambda app: app.looks.species(), "Show each species in turn, then all"),
     Key("l", "l", lambda app: app.looks.log(), "Linear or log colours"),
     Key("L", "L", lambda app: app.looks.lock(), "Lock or free the colour scale of what is shown"),
@@ -76,7 +76,39 @@ KEYS = (
     Key("ctrl+z", "ctrl+z", lambda app: app.terminal.suspend(), "Suspend; fg brings it back"),
     Key("escape", "esc", lambda app: app.looks.leave(),
         "Leave the form, the cursor or a maximised pane"),
+    Key("i", "i", lambda app: app.words.explain(), "Explain the words on screen", "words"),
+    Key("n", "n", lambda app: app.lesson.forward(), "Pick a lesson; in one, go to the next step"),
+    Key("N", "N", lambda app: app.lesson.back(), "The lesson's previous step, or its start again"),
     Key("question_mark,f1", "?", lambda app: app.runs.explain(), "Help", "help"),
     Key("q", "q", lambda app: app.action_quit(), "Quit", "quit"),
 )
 # fmt: on
+
+# Help is divided at these keys.
+SECTIONS = {
+    "space": "The run",
+    ">": "Time",
+    "v": "The picture",
+    "↑": "Cursor and brush",
+    "E": "Analysis and export",
+    "w": "The terminal",
+    "esc": "Finding your way",
+}
+# A narrow key bar keeps the first of these and drops the last; other hints come between.
+_KEPT = ("?", "q", "e", "space", "+", "-", "f", "p", "r", "i")
+_DROPPED = (">", "[", "↑", "E", "c", "t", "^p")
+Hint = tuple[str, str]  # a key as it is shown, and its word
+FORM_HINTS = [("enter", "apply"), ("↑↓ tab", "move"), ("pgup pgdn", "nudge"), ("esc", "leave")]
+
+
+def bar_hints(width: int, editing: bool) -> list[Hint]:
+    """The most needed hints that fit, in their usual order."""
+    hints = [*((key.shown, key.hint) for key in KEYS if key.hint), ("^p", "palette")]
+    hints = FORM_HINTS if editing else hints
+    ranks = {shown: rank for rank, shown in enumerate((*_KEPT, None, *_DROPPED))}
+    room, kept = width + 1, set()
+    for hint in sorted(hints, key=lambda hint: ranks.get(hint[0], ranks[None])):
+        room -= len(hint[0]) + len(hint[1]) + 3
+        if room >= 0:
+            kept.add(hint)
+    return [hint for hint in hints if hint in kept]

@@ -15,7 +15,7 @@ def is_roomy(width: int, height: int) -> bool:
 def arrange(width: int, height: int, view: View, aspect: float) -> dict[str, Region]:
     """Regions between the status line and the keys. `aspect` is the picture's width / height."""
     roomy = is_roomy(width, height)
-    height = max(height - 2 - view.notice_lines, 0)
+    height = max(height - 2 - view.notice_lines - view.caption_lines, 0)
     lower = "correlation" if view.correlating else "probe" if view.cursor else "series"
     regions = {}
     if view.form_open or (roomy and not view.maximised):

@@ -48,6 +48,10 @@ class Notices(Static):
         self.update("\n".join(shown))
         self._status.view.notice_lines = len(shown)
 
+    def stand_above(self, lines: int) -> None:
+        """Keep clear of so many lines over the key bar."""
+        self.styles.offset = 0, -1 - lines
+
     def on_resize(self) -> None:
         if self.display:
             self._wrap()

@@ -38,6 +38,7 @@ class View:
     form_open: bool = False
     maximised: str | None = None
     notice_lines: int = 0  # that the panes leave free
+    caption_lines: int = 0  # likewise, for a lesson
     stretch: int = 0  # counts the breaks in what is shown: other runs, and rewinds
     _scales: list[ColourScale] = field(
         default_factory=lambda: [ColourScale() for _ in range(MOST_SPECIES)]

@@ -42,8 +42,9 @@ async def press(pilot, *keys):
 
 
 @contextlib.asynccontextmanager
-async def opened(preset="spiral", size=(160, 48), paused=True, **settings):
-    app = HptuiApp(Loaded(hptui.scenario(preset, **settings), preset=preset))
+async def opened(preset="spiral", size=(160, 48), paused=True, lesson=None, **settings):
+    loaded = lesson.loaded if lesson else Loaded(hptui.scenario(preset, **settings), preset=preset)
+    app = HptuiApp(loaded, lesson=lesson)
     app.worker.pace = replace(app.worker.pace, paused=paused)
     async with app.run_test(size=size) as pilot:
         await until(lambda: app.frames.drawn > 0)
@@ -52,6 +53,10 @@ async def opened(preset="spiral", size=(160, 48), paused=True, **settings):
 
 async def edit(pilot, name, text):
     [field] = [field for field in pilot.app.query(Field) if field.parameter.name == name]
+    if not field.display:
+        pilot.app.form.on_fold_turned()
+        await pilot.pause()
+    assert field.display, f"{name} is not in the form"
     field.editor.focus()
     await pilot.pause()
     await pilot.press("end", "ctrl+u", *text)

@@ -48,4 +48,6 @@ class Clock(Part):
         self.set(speed=beyond[0] if beyond else speed)
 
     def stride(self) -> None:
-        self.set(stride=after(self._app.worker.pace.stride, STRIDES))
+        self.set(stride=(stride := after(self._app.worker.pace.stride, STRIDES)))
+        shown = f"one step in {stride} is shown" if stride else "frames are picked to move smoothly"
+        self._app.tell(f"Stride {stride or 'auto'}: {shown}.")

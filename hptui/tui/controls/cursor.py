@@ -12,7 +12,8 @@ from hptui.scenarios.events import Stroke
 from hptui.scenarios.scenario import Scenario
 from hptui.tui.controls.part import Part, after
 from hptui.tui.panes.picture import Picture
-from hptui.tui.timeline import Snapshot
+from hptui.tui.panes.refuge import start_trajectory
+from hptui.tui.timeline import Snapshot, Timeline
 from hptui.tui.view import View, canvas_of
 
 _RADII = (0, 1, 2, 4, 8, 16, 32)
@@ -102,6 +103,15 @@ class Cursor(Part):
                 if view.brush:
                     self.paint(event.button == 1)
         self._app.redraw()
+
+    def start_at(self, hosts: float, parasitoids: float) -> None:
+        """In a phase plane, put these totals in place of the present ones."""
+
+        def start(timeline: Timeline) -> str | None:
+            return start_trajectory(timeline, hosts, parasitoids)
+
+        self._app.set_focus(None)
+        self._app.worker.send(start)
 
     def brush(self) -> None:
         view = self._app.view

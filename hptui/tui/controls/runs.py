@@ -109,6 +109,9 @@ class Runs(Part):
 
         self._app.worker.open(prepare, self._on_switch())
 
+    def open_scenario(self, loaded: Loaded) -> None:
+        self._open(loaded)
+
     def open_preset(self, name: str) -> None:
         self._open(Loaded(presets()[name].scenario(), preset=name))
 
@@ -121,7 +124,7 @@ class Runs(Part):
         self._app.open_dialog(PresetPicker(), self.open_preset)
 
     def explain(self) -> None:
-        self._app.open_dialog(Help(self._app.current.kind))
+        self._app.open_dialog(Help(self._app.current.kind, self._app.words.on_screen()))
 
     def show_equations(self) -> None:
         from hptui.tui.dialogs.equations import EquationsDialog

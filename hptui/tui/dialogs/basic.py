@@ -1,5 +1,6 @@
-"""Small screens over the app: help, the preset picker, and the offer of a saved state."""
+"""Small screens over the app: help, the list of words, pickers, and the offer of a saved state."""
 
+from collections.abc import Iterator, Mapping
 from typing import ClassVar, TypeVar
 
 from rich.table import Table
@@ -13,14 +14,18 @@ from textual.widgets.option_list import Option
 
 from hptui.scenarios.catalogue import presets
 from hptui.scenarios.kinds import Kind
-from hptui.tui.keys import KEYS
+from hptui.tui.keys import KEYS, SECTIONS
 
 Answer = TypeVar("Answer")
+Rows = list[tuple[str, ...]]
 
 
 class Dialog(ModalScreen[Answer | None]):
     AUTO_FOCUS = "*"
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,q", "dismiss", show=False)]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("escape,q", "dismiss", show=False),
+        Binding("i", "app.explain_words", show=False),
+    ]
 
     @staticmethod
     def frame(box: Vertical | VerticalScroll, title: str, keys: str) -> Vertical | VerticalScroll:
@@ -29,47 +34,94 @@ class Dialog(ModalScreen[Answer | None]):
         return box
 
 
-def _grid(rows: list[tuple[str, ...]]) -> Table:
+def _grid(rows: Rows, first_width: int | None = None) -> Table:
     table = Table.grid(padding=(0, 2))
-    table.add_column(style="bold", no_wrap=True)
+    table.add_column(style="bold", no_wrap=True, min_width=first_width)
     for row in rows:
         table.add_row(*map(Text, row))
     return table
 
 
+def _sections(sections: Mapping[str, Rows]) -> Iterator[Static]:
+    width = max((len(row[0]) for rows in sections.values() for row in rows), default=0)
+    for heading, rows in sections.items():
+        yield Static(heading, classes="heading", markup=False)
+        yield Static(_grid(rows, width))
+
+
+def _key_sections() -> dict[str, Rows]:
+    together = {
+        "↑": ("arrows", "Move the cursor, which reads a patch; or click"),
+        "⇧↑": ("shift+arrows", "Pan"),
+    }
+    sections: dict[str, Rows] = {}
+    rows: Rows = []
+    for key in KEYS:
+        if key.shown in SECTIONS:
+            rows = sections.setdefault(f"Keys: {SECTIONS[key.shown].lower()}", [])
+        if key.shown[-1] not in "↓←→":
+            rows.append(together.get(key.shown, (key.shown, key.title)))
+    rows.append(("ctrl+p", "Search every command"))
+    return sections | {
+        "In the form, and with the mouse": [
+            ("pgup pgdn", "Nudge the value; so do shift+↑ and shift+↓"),
+            ("wheel", "Nudge the number under the pointer; over the picture, zoom"),
+            ("click", "In the refuge's phase plane, start a trajectory there"),
+            ("point", "Rest on any word for its meaning"),
+        ]
+    }
+
+
+class WordList(Dialog[None]):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("i", "dismiss", show=False)]
+
+    def __init__(self, by_pane: Mapping[str, Rows]) -> None:
+        super().__init__()
+        self._by_pane = by_pane
+
+    def compose(self) -> ComposeResult:
+        with self.frame(VerticalScroll(), "The words on screen", "↑↓ scroll · esc closes"):
+            yield from _sections(self._by_pane)
+
+
 class Help(Dialog[None]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("question_mark", "dismiss", show=False)]
 
-    def __init__(self, kind: Kind) -> None:
+    def __init__(self, kind: Kind, words: Mapping[str, Rows]) -> None:
         super().__init__()
-        self._kind = kind
+        self._kind, self._words = kind, [row for rows in words.values() for row in rows]
 
     def compose(self) -> ComposeResult:
-        arrows = {
-            "↑": ("arrows", "Move the cursor, which reads a patch; or click"),
-            "⇧↑": ("shift+arrows", "Pan"),
-        }
-        keys = [arrows.get(k.shown, (k.shown, k.title)) for k in KEYS if k.shown[-1] not in "↓←→"]
         with self.frame(VerticalScroll(), "Help", "↑↓ scroll · esc closes"):
             yield Static(f"The {self._kind.name} model", classes="heading")
             yield Static(self._kind.summary, markup=False)
-            yield Static("Keys", classes="heading")
-            yield Static(_grid([*keys, ("ctrl+p", "Search every command")]))
+            yield Static("New here? Close this; n starts a lesson, and i explains the words.")
+            yield from _sections(_key_sections())
+            yield from _sections({"The words on screen": self._words})
             yield Static("Parameters", classes="heading")
             yield Static(_grid([(p.name, p.symbol, p.help) for p in self._kind.parameters]))
 
 
-class PresetPicker(Dialog[str]):
+class Picker(Dialog[str]):
+    def __init__(self, title: str, described: Mapping[str, str]) -> None:
+        super().__init__()
+        self._heading, self._described = title, described
+
     def compose(self) -> ComposeResult:
         rows = [
-            Option(_grid([(name.ljust(15), each.watch_for)]), name)
-            for name, each in presets().items()
+            Option(_grid([(name.ljust(15), words)]), name)
+            for name, words in self._described.items()
         ]
-        with self.frame(Vertical(), "Presets", "enter opens · esc closes"):
+        with self.frame(Vertical(), self._heading, "enter opens · esc closes"):
             yield OptionList(*rows, compact=True)
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
         self.dismiss(event.option.id)
+
+
+class PresetPicker(Picker):
+    def __init__(self) -> None:
+        super().__init__("Presets", {name: each.watch_for for name, each in presets().items()})
 
 
 class RecoveryOffer(Dialog[bool]):

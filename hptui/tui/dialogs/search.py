@@ -21,6 +21,7 @@ from hptui.studies.study import MAIN
 from hptui.studies.summaries import EVIDENCE_HEADINGS, evidence_cells
 from hptui.studies.threshold import EVIDENCE, Protocol, Threshold
 from hptui.tui.dialogs.basic import Dialog
+from hptui.tui.glossary import OPTIONS
 from hptui.writing.journal import Journal
 
 
@@ -113,6 +114,7 @@ class SearchScreen(Dialog[None]):
                 f"{starts.spirals} spiral, for up to {starts.generations:,} generations.",
                 markup=False,
             )
+            yield Static(f"A pack is a start with {OPTIONS['start']['pack']}.")
             yield self._table
             yield self._status
 

@@ -8,7 +8,7 @@ from rich.segment import Segment
 from hptui.drawing.axes import compact
 from hptui.drawing.cells import Line
 from hptui.scenarios.values import show
-from hptui.tui.keys import KEYS
+from hptui.tui.keys import bar_hints
 from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 from hptui.tui.worker import Pace
@@ -67,18 +67,8 @@ class StatusLine(Pane):
 
 class KeyBar(Pane):
     def draw(self, editing: bool) -> None:
-        hinted = [(key.shown, key.hint) for key in KEYS if key.hint] + [("^p", "palette")]
-        if editing:
-            hinted = [("enter", "apply"), ("↑↓ tab", "move"), ("esc", "leave the form")]
-        # Export, help and quit stay, however narrow the terminal.
-        order = [*hinted[-4:-1], *hinted[:-4], hinted[-1]]
-        room, kept = self.content_size.width, set()
-        for entry in order:
-            room -= len(entry[0]) + len(entry[1]) + 3
-            if room >= -1:
-                kept.add(entry)
         line: Line = []
-        for shown, hint in (entry for entry in hinted if entry in kept):
+        for shown, hint in bar_hints(self.content_size.width, editing):
             line += [
                 Segment(f" {shown}", self.ink("parasitoids", bold=True)),
                 Segment(f" {hint} ", self.base),

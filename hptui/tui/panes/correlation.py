@@ -16,6 +16,7 @@ from hptui.tui.timeline import Snapshot
 from hptui.tui.view import View
 
 _FEWEST_GENERATIONS, _MOST_SITES = 10, 300
+_GLOSS = "SCF: how alike patches are, by distance. SCCF: across species."
 _Estimate = tuple[list[Panel], str, str]  # the charts, a label and its evidence
 
 
@@ -70,6 +71,11 @@ class CorrelationPane(Pane):
         self._source: Snapshot | None = None
         self._busy = False
 
+    @property
+    def pattern(self) -> str:
+        """The name that is on screen, if any is."""
+        return self._results.get(self.view.stretch, ([], "", ""))[1] if self.display else ""
+
     def _work(self, snapshot: Snapshot, stretch: int) -> None:
         began = time.monotonic()
         try:
@@ -94,6 +100,8 @@ class CorrelationPane(Pane):
         self.entitle("Spatial correlation", f"{what}, {span}", f"{area}, {span}")
         charts, label, evidence = self._results.get(self.view.stretch, ([], "", "estimating…"))
         lines = self.wrapped(f"{label}  {evidence}".strip(), "faint", width)
+        if charts and height - len(lines) >= 8:
+            lines += self.wrapped(_GLOSS, "faint", width)
         if label and lines[0][0].text.startswith(label):
             lines[0] = [*self.words(label, "plain"), *self.words(lines[0][0].text[len(label) :])]
         return lines + (self.charts(charts, width, height - len(lines)) if charts else [])

@@ -1,5 +1,7 @@
 """The parameter form, made from the declared parameters."""
 
+import textwrap
+import time
 from typing import Any, ClassVar
 
 from textual import events
@@ -12,11 +14,17 @@ from textual.widgets import Input, Label, Select, Static
 
 from hptui.errors import InputError
 from hptui.reading.grid_settings import with_files_read
-from hptui.scenarios.parameters import EXTENSIONS, Parameter
+from hptui.scenarios.parameters import Parameter
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import Choice, show
+from hptui.tui.folding import acting, foremost
+from hptui.tui.glossary import OPTIONS
+from hptui.tui.layout import FORM_WIDTH
+from hptui.tui.nudging import is_numeric, nudged
 
-_IDLE_HINT = "Press f, or click a value."
+_IDLE_HINT = "Press f, or click a value; the wheel nudges it. Point at any word for its meaning."
+_SPARE_LINES = 6  # for the fold and the hint; rows are explained in place if there are more
+_NUDGE_SECONDS = 3.0  # after this long, a nudge that has not shown up was overtaken by other edits
 
 
 class Chooser(Select[str], inherit_bindings=False):
@@ -25,17 +33,45 @@ class Chooser(Select[str], inherit_bindings=False):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("enter,space", "show_overlay", show=False)]
 
 
+class Fold(Static, can_focus=True):
+    """The line that shows the rest of the parameters, or folds them away."""
+
+    ALLOW_SELECT = False
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("enter,space", "turn", show=False)]
+
+    class Turned(Message):
+        pass
+
+    def action_turn(self) -> None:
+        self.post_message(self.Turned())
+
+    def on_click(self) -> None:
+        self.action_turn()
+
+
 class Field(Horizontal):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("pageup,shift+up", "nudge(1)", show=False),
+        Binding("pagedown,shift+down", "nudge(-1)", show=False),
+    ]
+
+    class Nudged(Message):
+        def __init__(self, field: "Field", direction: int) -> None:
+            super().__init__()
+            self.field, self.direction = field, direction
+
     def __init__(self, parameter: Parameter, value: Any) -> None:
         super().__init__()
         self.parameter, self.shown = parameter, show(value)
+        self.gloss_lines = textwrap.wrap(parameter.help, FORM_WIDTH - 4)
+        self.gloss = Static("\n".join(self.gloss_lines), classes="gloss", markup=False)
         reader = parameter.reader
         self.editor: Input | Select[str]
         if isinstance(reader, Choice) and not reader.or_grid:
             options = [(option, option) for option in reader.options]
             self.editor = Chooser(options, value=self.shown, allow_blank=False, compact=True)
         else:
-            self.editor = Input(self.shown, compact=True)
+            self.editor = Input(self.shown, "differs" * bool(parameter.sets), compact=True)
             self.editor.cursor_blink = False  # a paused app sends nothing
 
     def compose(self) -> ComposeResult:
@@ -57,6 +93,30 @@ class Field(Horizontal):
         self.remove_class("invalid")
         with self.editor.prevent(Input.Changed, Select.Changed):
             self.editor.value = self.shown
+        if isinstance(self.editor, Input) and self.editor.has_focus:
+            self.editor.select_all()  # so that typing still replaces it
+
+    def meaning(self) -> str:
+        """What the parameter is, and its present option if that is a word."""
+        option = OPTIONS.get(self.parameter.name, {}).get(str(self.editor.value))
+        return f"{self.parameter.help}." + f" Here {self.editor.value}: {option}." * bool(option)
+
+    def action_nudge(self, direction: int) -> None:
+        if not (isinstance(self.editor, Select) and self.editor.expanded):
+            self.post_message(self.Nudged(self, direction))
+
+    def _wheel(self, event: events.MouseEvent, direction: int) -> None:
+        """In a list too long for the form, the wheel scrolls while it is over the names."""
+        scrolls = getattr(self.parent, "max_scroll_y", 0) and event.screen_x < self.editor.region.x
+        if is_numeric(self.parameter) and not scrolls:
+            event.stop()
+            self.action_nudge(direction)
+
+    def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
+        self._wheel(event, 1)
+
+    def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
+        self._wheel(event, -1)
 
 
 class Form(Vertical):
@@ -81,8 +141,15 @@ class Form(Vertical):
         self._scenario: Scenario | None = None
         self._fields: list[Field] = []
         self._last: Field | None = None
+        self._headings: dict[str, Label] = {}
+        self._unfolded = False
+        self._height = 0
+        self._edited: set[str] = set()  # these rows stay, so that none moves under the pointer
+        self._ahead: dict[str, Any] = {}  # nudged values that the run has yet to show
+        self._nudged_at = 0.0
+        self._fold = Fold(markup=False)
         self._hint = Static(_IDLE_HINT, id="hint", markup=False)
-        self._list = VerticalScroll(can_focus=False)
+        self._list = VerticalScroll(self._fold, can_focus=False)
 
     def compose(self) -> ComposeResult:
         yield self._list
@@ -98,20 +165,56 @@ class Form(Vertical):
             value = self._value(field.parameter)
             if show(value) != field.shown:
                 field.set(value)
-            p = field.parameter
-            folded = p.group == EXTENSIONS and p.is_idle(scenario.values)
-            field.display = p.applies(scenario.values) and not folded
+                if field.editor.has_focus:
+                    self._explain(field)
+        if all(scenario.values.get(name) == value for name, value in self._ahead.items()):
+            self._ahead = {}
+        self._arrange()
+
+    def _arrange(self) -> None:
+        assert self._scenario is not None
+        every, few = acting(self._scenario), foremost(self._scenario, self._edited)
+        shown = every if self._unfolded else few
+        names, groups = {p.name for p in shown}, {p.group for p in shown}
+        fields = [field for field in self._fields if field.parameter.name in names]
+        needed = len(groups) + sum(1 + len(field.gloss_lines) for field in fields)
+        glossed = needed <= self._height - _SPARE_LINES
+        for field in self._fields:
+            field.display = field in fields
+            field.gloss.display = field.display and glossed
+        for group, heading in self._headings.items():
+            heading.display = group in groups
+        words = "▲ fewer" if self._unfolded else f"▶ {len(every) - len(few)} more"
+        if words != self._fold.content:
+            self._fold.update(words)
+        self._fold.display = len(every) > len(few)
+
+    def on_resize(self) -> None:
+        # A notice takes a few lines for a moment, and the rows must not jump about for that.
+        if self.size.height > self._height or self.size.height < self._height - 3:
+            self._height = self.size.height
+            if self._fields:
+                self._arrange()
+
+    def on_fold_turned(self) -> None:
+        hidden = [field for field in self._fields if not field.display]
+        self._unfolded = not self._unfolded
+        self._arrange()
+        if first := next((field for field in hidden if field.display), None):
+            self.call_after_refresh(first.editor.focus)
 
     async def _rebuild(self, scenario: Scenario) -> None:
         self._fields = [Field(p, self._value(p)) for p in scenario.kind.parameters]
-        rows: list[Label | Field] = []
-        for group in dict.fromkeys(field.parameter.group for field in self._fields):
-            rows += [
-                Label(group, classes="group"),
-                *(f for f in self._fields if f.parameter.group == group),
-            ]
-        await self._list.remove_children()
-        await self._list.mount_all(rows)
+        self._headings = {
+            p.group: Label(p.group, classes="group") for p in scenario.kind.parameters
+        }
+        self._edited, self._ahead = set(), {}
+        rows: list[Static | Field] = []
+        for group, heading in self._headings.items():
+            fields = (field for field in self._fields if field.parameter.group == group)
+            rows += [heading, *(part for field in fields for part in (field, field.gloss))]
+        await self._list.remove_children([c for c in self._list.children if c is not self._fold])
+        await self._list.mount_all(rows, before=self._fold)
 
     def _value(self, parameter: Parameter) -> Any:
         assert self._scenario is not None
@@ -130,7 +233,8 @@ class Form(Vertical):
         field.set_class(error is not None, "invalid")
         self._hint.set_class(error is not None, "invalid")
         restart = "" if parameter.live else " Changing it restarts."
-        self._hint.update(error or f"{parameter.help}: {parameter.reader}.{restart}")
+        takes = "" if isinstance(field.editor, Select) else f" Takes {parameter.reader}."
+        self._hint.update(error or f"{field.meaning()}{takes}{restart}")
 
     def _checked(self, field: Field, read_files: bool) -> dict[str, Any] | None:
         """The field's new settings; None if it is unchanged or wrong."""
@@ -152,11 +256,37 @@ class Form(Vertical):
 
     def _apply(self, field: Field) -> None:
         if settings := self._checked(field, read_files=True):
-            field.shown = str(field.editor.value)
+            field.shown, self._ahead = str(field.editor.value), {}
+            self._edited.add(field.parameter.name)
             self.post_message(self.Edited(settings))
+
+    def on_field_nudged(self, event: Field.Nudged) -> None:
+        assert self._scenario is not None
+        field, parameter = event.field, event.field.parameter
+        if time.monotonic() > self._nudged_at + _NUDGE_SECONDS:
+            self._ahead = {}
+        values = {**self._scenario.values, **self._ahead}
+        try:
+            if str(field.editor.value) not in (field.shown, ""):  # it goes on from what was typed
+                values |= self._scenario.read({parameter.name: str(field.editor.value)})
+            settings = {
+                name: nudged(parameter, values[name], event.direction)
+                for name in parameter.sets or [parameter.name]
+            }
+            self._scenario.with_values(self._ahead | settings)
+        except InputError as error:
+            self._hint.remove_class("invalid")
+            self._hint.update(str(error))
+            return
+        self._ahead, self._nudged_at = self._ahead | settings, time.monotonic()
+        self._edited.add(parameter.name)
+        field.set(self._value(parameter))
+        self._explain(field)
+        self.post_message(self.Edited(settings))
 
     def revert(self) -> None:
         """Show the values in force again."""
+        self._ahead = {}
         for field in self._fields:
             field.set(self._value(field.parameter))
 
@@ -181,6 +311,8 @@ class Form(Vertical):
         if field := self._field_of(event.widget):
             self._last = field
             self._checked(field, read_files=False)
+        elif event.widget is self._fold and not self._hint.has_class("invalid"):
+            self._hint.update("Enter shows or folds the other parameters that act at present.")
 
     def on_descendant_blur(self, event: events.DescendantBlur) -> None:
         if field := self._field_of(event.widget):

@@ -58,7 +58,10 @@ class MeterPane(Pane):
         title = title if len(title) <= width - 4 else title.split(" from")[0]
         rule = f"{'╌' if self.content_size.height > 5 else '┃'} threshold {story.current.limit:g}"
         units = (" in the 2006 paper's units", " in 2006 units") * name.startswith("scaled")
-        self.entitle(title, *(rule + each for each in units), rule)
+        glosses = ("V: variance between patches · ", "V: variance · ") * (name == "V")
+        self.entitle(
+            title, *(rule + each for each in units), *(each + rule for each in glosses), rule
+        )
         share = 0.5 + math.log10(max(1e-300, ratio)) / (2 * _DECADES)
         return f"{name} {compact(story.disparity)}", self._gauge(share, 0.5, ratio < 1, width)
 

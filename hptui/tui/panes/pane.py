@@ -7,13 +7,16 @@ from rich.cells import cell_len
 from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
+from textual import events
 from textual.content import Content
 from textual.filter import ANSIToTruecolor, LineFilter
 from textual.geometry import Region
+from textual.message import Message
 from textual.strip import Strip
 from textual.widget import Widget
 
 from hptui.drawing import palette, terminal
+from hptui.drawing.axes import Axis
 from hptui.drawing.cells import Line
 from hptui.drawing.panels import Panel
 from hptui.tui.timeline import Snapshot
@@ -22,8 +25,21 @@ from hptui.tui.view import View
 _BOLD = Style(bold=True)
 
 
+def _value_in(axis: Axis, cell: int) -> float:
+    """The middle of the cell, or of the part of it above 0 if 0 lies in it."""
+    low, middle, high = axis.values([cell - 0.5, cell, cell + 0.5]).tolist()
+    return float(middle if low >= 0 else high / 2)
+
+
 class Pane(Widget):
     ALLOW_SELECT = False
+
+    class Picked(Message):
+        """A point was clicked in a chart that fills the pane from its top."""
+
+        def __init__(self, pane: "Pane", x: float, y: float) -> None:
+            super().__init__()
+            self.pane, self.x, self.y = pane, x, y
 
     def __init__(self, name: str, view: View) -> None:
         super().__init__(id=name)
@@ -32,13 +48,26 @@ class Pane(Widget):
         self._strips: list[Strip] = []
         self._drawn_for: tuple[int, int, Style] | None = None
         self._titles = "", ""
+        self.plot: terminal.Plot | None = None  # the last one drawn
 
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
         raise NotImplementedError
 
     def show(self, snapshot: Snapshot) -> None:
         width, height = self.content_size
+        self.plot = None
         self.set_lines(self.paint(snapshot, width, height) if width > 3 and height > 1 else [])
+
+    def _placed(self, plot: terminal.Plot) -> None:
+        self.plot = plot
+
+    def on_click(self, event: events.Click) -> None:
+        offset, plot = event.get_content_offset(self), self.plot
+        if offset is None or plot is None or event.button != 1:
+            return
+        column, row = offset.x - plot.left, plot.top + plot.y.cells - 1 - offset.y
+        if 0 <= column < plot.x.cells and 0 <= row < plot.y.cells:
+            self.post_message(self.Picked(self, _value_in(plot.x, column), _value_in(plot.y, row)))
 
     def set_lines(self, lines: list[Line]) -> None:
         width, height = self.content_size
@@ -94,6 +123,10 @@ class Pane(Widget):
                 Content(subtitle) if subtitle else None,
             )
 
+    @property
+    def title(self) -> str:
+        return self._titles[0]
+
     def ink(self, name: str, bold: bool = False) -> Style:
         style = self.base + palette.ink(name, self.view.look)
         return style + _BOLD if bold else style
@@ -118,6 +151,8 @@ class Pane(Widget):
     def charts(self, panels: list[Panel], width: int, height: int) -> list[Line]:
         """The panels abreast, or stacked where that suits the shape better."""
         look, base = self.view.look, self.base
+        if len(panels) == 1:
+            return terminal.draw(panels[0], width, height, look, base, self._placed)
         roomy = height >= terminal.LEAST_HEIGHT * len(panels)
         if width < 30 * len(panels) or (roomy and height > width // 4):
             stacked = panels if roomy else panels[:1]
@@ -127,10 +162,7 @@ class Pane(Widget):
                 for line in terminal.draw(panel, width, (height + n) // len(stacked), look, base)
             ]
         each = width // len(panels)
-        blocks = [
-            terminal.draw(panel, each - 3 * (len(panels) > 1), height, look, base)
-            for panel in panels
-        ]
+        blocks = [terminal.draw(panel, each - 3, height, look, base) for panel in panels]
         return [
             [s for part in parts for s in Segment.adjust_line_length(part, each, base)]
             for parts in zip(*blocks, strict=False)

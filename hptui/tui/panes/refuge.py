@@ -1,4 +1,4 @@
-"""The refuge model's two patches as bars, under the name of the basin that they are in."""
+"""The refuge model's two patches as bars, under the name of their basin, and its new starts."""
 
 import numpy as np
 from rich.segment import Segment
@@ -9,8 +9,11 @@ from hptui.drawing.axes import Extent, compact
 from hptui.drawing.cells import Line
 from hptui.drawing.panels import round_up
 from hptui.models.protocol import Totals
+from hptui.models.refuge.flow import RefugeFlow
+from hptui.scenarios.events import Stroke
 from hptui.tui.panes.pane import Pane
-from hptui.tui.timeline import Snapshot
+from hptui.tui.timeline import Snapshot, Timeline
+from hptui.tui.view import View
 
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
 _BARS = ((1, 0), (0, 0), (0, 1))  # species and patch
@@ -35,17 +38,40 @@ def basin_words(plane: PhasePlane, totals: Totals) -> tuple[str, str]:
     return f"{'basin of' if reached.stable else 'bound for'} {name}", f"N {hosts}, P {parasitoids}"
 
 
+def start_trajectory(timeline: Timeline, hosts: float, parasitoids: float) -> str | None:
+    """Replace the animals, with hosts at the fast equilibrium. As strokes, an export replays it."""
+    current = timeline.simulation.current
+    if current.kind.picture != "patches" or min(hosts, parasitoids) <= 0:
+        return None
+    hosts, parasitoids = (float(f"{total:.3g}") for total in (hosts, parasitoids))
+    exposed = hosts * float(RefugeFlow(current).exposed(parasitoids))
+    for patch, animals in enumerate([(exposed, parasitoids), (hosts - exposed, 0.0)]):
+        timeline.intervene(Stroke(0, 0, patch, 0.0, animals, (1.0, 1.0)))
+    return f"A new trajectory, from {hosts:g} hosts and {parasitoids:g} parasitoids."
+
+
+class Basin:
+    """The words for the basin that a run is in, renewed every few steps."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._kept: tuple[object, tuple[str, str]] = None, ("", "")
+
+    def words(self, snapshot: Snapshot) -> tuple[str, str]:
+        assert snapshot.story.plane is not None
+        key = self._view.stretch, snapshot.saved.events_done, snapshot.generation // _BASIN_STEPS
+        if key != self._kept[0]:
+            self._kept = key, basin_words(snapshot.story.plane, snapshot.fields.sum(axis=(1, 2)))
+        return self._kept[1]
+
+
 class RefugeBars:
     def __init__(self, pane: Pane) -> None:
         self._pane = pane
-        self._basin: tuple[object, tuple[str, str]] = None, ("", "")
+        self._basin = Basin(pane.view)
 
     def _heading(self, snapshot: Snapshot, width: int) -> list[Line]:
-        assert snapshot.story.plane is not None
-        moment = self._pane.view.stretch, snapshot.saved.events_done
-        if (key := (*moment, snapshot.generation // _BASIN_STEPS)) != self._basin[0]:
-            self._basin = key, basin_words(snapshot.story.plane, snapshot.fields.sum(axis=(1, 2)))
-        name, state = self._basin[1]
+        name, state = self._basin.words(snapshot)
         return [
             *self._pane.wrapped(name, "plain", width, centred=True),
             *self._pane.wrapped(state, "faint", width, centred=True),

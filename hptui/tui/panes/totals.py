@@ -12,6 +12,12 @@ from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 
 _NARROWEST = 34
+_LEGEND_GLOSSES = (
+    "aggregated: from totals alone · complete: every patch",
+    "aggregated: predicted · complete: actual",
+    "aggregated: theory · complete: actual",
+    "complete: every patch, summed",
+)
 _FEWEST_STEPS = 30  # a forecast needs some cycles to part from a spiral's totals
 
 
@@ -27,11 +33,12 @@ class PhasePane(Pane):
         other = max(self.view.species[0], 1)  # against the first: the one in the picture
         chart = phase_chart(story, 1500 if story.plane else 400, other)
         if story.plane is None:
-            self.entitle("Totals: phase portrait", remark)
+            self.entitle("Totals: phase portrait", *([remark] if remark else _LEGEND_GLOSSES))
         else:  # the legend has more entries than a small pane has room for
             markers = [s for s in chart.series if s.look in MARKERS and s.label]
             key = "  ".join(f"{MARKERS[s.look]} {s.label}" for s in markers)
-            self.entitle("Phase plane", f"{remark}  {key}".strip(), remark or key)
+            keys = f"{remark}  {key}".strip()
+            self.entitle("Phase plane", f"click to start  {keys}", keys, remark or key)
             unnamed = [replace(s, label="") if s.look in MARKERS else s for s in chart.series]
             chart = replace(chart, series=unnamed)
         measured = height > 12 and story.attractor is not None

@@ -1,0 +1,174 @@
+"""What the words on screen mean."""
+
+import re
+from dataclasses import dataclass
+
+from hptui.scenarios.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    meaning: str
+    pattern: str = ""  # how it appears, if not just as its name
+    models: tuple[str, ...] = ()  # those in which it has this meaning, if not all
+
+    def spans(self, text: str) -> list[tuple[int, int]]:
+        written = self.pattern or re.escape(self.name)
+        flags = re.IGNORECASE if self.name.islower() and len(self.name) > 3 else 0
+        return [m.span() for m in re.finditer(rf"(?<![\w-])(?:{written})(?![\w-])", text, flags)]
+
+
+# The named values of parameters.
+OPTIONS = {
+    "start": {
+        "spiral": "one patch's cycle wound round a core",
+        "patch": "all the animals in one patch",
+        "pack": "random numbers in a small block of patches near the centre",
+        "uniform": "the same numbers in every patch",
+        "random": "random numbers in every patch",
+        "balanced": "hosts are shared between the patches as at the fast equilibrium",
+        "open": "all hosts are in the open patch",
+        "refuge": "all hosts are in the refuge",
+    },
+    "kernel": {
+        "neighbours": "on the eight patches around",
+        "four": "on the four nearest patches",
+        "gaussian": "mostly within the distance, and hardly ever far beyond",
+        "exponential": "ever fewer with distance, by a constant factor",
+        "fat-tailed": "mostly nearby, but some very far away",
+        "global": "on any other patch alike",
+    },
+    "boundary": {
+        "reflecting": "those aimed off the habitat stay where they were",
+        "redistributing": "they share out among the patches that exist",
+        "absorbing": "those aimed off the habitat are lost",
+        "periodic": "they come in at the opposite edge",
+    },
+    "order": {
+        "disperse-first": "animals move, and then breed and attack",
+        "interact-first": "animals breed and attack, and then move",
+    },
+    "local": {
+        "logistic": "hosts breed less as they crowd",
+        "nicholson-bailey": "only parasitoids limit the hosts, so a lone patch crashes",
+    },
+    "mask": {
+        "none": "every patch",
+        "disc": "a round island",
+        "lake": "all but a hole in the middle",
+        "strait": "two parts joined by a narrow passage",
+    },
+}
+_REFUGE = ("refuge",)
+
+# fmt: off
+TERMS = (
+    Term("gen", "Generation: one round of moving, breeding and attacking.", "gen|generations?"),
+    Term("stride", "The generations from one frame to the next. Auto picks those that make the "
+        "motion smooth, like a strobe; s changes it.", r"stride(?: auto)?"),
+    Term("gen/s", "The speed asked for, in generations a second; < and > change it.", "gen/s"),
+    Term("time/s", "The speed asked for, in model time a second; < and > change it.", "time/s"),
+    Term("flat out", "As fast as this machine can."),
+    Term("making", "The speed that the machine reaches, where that is less than was asked for."),
+    Term("Mbit/s", "The rate sent to your terminal; w changes its limit."),
+    Term("lattice", "A grid of patches, between which animals disperse."),
+    Term("chain", "A row of patches, along which animals drift."),
+    Term("patch", "A piece of habitat, within which animals mix freely.", "patch(?:es)?"),
+    Term("site", "A patch with a place of its own on a map, such as a wood or a pond.", "sites?"),
+    Term("hosts", "The insects that are attacked.", "hosts?"),
+    Term("parasitoids", "Insects whose young grow in a host, and kill it.",
+        r"parasitoids?|paras\."),
+    Term("averaged", "There are more patches than pixels, so a pixel shows the mean of several."),
+    Term("log", "A logarithmic scale: equal steps are equal factors."),
+    Term("locked", "The colour scale no longer follows the densities; L frees it."),
+    Term("brush", "The mouse adds or clears animals within this radius; b turns it off."),
+    Term("uninhabitable", "No animal can live in this patch."),
+    Term("totals", "Each species summed over all the patches.", "totals?"),
+    Term("phase portrait", "One species' total against another's. A cycle is a loop, and an "
+        "equilibrium a point.", "phase (?:portrait|plane)"),
+    Term("complete", "The full model, which follows every patch. Its totals are what happens."),
+    Term("aggregated", "The small model, with one equation for each species' total. It assumes "
+        "that dispersal is fast, and predicts the complete model when that holds."),
+    Term("attractor", "The point, loop or cloud on which a model's totals settle."),
+    Term("forecast", "What the aggregated model predicts from the real totals at that moment."),
+    Term("baseline", "Dispersal has no fast equilibrium here, so the small model is only what "
+        "perfect mixing would give.", "well-mixed(?: baseline| model)?|baseline"),
+    Term("V", "The variance between patches, summed over the species: 0 when all are alike.",
+        "V|[Vv]ariance(?: meter)?"),
+    Term("scaled", "Converted to the 2006 paper's units, so that one threshold suits any units."),
+    Term("departure", "How far the patches are from the fast equilibrium: 0 when they are at it."),
+    Term("fast equilibrium", "How animals would be shared among the patches if they went on "
+        "dispersing, with no births or deaths."),
+    Term("threshold", "In the meter, the level that the reading must stay below to count as "
+        "synchrony. In a search (t), the least k at which every start synchronises."),
+    Term("synchronised", "The patches rise and fall as one: the meter has been on the calm side "
+        "of its mark for 100 steps, or from the start.", "synchronised|synchrony"),
+    Term("patterned", "The species live on, but the patches are not synchronised."),
+    Term("not settled", "The meter is under its threshold, but not yet for long enough, or only "
+        "because animals are few."),
+    Term("extinct", "A species' total fell to the extinction level; r restarts.",
+        r"(?:\w+-)?extinct"),
+    Term("diverged", "A total grew past 1e100, which ends the run; r restarts."),
+    Term("all but died out", "Its total fell to a tiny fraction of one patch's usual number, "
+        "from which a real population would not recover."),
+    Term("pairwise r", "The mean correlation through time between two patches: 1 is perfect step.",
+        r"pairwise r|r (?:-?\d\.\d\d|-)(?=  )"),
+    Term("weather", "Random good and bad generations, of the strength that noise sets."),
+    Term("profile", "The densities along the row of patches."),
+    Term("SCF", "Spatial correlation function: how alike one species' ups and downs are in two "
+        "patches, against their distance. Waves make it dip below 0."),
+    Term("SCCF", "Spatial cross-correlation function: the same, between one species in a patch "
+        "and the other at a distance."),
+    Term("spiral", "Waves that turn round a core, each patch a little behind its neighbour.",
+        "spirals?"),
+    Term("chaos", "Outbreaks that never repeat, with no regular waves."),
+    Term("crystal", "A frozen pattern of dense patches among sparse ones."),
+    Term("uniform", "Much the same in every patch."),
+    Term("pack", f"A start with {OPTIONS['start']['pack']}.", "packs?"),
+    Term("kernel", "The rule for how far from home a migrant lands."),
+    Term("auto", "Left to hptui, which picks a value that suits the scenario."),
+    Term("verdict", "Whether the run counts as synchronised, patterned or extinct."),
+    Term("refuge", "The patch in which parasitoids cannot reach the hosts.", models=_REFUGE),
+    Term("open", "The patch in which parasitoids attack.", "open(?: patch)?", _REFUGE),
+    Term("N′=0", "The hosts' nullcline: on it, their total neither rises nor falls."),
+    Term("P′=0", "The parasitoids' nullcline: on it, their total neither rises nor falls."),
+    Term("N, P", "The totals of hosts and of parasitoids.", r"[NP](?= \d)", _REFUGE),
+    Term("separatrix", "The border between two basins: its two sides end in different states."),
+    Term("basin", "All the starts that end in the same stable state."),
+    Term("stable", "An equilibrium to which the totals return after a small push."),
+    Term("unstable", "An equilibrium that the totals leave after a small push."),
+    Term("harvest", "Remove 90% of the shown species.", "harvests?", _REFUGE),
+    Term("palette", "A search through every command and preset."),
+    *(
+        Term(option, f"As the {name}: {meaning}.")
+        for name in ("kernel", "boundary", "order", "local")
+        for option, meaning in OPTIONS[name].items()
+        if option != "four"
+    ),
+)
+# fmt: on
+
+
+def terms_for(scenario: Scenario) -> list[Term]:
+    """Those that apply, after the parameter that the status line shows."""
+    knob = scenario.kind.by_name[scenario.kind.dispersal_speed]
+    fitting = (term for term in TERMS if not term.models or scenario.model in term.models)
+    return [Term(knob.name, f"{knob.help}; + and - change it.", rf"{knob.name}(?=[ =])"), *fitting]
+
+
+def terms_in(text: str, scenario: Scenario) -> list[Term]:
+    """In the order in which they first appear."""
+    found = [(spans[0], term) for term in terms_for(scenario) if (spans := term.spans(text))]
+    return [term for _, term in sorted(found, key=lambda each: each[0])]
+
+
+def term_at(text: str, index: int, scenario: Scenario) -> Term | None:
+    """The longest one that covers this character."""
+    covering = [
+        (end - start, term)
+        for term in terms_for(scenario)
+        for start, end in term.spans(text)
+        if start <= index < end
+    ]
+    return max(covering, key=lambda each: each[0])[1] if covering else None

@@ -1,0 +1,1 @@
+"""Lessons: their file format, their conditions, and those that come with hptui."""

@@ -1,0 +1,184 @@
+"""Direct control and explanation: the form, the phase plane, the words, and the key bar."""
+
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from textual import events
+
+import hptui
+from hptui.drawing.run_story import phase_chart
+from hptui.errors import InputError
+from hptui.scenarios.kinds import kinds
+from hptui.scenarios.parameters import EXTENSIONS, SHARE, Parameter, above_zero
+from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.values import show
+from hptui.tui import keys
+from hptui.tui.dialogs.export import write_exports
+from hptui.tui.folding import acting, foremost
+from hptui.tui.glossary import OPTIONS, terms_in
+from hptui.tui.nudging import is_numeric, nudged
+from hptui.tui.panes.form import Field
+from tests.tui.driving import edit, opened, press, screen, shows
+
+
+def names(parameters):
+    return [parameter.name for parameter in parameters]
+
+
+def rows(app):
+    return [field.parameter.name for field in app.query(Field) if field.display]
+
+
+def place_of(app, words):
+    lines = screen(app).split("\n")
+    return next((line.index(words), y) for y, line in enumerate(lines) if words in line)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "down", "up"),
+    [
+        ("k", "2", "1", "3"),
+        ("k", "100", "95", "110"),
+        ("r", "2.6", "2.5", "2.7"),
+        ("r", "2.94", "2.9", "3"),
+        ("a", "1e-6", "9.5e-07", "1.1e-06"),
+        ("mu", "0.1", "0.09", "0.15"),
+        ("noise", "0.01", "0", "0.02"),
+        ("min-correlation", "0", "-0.01", "0.01"),
+        ("threshold", "auto", "1.9", "2.1"),
+        ("seed", "1234", "1233", "1235"),
+        ("size", "12x40", "11x38", "13x42"),
+        ("capacity", "20..60@rows", "19..58@rows", "21..65@rows"),
+        ("start", "patch", "pack", "spiral"),
+    ],
+)
+def test_a_nudge_goes_to_the_next_round_value(name, value, down, up):
+    parameter = kinds()["lattice"].by_name[name]
+    assert [show(nudged(parameter, parameter.read(value), d)) for d in (-1, 1)] == [down, up]
+
+
+def test_every_number_can_be_nudged_and_nudged_back():
+    rng, tried = random.Random(0), 0
+    for kind in kinds().values():
+        for parameter in filter(is_numeric, kind.parameters):
+            value = parameter.read(parameter.default)
+            for direction in rng.choices((-1, 1), k=40):
+                try:
+                    moved = nudged(parameter, value, direction)
+                    back = nudged(parameter, moved, -direction)
+                except InputError:
+                    continue
+                assert moved != value
+                if isinstance(value, float) and value:
+                    assert (moved - value) * direction > 0
+                    assert nudged(parameter, back, direction) == moved, parameter.name
+                value, tried = moved, tried + 1
+    assert tried > 2000
+
+
+def test_the_form_opens_on_few_rows_and_hides_the_idle():
+    spiral = hptui.scenario()
+    assert names(foremost(spiral)) == ["k", "mu", "r", "capacity", "a", "c", "size"]
+    assert {"kernel", "seed", "noise", "mu-host"} <= set(names(acting(spiral)))
+    assert not {"distance", "lambda", "noise-correlation", "hosts"} & set(names(acting(spiral)))
+    chosen = set(names(foremost(hptui.scenario(kernel="gaussian", noise=0.1, mu_host=0.5))))
+    assert {"kernel", "distance", "noise", "noise-correlation", "mu-parasitoid"} <= chosen
+    assert "distance-host" not in chosen
+
+
+def test_a_new_parameter_finds_its_own_place(monkeypatch):
+    new = Parameter("gusts", "", 0.0, SHARE, "Gusts", EXTENSIONS, needs=above_zero("noise"))
+    lattice = kinds()["lattice"]
+    kind = replace(lattice, declare=lambda own: (*lattice.declare(own), new))
+    monkeypatch.setattr(Scenario, "kind", kind)
+    assert new not in acting(Scenario("lattice", kind.defaults))
+    assert new in foremost(Scenario("lattice", {**kind.defaults, "noise": 0.1}))
+
+
+async def test_keys_and_the_wheel_nudge_a_running_simulation():
+    async with opened(size=(120, 35), paused=False) as (app, pilot):
+        await shows(app, "Intrinsic growth rate of hosts")
+        await press(pilot, "f", "pageup", "shift+up", "down", "pagedown", "pageup", "pageup")
+        assert (app.current["k"], app.current["mu"]) == (3, 1)
+        await shows(app, "mu is already 1")
+        await press(pilot, "escape")
+        x, y = place_of(app, "2.6 ")
+        for _ in range(3):  # faster than the run can answer
+            app.screen._forward_event(events.MouseScrollDown(None, x, y, 0, 0, 0, *[False] * 3))
+        await shows(app, "Now r = 2.3.")
+        await press(pilot, "f9")
+        assert app.current["r"] == 2.3 and app.focused is None
+        assert len(app.snapshot.saved.scenario.events) == 7, "it went on, with no restart"
+
+
+async def test_the_fold_opens_and_rows_come_and_go_with_their_effect():
+    async with opened("chain", size=(80, 24), f=0.3) as (app, pilot):
+        await press(pilot, "f", "down", "pageup")
+        await shows(app, "(1 + alpha) f")
+        assert app.current["f"] == 0.3 and "seed" not in rows(app)
+        await press(pilot, "up", "up", "enter")
+        assert {"seed", "noise"} <= set(rows(app)) and "noise-correlation" not in rows(app)
+        await edit(pilot, "noise", "0.1")
+        app.form.on_fold_turned()
+        assert {"noise", "noise-correlation"} <= set(rows(app)) and "seed" not in rows(app)
+
+
+async def test_a_click_in_the_phase_plane_starts_a_trajectory_there():
+    async with opened("refuge", size=(80, 24)) as (app, pilot):
+        await press(pilot, ".", ".")
+        saddle = next(e for e in app.snapshot.story.plane.equilibria[2:] if not e.stable)
+        await pilot.click(offset=place_of(app, "○"))
+        await shows(app, "A new trajectory")
+        await press(pilot, "f9")
+        totals = app.snapshot.fields.sum(axis=(1, 2))
+        np.testing.assert_allclose(totals, saddle.totals, rtol=0.35)
+        assert app.snapshot.story.disparity < 1e-9
+        await pilot.click("#phase", offset=(2, 4))  # on the axis' labels
+        await press(pilot, ".", ".")
+        assert len(app.snapshot.saved.scenario.events) == 2
+        [path] = [s for s in phase_chart(app.snapshot.story, 99).series if s.label == "complete"]
+        assert np.isnan(path.x[2]) and (path.x[3], path.y[3]) == pytest.approx(tuple(totals))
+        write_exports(app.snapshot, ("x", [".toml"]), lambda: False)
+        assert hptui.run("x.toml", time=0.4).hosts[-1] == app.snapshot.story.history.recent[-1, 0]
+
+
+async def test_words_are_explained_under_the_pointer_and_in_a_list():
+    async with opened(size=(80, 24)) as (app, pilot):
+        await shows(app, "V: variance")
+        for word, meaning in (("stride", "strobe"), ("complete", "full model"), ("40k", None)):
+            await pilot.hover(offset=place_of(app, word))
+            assert meaning in str(app.screen.tooltip) if meaning else app.screen.tooltip is None
+        await pilot.click("#phase", offset=(20, 5))
+        await press(pilot, "f9")
+        assert not app.snapshot.saved.scenario.events, "only the refuge has a plane to start in"
+        listed = {row[0] for found in app.words.on_screen().values() for row in found}
+        assert {"V", "k", "stride", "aggregated", "patterned"} <= listed and "SCF" not in listed
+        await press(pilot, "i")
+        await shows(app, "The generations from one frame to the next")
+        await press(pilot, "i", "f")
+        await edit(pilot, "start", "pack")
+        await press(pilot, "f")
+        await shows(app, "Here pack: random")
+
+
+def test_the_glossary_tells_words_from_their_look_alikes():
+    found = terms_in("SCF of hosts, SCCF; 20 packs; 40k  Vole backpack", hptui.scenario())
+    assert [term.name for term in found] == ["SCF", "hosts", "SCCF", "pack"]
+    for kind in kinds().values():
+        for name in OPTIONS.keys() & kind.by_name.keys():
+            assert set(kind.by_name[name].reader.options) <= OPTIONS[name].keys()
+
+
+def test_the_key_bar_keeps_its_essentials_however_many_keys_there_are(monkeypatch):
+    today = keys.bar_hints(80, False)
+    assert [shown for shown, _ in today] == ["space", "+", "-", "f", "p", "e", "?", "q"]
+    more = [keys.Key(digit, digit, print, "", "more") for digit in "123456789"]
+    monkeypatch.setattr(keys, "KEYS", (*more[:4], *keys.KEYS, *more[4:]))
+    assert keys.bar_hints(80, False) == today and ("9", "more") in keys.bar_hints(250, False)
+
+
+def test_no_key_is_bound_twice():
+    bound = [name for key in keys.KEYS for name in key.keys.split(",")]
+    assert len(bound) == len(set(bound))

@@ -128,12 +128,12 @@ async def test_the_fold_opens_and_rows_come_and_go_with_their_effect():
 async def test_a_click_in_the_phase_plane_starts_a_trajectory_there():
     async with opened("refuge", size=(80, 24)) as (app, pilot):
         await press(pilot, ".", ".")
-        saddle = next(e for e in app.snapshot.story.plane.equilibria[2:] if not e.stable)
-        await pilot.click(offset=place_of(app, "○"))
+        axis = screen(app).split("\n")[place_of(app, "hosts (log)")[1]]
+        await pilot.click(offset=(axis.rindex("┬"), place_of(app, "│   1┤")[1]))  # by two ticks
         await shows(app, "A new trajectory")
         await press(pilot, "f9")
         totals = app.snapshot.fields.sum(axis=(1, 2))
-        np.testing.assert_allclose(totals, saddle.totals, rtol=0.35)
+        np.testing.assert_allclose(totals, (10, 1))
         assert app.snapshot.story.disparity < 1e-9
         await pilot.click("#phase", offset=(2, 4))  # on the axis' labels
         await press(pilot, ".", ".")
@@ -147,7 +147,7 @@ async def test_a_click_in_the_phase_plane_starts_a_trajectory_there():
 async def test_words_are_explained_under_the_pointer_and_in_a_list():
     async with opened(size=(80, 24)) as (app, pilot):
         await shows(app, "V: variance")
-        for word, meaning in (("stride", "strobe"), ("complete", "full model"), ("40k", None)):
+        for word, meaning in (("stride", "strobe"), ("complete", "full model"), ("hptui", None)):
             await pilot.hover(offset=place_of(app, word))
             assert meaning in str(app.screen.tooltip) if meaning else app.screen.tooltip is None
         await pilot.click("#phase", offset=(20, 5))

@@ -20,7 +20,7 @@ SAMPLE = DATA / "lessons" / "format-1.toml"
 # For each step: what the student does, and the most steps of the model that the result may take.
 PLAYS = {
     "synchrony": [("+", 1500), ("+ + +", 20_000), ("- - - -", 3000), ("r", 0)],
-    "chain": [("- " * 8, 200), ("f 5 0 enter", 600), ("f ↓ ↓ ↓ ↓ 1 enter", 600)],
+    "chain": [("- " * 7, 200), ("f 5 0 enter", 600), ("f ↓ ↓ ↓ ↓ 1 enter", 600)],
     "refuge": [("x", 100), ("a", 600), ("x", 100), ("- - - - -", 600)],
     "correlation": [
         ("c", 3000),
@@ -95,7 +95,7 @@ async def test_the_key_alone_is_not_enough_until_the_thing_has_happened():
         await press(pilot, "N", "f9")
         assert "step 2 of 5" in screen(app), "a step that was gone back to must stay up"
         await press(pilot, "N", "N")
-        assert (app.snapshot.generation, app.current["k"], app.lesson.number) == (0, 1, 0)
+        assert not app.snapshot.saved.scenario.events and "step 1 of 5" in screen(app)
 
 
 async def test_the_stored_sample_sets_values_and_holds_for_its_time():

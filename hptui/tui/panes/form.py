@@ -33,6 +33,10 @@ class Chooser(Select[str], inherit_bindings=False):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("enter,space", "show_overlay", show=False)]
 
 
+class Rows(VerticalScroll, inherit_bindings=False, can_focus=False):
+    """Scrolls to follow the focus, and leaves the arrow keys to move that."""
+
+
 class Fold(Static, can_focus=True):
     """The line that shows the rest of the parameters, or folds them away."""
 
@@ -149,7 +153,7 @@ class Form(Vertical):
         self._nudged_at = 0.0
         self._fold = Fold(markup=False)
         self._hint = Static(_IDLE_HINT, id="hint", markup=False)
-        self._list = VerticalScroll(self._fold, can_focus=False)
+        self._list = Rows(self._fold)
 
     def compose(self) -> ComposeResult:
         yield self._list

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import hptui
+from hptui.tui.lessons.reader import load_lesson
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,6 +32,9 @@ def test_examples(page):
         named = re.match(r"# (\S+\.toml)\n", code)  # later blocks may use it by that name
         file = named[1] if named else "example.toml"
         Path(file).write_text(code)
+        if "[[steps]]" in code:
+            assert load_lesson(file).steps
+            continue
         command = {
             "sh": ["sh", "-ec", code],
             "python": [sys.executable, "-c", code],

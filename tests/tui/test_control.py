@@ -144,6 +144,7 @@ async def test_a_click_in_the_phase_plane_starts_a_trajectory_there():
         assert hptui.run("x.toml", time=0.4).hosts[-1] == app.snapshot.story.history.recent[-1, 0]
 
 
+@pytest.mark.slow
 async def test_words_are_explained_under_the_pointer_and_in_a_list():
     async with opened(size=(80, 24)) as (app, pilot):
         await shows(app, "V: variance")

@@ -2,7 +2,9 @@
 
 import random
 import re
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -61,7 +63,9 @@ def written(text, name="mine.toml"):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", BUILT_IN)
-async def test_a_lesson_waits_at_each_step_and_plays_to_its_end(name):
+async def test_a_lesson_waits_at_each_step_and_plays_to_its_end(name, monkeypatch):
+    unresting = SimpleNamespace(monotonic=time.monotonic, sleep=lambda seconds: None)
+    monkeypatch.setattr("hptui.tui.panes.correlation.time", unresting)
     lesson = load_lesson(name)
     count = len(lesson.steps)
     async with opened(size=(80, 24), lesson=lesson) as (app, pilot):
@@ -114,6 +118,7 @@ async def test_the_stored_sample_sets_values_and_holds_for_its_time():
         await shows(app, "That is all.")
 
 
+@pytest.mark.slow
 async def test_a_lesson_is_picked_in_the_app_and_its_text_stays_text():
     async with opened(size=(80, 24)) as (app, pilot):
         await press(pilot, "n", "down", "down", "enter")

@@ -193,6 +193,7 @@ class HptuiApp(App[None]):
 
     def on_key(self) -> None:
         self.keeper.attend()
+        self.words.hide()
         if self.notices.showing:
             self.notices.clear()
             self.redraw()

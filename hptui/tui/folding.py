@@ -7,6 +7,7 @@ from collections.abc import Collection
 
 from hptui.scenarios.parameters import EXTENSIONS, START, VERDICT, Parameter
 from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.species import EQUATIONS
 from hptui.tui.nudging import is_numeric
 
 _SIDELINES = START, VERDICT, EXTENSIONS
@@ -28,7 +29,7 @@ def _matters(parameter: Parameter, scenario: Scenario, edited: Collection[str]) 
     if parameter.live and is_numeric(parameter) and parameter.group not in _SIDELINES:
         return True
     chosen = any(values[each] != kind.defaults[each] for each in parameter.sets or [name])
-    woken = parameter.is_idle(kind.defaults)
+    woken = parameter.is_idle({**kind.defaults, EQUATIONS: kind.own})
     return parameter.live and (chosen or woken)
 
 

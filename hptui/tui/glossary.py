@@ -53,6 +53,10 @@ OPTIONS = {
         "logistic": "hosts breed less as they crowd",
         "nicholson-bailey": "only parasitoids limit the hosts, so a lone patch crashes",
     },
+    "animals": {
+        "continuous": "a patch can hold any fraction of an animal",
+        "whole": "small populations can die out by bad luck",
+    },
     "mask": {
         "none": "every patch",
         "disc": "a round island",
@@ -96,6 +100,8 @@ TERMS = (
         "perfect mixing would give.", "well-mixed(?: baseline| model)?|baseline"),
     Term("V", "The variance between patches, summed over the species: 0 when all are alike.",
         "V|[Vv]ariance(?: meter)?"),
+    Term("excess V", "With whole animals, the variance beyond what chance counts alone give."),
+    Term("occupied", "The share of patches that hold at least one animal of the species."),
     Term("scaled", "Converted to the 2006 paper's units, so that one threshold suits any units."),
     Term("departure", "How far the patches are from the fast equilibrium: 0 when they are at it."),
     Term("fast equilibrium", "How animals would be shared among the patches if they went on "
@@ -114,6 +120,9 @@ TERMS = (
         "from which a real population would not recover."),
     Term("pairwise r", "The mean correlation through time between two patches: 1 is perfect step.",
         r"pairwise r|r (?:-?\d\.\d\d|-)(?=  )"),
+    Term("correlation", "How closely two series rise and fall together: 1 is in step, 0 is "
+        "unrelated, and -1 is opposite."),
+    Term("density", "Animals in one patch. It need not be a whole number.", "density|densities"),
     Term("weather", "Random good and bad generations, of the strength that noise sets."),
     Term("profile", "The densities along the row of patches."),
     Term("SCF", "Spatial correlation function: how alike one species' ups and downs are in two "
@@ -139,6 +148,8 @@ TERMS = (
     Term("stable", "An equilibrium to which the totals return after a small push."),
     Term("unstable", "An equilibrium that the totals leave after a small push."),
     Term("harvest", "Remove 90% of the shown species.", "harvests?", _REFUGE),
+    Term("preset", "A scenario that comes with hptui; p lists them.", "presets?"),
+    Term("cursor", "Marks one patch, and shows its numbers; the arrows or a click move it."),
     Term("palette", "A search through every command and preset."),
     *(
         Term(option, f"As the {name}: {meaning}.")

@@ -88,6 +88,12 @@ def test_the_form_opens_on_few_rows_and_hides_the_idle():
     assert "distance-host" not in chosen
 
 
+def test_own_equations_open_on_their_constants():
+    species = {"moths": {"next": "moths * g"}, "parasitoids": {"next": "parasitoids"}}
+    own = hptui.scenario(species=species, constants={"g": 1})
+    assert names(foremost(own)) == ["k", "mu", "g", "size"]
+
+
 def test_a_new_parameter_finds_its_own_place(monkeypatch):
     new = Parameter("gusts", "", 0.0, SHARE, "Gusts", EXTENSIONS, needs=above_zero("noise"))
     lattice = kinds()["lattice"]

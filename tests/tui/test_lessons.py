@@ -92,7 +92,7 @@ async def test_the_key_alone_is_not_enough_until_the_thing_has_happened():
     async with opened(size=(80, 24), lesson=load_lesson("synchrony")) as (app, pilot):
         await press(pilot, "n", "+", "+", "+", "+")
         await run_for(pilot, 50)
-        await shows(app, "● k ≥ 4  ○ synchronised")
+        await shows(app, "● k >= 4  ○ synchronised")
         assert "step 2 of 5" in screen(app)
         await run_for(pilot, 20_000)
         await shows(app, "step 3 of 5")
@@ -214,6 +214,14 @@ def test_a_faulty_lesson_is_refused_with_its_cause(text, message):
     with pytest.raises(InputError, match=f"^lesson mine.toml: .*{message}"):
         load_lesson(written(text))
     assert not Path("ran").exists()
+
+
+def test_accents_are_read_rightly_or_refused():
+    for encoding in ("utf-8-sig", "utf-16", "cp1252"):
+        Path(f"{encoding}.toml").write_text(SAMPLE.read_text("utf-8"), encoding, newline="\r\n")
+    assert {load_lesson(f"{e}.toml").title[10:15] for e in ("utf-8-sig", "utf-16")} == {"après"}
+    with pytest.raises(InputError, match="line 2 is not UTF-8"):
+        load_lesson("cp1252.toml")
 
 
 def test_a_scenario_file_is_found_beside_the_lesson():

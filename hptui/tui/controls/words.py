@@ -5,6 +5,7 @@ from textual.content import Content
 from textual.errors import NoWidget
 from textual.geometry import Region
 from textual.widget import Widget
+from textual.widgets import Tooltip
 
 from hptui.tui.controls.part import Part
 from hptui.tui.dialogs.basic import Rows, WordList
@@ -37,6 +38,10 @@ class Words(Part):
             widget = widget.parent  # a chooser's value is one level further in
         found = None if event.button or widget is screen else self._meaning_at(widget, x, y)
         screen.tooltip = Content.assemble((found[0], "bold"), "\n", found[1]) if found else None
+
+    def hide(self) -> None:
+        self._app.screen.tooltip = None
+        self._app.screen.query(Tooltip).set(display=False)
 
     def on_screen(self) -> dict[str, Rows]:
         """Each term and its meaning, under the first pane that shows it."""

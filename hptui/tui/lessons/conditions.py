@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 LONGEST = 300
 _COMPARISONS = {
     "<": operator.lt,
-    "≤": operator.le,
+    "<=": operator.le,
     "=": operator.eq,
-    "≠": operator.ne,
-    "≥": operator.ge,
+    "!=": operator.ne,
+    ">=": operator.ge,
     ">": operator.gt,
 }
-_SIGNS = {"<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
+_SIGNS = {"≤": "<=", "≥": ">=", "==": "=", "≠": "!="}
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|[<>=!]=|[<>=≤≥≠]|[^\s<>=!≤≥≠'"]+|\S""")
 _ANY_NUMBER = Real(-1e300, 1e300)
 _BASINS = ("low", "middle", "high", "only")
@@ -139,7 +139,7 @@ def _subject(name: str, scenario: Scenario) -> tuple[Reading, Callable[[Any], An
 
 def _comparison(name: str, sign: str, raw: str, scenario: Scenario) -> Test:
     read, reader = _subject(name, scenario)
-    if reader is not None and sign not in "=≠":
+    if reader is not None and sign not in ("=", "!="):
         raise InputError(f"{name} is no number, so it takes only = or !=")
     try:
         wanted = (reader or _ANY_NUMBER)(raw)

@@ -21,6 +21,7 @@ from hptui.tui.lessons.conditions import Condition, read_condition
 FORMATS = (1,)
 BUILT_IN = ("synchrony", "chain", "refuge", "correlation", "metapopulation")
 MOST_STEPS, LONGEST_TITLE = 100, 60
+_JOINERS = "\u200c\u200d"  # invisible, but some scripts are misspelt without them
 LONGEST_CAPTION = 600  # it then fills less than half of an 80 by 24 terminal
 
 
@@ -63,7 +64,8 @@ def _text(raw: Any, longest: int = 10**9) -> str:
     """One paragraph, with nothing in it that a terminal would obey."""
     if not isinstance(raw, str):
         raise InputError(f"must be text in quotes, not {shorten(raw)}")
-    text = " ".join("".join(c for c in raw if c.isprintable() or c.isspace()).split())
+    kept = (c for c in raw if c.isprintable() or c.isspace() or c in _JOINERS)
+    text = " ".join("".join(kept).split())
     if cell_len(text) > longest:
         raise InputError(f"it is {cell_len(text):,} characters long, and the limit is {longest}")
     return text
@@ -132,6 +134,16 @@ def _parse(text: str, path: Path, on: Loaded | None) -> Lesson:
     return Lesson(title or _text(path.stem), source, on, tuple(steps))
 
 
+def _require_unicode(data: bytes) -> None:
+    """A guess at a code page would garble the captions. UTF-16 is known by its zeros."""
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        if b"\0" not in data:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+
+
 def load_lesson(source: str, on: Loaded | None = None) -> Lesson:
     """A built-in lesson by name, or a TOML file; `on` another scenario than its own."""
     path = Path(source)
@@ -139,8 +151,10 @@ def load_lesson(source: str, on: Loaded | None = None) -> Lesson:
         path = Path(__file__).with_name(f"{source.lower()}.toml")
     elif not (path.suffix or len(path.parts) > 1 or os.path.isfile(path)):
         raise unknown("lesson", source, BUILT_IN)
-    text = decode(read_bytes(path), path)
+    data = read_bytes(path)
+    text = decode(data, path)
     try:
+        _require_unicode(data)
         return _parse(text, path, on)
     except InputError as error:
         raise InputError(f"lesson {source}: {error}") from None

@@ -195,7 +195,15 @@ class Design:
         return place
 
     def cells(self, index: int) -> list[Any]:
-        return [cell_of(value) for value in self.values(index)]
+        cells = []
+        for count, each in self._cells_backwards:
+            cells.append(each[index % count])
+            index //= count
+        return cells[::-1]
+
+    @cached_property
+    def _cells_backwards(self) -> list[tuple[int, list[Any]]]:
+        return [(len(axis.values), axis.cells()) for axis in reversed(self.axes)]
 
     def settings(self, index: int) -> dict[str, Any]:
         """One combination as checked values; `mu-host` wins over `mu`."""
@@ -251,7 +259,11 @@ def fingerprint(design: Design, *settings: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
+def seed_from(signed: str, replicate: int) -> int:
+    """Short enough for a spreadsheet."""
+    return int.from_bytes(hashlib.sha256(f"{signed}#{replicate}".encode()).digest()[:6], "big")
+
+
 def run_seed(scenario: Scenario, replicate: int) -> int:
-    """From the study's seed and the run's own parameters; short enough for a spreadsheet."""
-    digest = hashlib.sha256(f"{signature(scenario)}#{replicate}".encode()).digest()
-    return int.from_bytes(digest[:6], "big")
+    """From the study's seed and the run's own parameters."""
+    return seed_from(signature(scenario), replicate)

@@ -23,6 +23,7 @@ from hptui.tui.layout import FORM_WIDTH
 from hptui.tui.nudging import is_numeric, nudged
 
 _IDLE_HINT = "Press f, or click a value; the wheel nudges it. Point at any word for its meaning."
+_FOLD_HINT = "Enter shows or folds the other parameters that act at present."
 _SPARE_LINES = 6  # for the fold and the hint; rows are explained in place if there are more
 _NUDGE_SECONDS = 3.0  # after this long, a nudge that has not shown up was overtaken by other edits
 
@@ -311,15 +312,21 @@ class Form(Vertical):
         if (field := self._field_of(event.select)) and event.value != field.shown:
             self._apply(field)
 
-    def on_descendant_focus(self, event: events.DescendantFocus) -> None:
-        if field := self._field_of(event.widget):
+    def _follow_focus(self) -> None:
+        # The stylesheet's own :focus-within would restyle every row at each move.
+        self.set_class(self.has_focus_within, "active")
+        if field := self._field_of(self.screen.focused):
             self._last = field
             self._checked(field, read_files=False)
-        elif event.widget is self._fold and not self._hint.has_class("invalid"):
-            self._hint.update("Enter shows or folds the other parameters that act at present.")
+        elif not self._hint.has_class("invalid"):
+            self._hint.update(_FOLD_HINT if self.screen.focused is self._fold else _IDLE_HINT)
+
+    def on_descendant_focus(self) -> None:
+        self._follow_focus()
 
     def on_descendant_blur(self, event: events.DescendantBlur) -> None:
+        """It may come after the next field's focus, whose hint must then stay."""
         if field := self._field_of(event.widget):
             self._apply(field)
-        if not self.has_focus_within and not self._hint.has_class("invalid"):
-            self._hint.update(_IDLE_HINT)
+        if not (field and field.has_class("invalid") and self.has_focus_within):
+            self._follow_focus()

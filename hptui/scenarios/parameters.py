@@ -112,13 +112,16 @@ def parasitism(a: float, c: float, listed: bool) -> tuple[Parameter, ...]:
     )
 
 
-def choosiness(tau: float, beta: float, group: str, needs: Condition) -> tuple[Parameter, ...]:
+def choosiness(
+    tau: float, beta: float, group: str, needs: Condition, own: bool
+) -> tuple[Parameter, ...]:
+    leaders, followers = ("leaders", "followers") if own else ("hosts", "parasitoids")
     return (
         Parameter("tau", "τ", tau, Real(0, 1e9),
-            "How strongly hosts hold parasitoids: 1 / (1 + τ n^β) of them may leave", group,
+            f"How strongly {leaders} hold {followers}: 1 / (1 + τ n^β) of them may leave", group,
             needs=needs),
         Parameter("beta", "β", beta, Real(0, 100),
-            "How sharply parasitoids switch from leaving to staying", group,
+            f"How sharply {followers} switch from leaving to staying", group,
             needs=above_zero("tau")),
     )
 

@@ -65,7 +65,7 @@ def closing_parameters(own: Rule | None, listed: bool) -> tuple[Parameter, ...]:
         parameters.ANIMALS,
         *parameters.weather("threshold", since=1),
         species.exposure(own),
-        *parameters.choosiness(0.0, 2.0, EXTENSIONS, species.FOLLOWING),
+        *parameters.choosiness(0.0, 2.0, EXTENSIONS, species.FOLLOWING, bool(own)),
         *species.following(own, EXTENSIONS),
     )
 # fmt: on

@@ -119,6 +119,7 @@ async def test_keys_and_the_wheel_nudge_a_running_simulation():
         assert len(app.snapshot.saved.scenario.events) == 7, "it went on, with no restart"
 
 
+@pytest.mark.slow
 async def test_the_fold_opens_and_rows_come_and_go_with_their_effect():
     async with opened("chain", size=(80, 24), f=0.3) as (app, pilot):
         await press(pilot, "f", "down", "pageup")

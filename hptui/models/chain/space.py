@@ -18,12 +18,14 @@ _NICHOLSON_BAILEY = (
 
 
 def _declare(own: Rule | None) -> tuple[Parameter, ...]:
+    drifters = "drifting animals" if own else "hosts"
     return (
         parameters.K,
         Parameter("f", "f", 0.2, Real(0, 1, above=True),
-            "Share of hosts that moves left per event", DISPERSAL),
-        Parameter("alpha", "α", 2.3, FACTOR, "Bias of hosts: a share αf moves right", DISPERSAL),
-        *parameters.choosiness(1.0, 4.0, DISPERSAL, species.FOLLOWING),
+            f"Share of {drifters} that moves left per event", DISPERSAL),
+        Parameter("alpha", "α", 2.3, FACTOR, f"Bias of {drifters}: a share αf moves right",
+            DISPERSAL),
+        *parameters.choosiness(1.0, 4.0, DISPERSAL, species.FOLLOWING, bool(own)),
         *species.following(own, DISPERSAL),
         *(species.mobilities(own, parameters.SHARE) if own else ()),
         *(species.constants(own, listed=True) if own else _NICHOLSON_BAILEY),

@@ -19,6 +19,7 @@ from hptui.kernels.lanes import (
     load,
     smaller,
     splat,
+    store,
 )
 
 CEILING = 1e100  # totals above this have diverged; their squares are still finite
@@ -83,8 +84,10 @@ def spread_one(classes: Classes, species: int, total: float) -> None:
     if classes.leaders[species] >= 0 and classes.tau > 0.0:
         _follow(classes, species, total)
     else:
-        for j in range(classes.size):
-            classes.densities[species, j] = total * classes.shares[species, j]
+        length = 8 * classes.counts.size
+        shares, densities = address_of(classes.shares), address_of(classes.densities)
+        for at in range(species * length, (species + 1) * length, BYTES):
+            store(densities + at, load(shares + at) * total)
 
 
 @helper

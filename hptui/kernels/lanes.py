@@ -18,6 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.typing import NDArray
 
 from hptui.kernels.elementary import FLOATS, WIDTH, Arithmetic
+from hptui.kernels.machine_code import processor
 
 Lanes = Any
 Floats = NDArray[np.float64]
@@ -241,12 +242,40 @@ def magnitude(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
-def any_greater(typing: Any, left: Any, right: Any) -> Any:
+def lanes_greater(typing: Any, left: Any, right: Any) -> Any:
+    """A bit for each lane, the first one lowest."""
+
     def emit(builder: Any, a: Any, b: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+        return builder.zext(bits, cgutils.intp_t)
 
-    return _elementwise(emit, left, right, result=types.boolean)
+    return _elementwise(emit, left, right, result=types.intp)
+
+
+@intrinsic
+def store_chosen(typing: Any, address: Any, values: Any, chosen: Any) -> Any:
+    """Store the lanes whose bits are set, side by side. It may spoil the rest of a vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        at, values, chosen = arguments
+        if "+avx512f" in processor()[1].split(","):
+            flags = ir.VectorType(ir.IntType(1), WIDTH)
+            mask = builder.bitcast(builder.trunc(chosen, ir.IntType(WIDTH)), flags)
+            kind, name = (
+                ir.FunctionType(FLOATS, [FLOATS, FLOATS, flags]),
+                "avx512.mask.compress.v8f64",
+            )
+            compress = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}")
+            front = builder.call(compress, [values, values, mask])
+            builder.store(front, builder.inttoptr(at, FLOATS.as_pointer()), align=8)
+            return
+        slot = builder.inttoptr(at, ir.DoubleType().as_pointer())
+        for lane in range(WIDTH):  # each is written, and the next replaces one that is not chosen
+            builder.store(builder.extract_element(values, _INT32(lane)), slot)
+            bit = builder.and_(builder.lshr(chosen, chosen.type(lane)), chosen.type(1))
+            slot = builder.gep(slot, [bit])
+
+    return types.void(types.intp, LANES, types.intp), generate
 
 
 @intrinsic

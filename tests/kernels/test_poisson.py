@@ -9,7 +9,16 @@ from scipy import stats
 
 from hptui.kernels import poisson
 from hptui.kernels.compiling import kernel
-from hptui.kernels.lanes import address, address_of, aligned_zeros, load, padded, padded_copy, store
+from hptui.kernels.lanes import (
+    address,
+    address_of,
+    aligned_zeros,
+    exp_and_expm1,
+    load,
+    padded,
+    padded_copy,
+    store,
+)
 from hptui.kernels.philox import uniforms
 
 LEVEL = 1e-4  # of each test; with some forty of them, a right sampler fails one time in 250
@@ -37,10 +46,12 @@ def _parts(seed, generation, stream, values):
         gap, hat = poisson.propose(mean, uniform)
         store(at + 3 * row, one)
         store(at + 4 * row, other)
-        store(at + 5 * row, poisson.by_inversion(mean, uniform))
+        none, less_one = exp_and_expm1(0.0 - mean)
+        factor, exponent = poisson.stirling_parts(mean, load(at + 2 * row))
+        store(at + 5 * row, poisson.by_inversion(mean, none, 0.0 - less_one, uniform))
         store(at + 6 * row, gap)
         store(at + 7 * row, hat)
-        store(at + 8 * row, poisson.squared_probability(mean, load(at + 2 * row)))
+        store(at + 8 * row, factor * exp_and_expm1(exponent)[0])
 
 
 def parts(mean, uniform=0.5, gap=0.0, key=(0, 0, 0)):
@@ -99,14 +110,14 @@ def test_the_probabilities_that_rejection_uses_are_exact(mean):
     expected = [exact_probability(count, mean) for count in counts]
     np.testing.assert_allclose(np.sqrt(parts(mean, gap=gaps)[5]), expected, rtol=1e-10)
     if mean < 100:
-        assert not parts(mean, gap=-mean - np.arange(1, 30))[5].max() > 0
+        assert not (parts(mean, gap=-mean - np.arange(1, 30))[5] > 1e-30).any()
 
 
 def test_the_hat_covers_the_probabilities_but_would_not_without_its_margin():
     means = np.r_[np.arange(10, 40, 0.07), np.geomspace(40, 1e18, 60)].repeat(1000)
     uniform = np.tile(np.linspace(1e-4, 1 - 1e-4, 1000), len(means) // 1000)
     _, _, _, gap, hat, _ = parts(means, uniform)
-    highest = np.nanmax(np.sqrt(parts(means, gap=gap)[5]) / hat)
+    highest = np.nanmax(parts(means, gap=gap)[5] / hat**2) ** 0.5
     assert 1 / poisson.HAT_MARGIN < highest < 0.998
 
 

@@ -11,7 +11,7 @@ import typer
 
 from hptui.cli.commands import analyse, correlate, reproduce, run, study
 from hptui.cli.console import say, show_or_pipe
-from hptui.cli.options import with_scenario
+from hptui.cli.options import assigned, with_scenario
 from hptui.cli.signals import handle_stop_signals, obey_second_interrupt
 from hptui.errors import ConvergenceError, DensityError, InputError
 from hptui.scenarios import catalogue
@@ -19,6 +19,7 @@ from hptui.version import __version__
 
 if TYPE_CHECKING:
     from hptui.reading.scenario_files import Loaded
+    from hptui.scenarios.scenario import Scenario
 
 app = typer.Typer(
     pretty_exceptions_enable=False,
@@ -31,14 +32,31 @@ app = typer.Typer(
 )
 
 
-def _open_app(loaded: "Loaded", fps: float | None, speed: float | None) -> None:
+def _beside(loaded: "Loaded", assignments: list[str]) -> "Scenario":
+    from hptui.drawing.comparison import incomparable
+
+    if loaded.saved:
+        raise InputError("a checkpoint opens as it was saved; press P there, and change something")
+    settings = assigned(assignments, "--beside", {})
+    try:
+        scenario = loaded.changed(settings)
+        if reason := incomparable(loaded.scenario, scenario):
+            raise InputError(f"the two runs cannot keep in step, as {reason}")
+    except InputError as error:
+        raise InputError(f"--beside: {error}") from None
+    return scenario
+
+
+def _open_app(
+    loaded: "Loaded", fps: float | None, speed: float | None, beside: "Scenario | None" = None
+) -> None:
     if not (sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
         raise InputError(
             "the app needs a terminal (over SSH, use ssh -t); for scripts use `hptui run`"
         )
     from hptui.tui.launch import launch
 
-    launch(loaded, fps or 20.0, speed)
+    launch(loaded, fps or 20.0, speed, beside)
 
 
 @app.callback(invoke_without_command=True)
@@ -72,14 +90,19 @@ def tui(
     speed: Annotated[
         float | None, typer.Option(metavar="N", min=0, help="Generations a second; 0 is flat out.")
     ] = None,
+    beside: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Show a second run with this value; repeatable."),
+    ] = None,
 ) -> None:
     """Open the app on a scenario, or on a checkpoint.
 
     \b
       hptui tui waves
       hptui tui spiral --size 100 --k 3 --fps 5
+      hptui tui spiral --beside k=4
     """
-    _open_app(loaded, fps, speed)
+    _open_app(loaded, fps, speed, _beside(loaded, beside) if beside else None)
 
 
 def presets(

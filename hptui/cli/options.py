@@ -164,10 +164,15 @@ def _given(arguments: dict[str, Any], assignments: list[str]) -> dict[str, str]:
         for name, value in arguments.items()
         if name.startswith(_PREFIX) and value is not None
     }
+    return assigned(assignments, "--set", given)
+
+
+def assigned(assignments: list[str], option: str, given: dict[str, str]) -> dict[str, str]:
+    """Those that are given already, and these NAME=VALUE."""
     for assignment in assignments:
         name, equals, value = (part.strip() for part in assignment.partition("="))
         if not equals:
-            raise InputError(f"--set takes NAME=VALUE, such as a=0.5, not {shorten(assignment)}")
+            raise InputError(f"{option} takes NAME=VALUE, such as a=0.5, not {shorten(assignment)}")
         if name in given:
             raise InputError(f"{name} is given twice")
         given[name] = value

@@ -25,6 +25,14 @@ _FEWEST_COLUMNS, _FEWEST_ROWS = 5, 2
 LEAST_HEIGHT = 1 + _FEWEST_ROWS + _FOOT
 
 
+class Plot(list[Line]):
+    """A panel's lines, with its axes and the cell at which they begin."""
+
+    def __init__(self, lines: list[Line], x: Axis, y: Axis, left: int, top: int) -> None:
+        super().__init__(lines)
+        self.x, self.y, self.left, self.top = x, y, left, top
+
+
 def _header(name: str, keys: list[frame.Key], width: int, height: int, base: Style) -> list[Line]:
     return frame.header(name, keys, width, 1 + (height >= 11) + (height >= 18), base)
 
@@ -72,11 +80,12 @@ def _draw_chart(chart: Chart, width: int, height: int, look: Look, base: Style) 
         canvas.draw(each, number)
     plot = canvas.lines([styles(each.ink) for each in drawn] or [base])
     foot = frame.Foot(x, extent, margin, chart.x_label, chart.marks)
-    return [
+    lines = [
         *header,
         *_beside(frame.y_margin(y)[::-1], plot, styles("faint")),
         *foot.lines(styles("faint"), styles("alert")),
     ]
+    return Plot(lines, x, y, margin, len(header))
 
 
 class _Strips:
@@ -160,7 +169,7 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
     faint = base + ink("faint", look)
     foot = frame.Foot(x, level, margin, heatmap.x_label)
     framed = [*_beside(frame.y_margin(y)[downward], plot, faint), *foot.lines(faint, faint)]
-    return [*header, *framed, *([] for _ in range(spare))]
+    return Plot([*header, *framed, *([] for _ in range(spare))], x, y, margin, len(header))
 
 
 def draw(panel: Panel, width: int, height: int, look: Look, base: Style = _PLAIN) -> list[Line]:

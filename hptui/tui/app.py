@@ -34,6 +34,7 @@ from hptui.tui.keys import KEYS
 from hptui.tui.link import SILENT_SECONDS, Link
 from hptui.tui.notices import Notices
 from hptui.tui.panes.bars import KeyBar, StatusLine
+from hptui.tui.panes.beside import BothMeters, BothPhase, BothSeries, PinnedPicture
 from hptui.tui.panes.correlation import CorrelationPane
 from hptui.tui.panes.form import Form
 from hptui.tui.panes.meter import MeterPane
@@ -63,6 +64,7 @@ class HptuiApp(App[None]):
         fps: float = 20.0,
         speed: float | None = None,
         stand_ins: StandIns | None = None,
+        beside: Scenario | None = None,
     ) -> None:
         super().__init__(ansi_color="NO_COLOR" in os.environ or None)
         self.animation_level = "none"
@@ -73,6 +75,7 @@ class HptuiApp(App[None]):
             KeyBar("keys", view),
         )
         self.notices, self.form, self.picture = Notices(self.status), Form(), Picture(view)
+        self.pinned_picture = PinnedPicture(view)
         self._correlation = CorrelationPane(view)
         self.charts: list[Pane] = [
             PhasePane("phase", view),
@@ -80,6 +83,9 @@ class HptuiApp(App[None]):
             SeriesPane("series", view),
             ProbePane("probe", view),
             self._correlation,
+            BothPhase("both-phase", view),
+            BothMeters("both-meter", view),
+            BothSeries("both-series", view),
         ]
         speed = opening_speed(loaded.scenario) if speed is None else speed or math.inf
         self.worker = Worker(
@@ -92,7 +98,7 @@ class HptuiApp(App[None]):
         self.compilation = Compilation(lambda: self.soon(lambda: self.frames.request(False)))
         self.link = Link(self)
         self.terminal: Terminal = Terminal(self, stand_ins)
-        self.runs: Runs = Runs(self, loaded)
+        self.runs: Runs = Runs(self, loaded, beside)
         self.clock: Clock = Clock(self)
         self.looks: Display = Display(self)
         self.cursor: Cursor = Cursor(self)
@@ -144,6 +150,7 @@ class HptuiApp(App[None]):
 
     def compose(self) -> ComposeResult:
         yield from (self.status, self.picture, *self.charts, self.form, self.key_bar, self.notices)
+        yield self.pinned_picture
 
     def on_mount(self) -> None:
         self._event_loop = asyncio.get_running_loop()

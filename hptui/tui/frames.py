@@ -12,6 +12,7 @@ from rich.text import Text
 from hptui.errors import explain
 from hptui.tui import layout
 from hptui.tui.link import SPARSE
+from hptui.tui.panes.beside import show_side_by_side
 from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 from hptui.tui.view import canvas_of
@@ -55,11 +56,12 @@ class Frames:
         is_map = snapshot is not None and snapshot.current.kind.is_landscape
         rows, columns = canvas_of(snapshot.current) if snapshot and is_map else (1, 1)
         aspect = columns / rows if is_map or snapshot is None else 0.8
+        app.view.paired = snapshot is not None and snapshot.pinned is not None
         regions = layout.arrange(*app.size, app.view, aspect)
         if regions == self._arranged:
             return False
         self._arranged = regions
-        for pane in (app.picture, *app.charts, app.form):
+        for pane in (app.pinned_picture, app.picture, *app.charts, app.form):
             region = regions.get(pane.id or "")
             pane.display = region is not None
             if region is not None:
@@ -85,7 +87,7 @@ class Frames:
         shown = (pane for pane in self._chart_due if pane.display)
         for turn, pane in enumerate(sorted(shown, key=self._chart_due.__getitem__)):
             late = now - self._chart_due[pane]
-            if everything or snapshot.ended or late >= (_CHART_SECONDS if turn else 0):
+            if everything or snapshot.leading.ended or late >= (_CHART_SECONDS if turn else 0):
                 pane.show(snapshot)
                 self._chart_due[pane] = now + _CHART_SECONDS * pause
 
@@ -107,8 +109,7 @@ class Frames:
         worker.tape(view.crop(current) if taped else None)
         if not worker.pace.paused:
             app.notices.expire()
-        if app.picture.display:
-            app.picture.show(snapshot)
+        show_side_by_side(app.pinned_picture, app.picture, snapshot)
         self._draw_charts(snapshot, everything)
         await app.form.show(current)
         self.drawn += 1

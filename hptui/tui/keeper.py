@@ -105,7 +105,8 @@ class Keeper:
                 file.taken &= not (shown and (attended or state == KEPT))
                 try:
                     if not file.taken:
-                        file.update(work.saved, state if shown else KEPT, hurry or not shown)
+                        ending = state if shown else KEPT
+                        file.update(work.saved, ending, hurry or not (shown or work.running))
                 except OSError as error:
                     failures.append(error)
             files = ((self._files[work.label], work.saved) for work in works)

@@ -12,6 +12,7 @@ from typing import Any
 
 from hptui.drawing.characters import stand_ins
 from hptui.reading.scenario_files import Loaded
+from hptui.scenarios.scenario import Scenario
 from hptui.tui.app import HptuiApp
 from hptui.tui.recovery import DROPPED
 
@@ -40,8 +41,8 @@ def _farewell(kept: list[Path]) -> str:
     return f"Your edited run is kept{others}. To go on, press o in the app, or:\n  {first}\n"
 
 
-def launch(loaded: Loaded, fps: float, speed: float | None) -> None:
-    app = HptuiApp(loaded, fps, speed, stand_ins())
+def launch(loaded: Loaded, fps: float, speed: float | None, beside: Scenario | None = None) -> None:
+    app = HptuiApp(loaded, fps, speed, stand_ins(), beside=beside)
     if sys.platform != "win32":
         from hptui.tui.driver import TerminalDriver
 

@@ -6,10 +6,35 @@ from hptui.tui.view import View
 
 FORM_WIDTH = 36
 ROOMY = 118, 30  # columns and rows from which every pane is shown at once
+_NARROWEST_PICTURE, _NARROWEST_CHART = 26, 28  # beside a pinned run
 
 
 def is_roomy(width: int, height: int) -> bool:
     return width >= ROOMY[0] and height >= ROOMY[1]
+
+
+def _paired(width: int, height: int, view: View, aspect: float, lower: str) -> dict[str, Region]:
+    """Two pictures of one size over their totals, and other charts where room is left."""
+    lower = "both-series" if lower == "series" else lower
+    if view.maximised not in (None, "picture"):
+        name = lower if view.maximised == "series" else f"both-{view.maximised}"
+        return {name: Region(0, 1, width, height)}
+    below = max(height // 4, min(11, height * (3 if lower == "both-series" else 4) // 7))
+    upper = height if view.maximised else height - below
+    each = max(round(2 * (upper - 3) * aspect) + 2, _NARROWEST_PICTURE)
+    each = each if width - 2 * each >= _NARROWEST_CHART and not view.maximised else width // 2
+    regions = {"pinned": Region(0, 1, each, upper), "picture": Region(each, 1, each, upper)}
+    if view.maximised:
+        return regions
+    if (side := width - 2 * each) >= _NARROWEST_CHART:
+        meter = upper * 2 // 5 if upper >= 20 else 0
+        regions["both-phase"] = Region(2 * each, 1, side, upper - meter)
+        if meter:
+            regions["both-meter"] = Region(2 * each, 1 + upper - meter, side, meter)
+    elif width >= 110:
+        width -= width // 3
+        regions["both-meter"] = Region(width, 1 + upper, 2 * each - width, below)
+    return regions | {lower: Region(0, 1 + upper, width, below)}
 
 
 def arrange(width: int, height: int, view: View, aspect: float) -> dict[str, Region]:
@@ -21,6 +46,8 @@ def arrange(width: int, height: int, view: View, aspect: float) -> dict[str, Reg
     if view.form_open or (roomy and not view.maximised):
         regions["form"] = Region(max(width - FORM_WIDTH, 0), 1, min(FORM_WIDTH, width), height)
         width = max(width - FORM_WIDTH, 0)
+    if view.paired:
+        return regions | _paired(width, height, view, aspect, lower)
     if view.maximised:
         return regions | {
             lower if view.maximised == "series" else view.maximised: Region(0, 1, width, height)

@@ -11,6 +11,18 @@ _FRAMES = 40
 _SLACK = 1.6  # how far the top may stay above a pattern, rather than follow each small change
 
 
+def _level(densities: Floats) -> tuple[float, bool] | None:
+    """The top that a frame asks for, and whether it holds a pattern."""
+    values = np.sort(densities[~np.isnan(densities)])
+    if not len(values):
+        return None
+    # An invasion begins in a few patches, and the empty rest says nothing about its scale.
+    occupied = values[values.searchsorted(1e-6 * values[-1]) :]
+    most, nearly_all = (float(occupied[len(occupied) * share // 100]) for share in (90, 99))
+    level = min(nearly_all, 2 * most)
+    return level, bool(values[len(values) // 10] < level / 4)
+
+
 class ColourScale:
     def __init__(self) -> None:
         self._levels: deque[float] = deque(maxlen=_FRAMES)
@@ -24,19 +36,15 @@ class ColourScale:
     def top(self) -> float:
         return round_up(max(self._levels, default=0.0))
 
-    def fit(self, generation: int, densities: Floats) -> None:
-        """Take in a frame. Outbreaks clip, so that the pattern around and after them is seen."""
-        values = np.sort(densities[~np.isnan(densities)])
-        if not len(values):
+    def fit(self, generation: int, *runs: Floats) -> None:
+        """Take in a frame of each run. Outbreaks clip, so that the pattern around them is seen."""
+        if not (asked := list(filter(None, map(_level, runs)))):
             return
-        # An invasion begins in a few patches, and the empty rest says nothing about its scale.
-        occupied = values[values.searchsorted(1e-6 * values[-1]) :]
-        most, nearly_all = (float(occupied[len(occupied) * share // 100]) for share in (90, 99))
-        level = min(nearly_all, 2 * most)
+        level = max(level for level, _ in asked)
         if generation == self._generation:  # drawing a frame again must not age the others
             self._levels.pop()
         # Patches in step keep their scale, so that they are seen to rise and fall together.
-        if values[len(values) // 10] < level / 4:
+        if level and all(patterned for top, patterned in asked if top):
             kept = (min(earlier, _SLACK * level) for earlier in self._levels)
             self._levels = deque(kept, maxlen=_FRAMES)
         self._levels.append(level)

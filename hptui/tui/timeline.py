@@ -1,5 +1,6 @@
 """A simulation with a memory: its history, moments to rewind to, and the latest fields."""
 
+import copy
 import time
 from collections import deque
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ TAPE_ROW = TAPE_SIDE**2
 _MOMENT_SECONDS, _MOST_MOMENTS, _MOMENT_BYTES = 0.25, 240, 160e6
 _REPLAY_PATCH_STEPS = 3e8
 Crop = tuple[int, int]  # the top left patch of the taped area
+Moment = tuple[Saved, History]
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,18 @@ class Snapshot:
     pairwise_correlation: float | None
     tape: tuple[Floats, ...]  # the fields of successive generations, up to this one
     crop: Crop
+    pinned: "Snapshot | None" = None  # the run beside it
+
+    @property
+    def leading(self) -> "Snapshot":
+        """Whichever of the two keeps the clock: the pinned run, once it has outlasted this."""
+        return (
+            self.pinned
+            if self.ended
+            and self.pinned
+            and not (self.pinned.ended and self.pinned.generation <= self.generation)
+            else self
+        )
 
     @property
     def generation(self) -> int:
@@ -70,6 +84,38 @@ class Timeline:
 
     def saved(self) -> Saved:
         return self._parked or self.simulation.save()
+
+    @property
+    def scenario(self) -> Scenario:
+        return (self._parked or self.simulation).scenario
+
+    def fork(self) -> "Timeline":
+        """A copy with the same past, which goes its own way."""
+        self._file_rows()
+        other = copy.copy(self)
+        other.simulation = Simulation(self.simulation.save(), self._threads)
+        other._unfiled, other._tape, other._moments = [], self._tape.copy(), self._moments.copy()
+        other.branch()
+        return other
+
+    def afresh(self) -> Scenario:
+        """What a restart runs. A scenario's own events play again, unless it was touched."""
+        return self.simulation.current if self.touched else self.simulation.scenario
+
+    def moment(self) -> Moment:
+        self._file_rows()
+        return self.simulation.save(), self._history
+
+    def restore(self, moment: Moment) -> None:
+        """Go back to a moment that is older than all the kept ones."""
+        self._moments.clear()
+        self._moments.append(moment)
+        self.rewind(self.earliest)
+
+    @property
+    def earliest(self) -> int:
+        """The generation that it can be rewound to."""
+        return self._moments[0][0].state.generation
 
     def park(self, rewindable: bool) -> None:
         """Give up the memory that a run needs only while it is on screen."""
@@ -117,7 +163,7 @@ class Timeline:
             self._history = self._history.extended(np.concatenate(self._unfiled))
             self._unfiled.clear()
 
-    def _replayable(self, generation: int, scenario: Scenario) -> tuple[Saved, History] | None:
+    def _replayable(self, generation: int, scenario: Scenario) -> Moment | None:
         """The latest kept moment from which `scenario` leads to this generation."""
         for saved, history in reversed(self._moments):
             done = saved.events_done
@@ -134,8 +180,7 @@ class Timeline:
         if crop is None:
             return
         now, scenario = self.simulation.generation, self.simulation.scenario
-        earliest = self._moments[0][0].state.generation
-        start = self._replayable(max(now - TAPE_LENGTH, earliest), scenario)
+        start = self._replayable(max(now - TAPE_LENGTH, self.earliest), scenario)
         steps = now - start[0].state.generation if start else 0
         if start and 0 < steps * self.simulation.patches < _REPLAY_PATCH_STEPS:
             self._step_onto_tape(Simulation(start[0], self._threads, distances=False), steps)

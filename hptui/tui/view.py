@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hptui.drawing.palette import Look
+from hptui.drawing.panels import masked
 from hptui.drawing.site_map import site_map
 from hptui.models.protocol import Floats
 from hptui.rules.rule import MOST_SPECIES
@@ -14,6 +15,7 @@ from hptui.tui.scale import ColourScale
 from hptui.tui.timeline import TAPE_ROW, TAPE_SIDE, Crop, Snapshot
 
 LOG_DECADES = 4
+_SAMPLED_SIDE, _RECENT_STEPS = 100, 40
 
 
 def canvas_of(scenario: Scenario) -> Shape:
@@ -37,6 +39,8 @@ class View:
     correlating: bool = False
     form_open: bool = False
     maximised: str | None = None
+    paired: bool = False  # a pinned run is shown beside the present one
+    ceiling: float = 0.0  # that the bars or profiles of both reach
     notice_lines: int = 0  # that the panes leave free
     stretch: int = 0  # counts the breaks in what is shown: other runs, and rewinds
     _scales: list[ColourScale] = field(
@@ -48,8 +52,9 @@ class View:
     def follow(self, snapshot: Snapshot) -> bool:
         """Take up the next frame. True if it breaks with the last, so that every pane is stale."""
         run = snapshot.story.scenario.values  # shared by all the snapshots of a run
-        broken = run is not self._run or snapshot.generation < self._generation
-        self._run, self._generation = run, snapshot.generation
+        broken = run is not self._run or snapshot.leading.generation < self._generation
+        self._run, self._generation = run, snapshot.leading.generation
+        self.ceiling = 0.0
         if broken:
             self.stretch += 1
             self._scales = [
@@ -59,9 +64,37 @@ class View:
         return broken
 
     def observe(self, species: int, densities: Floats) -> None:
+        if not self.paired:
+            self._fit(species, densities)
+
+    def _fit(self, species: int, *runs: Floats) -> None:
         scale = self._scales[species]
         if not (species in self.locked and scale.fitted):
-            scale.fit(self._generation, densities)
+            scale.fit(self._generation, *runs)
+
+    def share_scales(self, snapshot: Snapshot) -> None:
+        """Fit every scale to both runs, before either is drawn."""
+        runs = [snapshot, *filter(None, [snapshot.pinned])]
+        for species in self.species:
+            self._fit(species, *(self._sample(run, species) for run in runs))
+        if snapshot.story.plane:
+            lately = (r.story.history.recent[-_RECENT_STEPS:, r.story.layout.totals] for r in runs)
+            self.ceiling = max(float(totals.max()) for totals in lately)
+        elif not snapshot.current.kind.is_landscape:
+            profiles = (each for r in runs for each in (r.fields, r.balanced) if each is not None)
+            self.ceiling = max(float(each.max()) for each in profiles)
+
+    def _sample(self, run: Snapshot, species: int) -> Floats:
+        if run.current.kind.picture == "space-time" and run.tape:
+            return np.array([frame[species] for frame in run.tape[-_RECENT_STEPS:]])
+        if run.current.sites:
+            return run.fields[species]
+        picked = tuple(
+            slice(span.start, span.stop, -((span.start - span.stop) // _SAMPLED_SIDE))
+            for span in self.window(run.current.shape)
+        )
+        habitable = None if run.habitable is None else run.habitable[picked]
+        return np.asarray(masked(run.fields[species][picked], habitable))
 
     def begin_run(self, keep_view: bool) -> None:
         self._run = None

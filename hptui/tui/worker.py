@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from hptui.analysis.strobe import Strobe
@@ -13,6 +14,7 @@ from hptui.errors import DensityError, explain
 from hptui.machine import cores
 from hptui.scenarios.scenario import Scenario
 from hptui.simulation import Saved
+from hptui.tui.pair import Pair
 from hptui.tui.shelf import Label, Run, Shelf, Work
 from hptui.tui.timeline import Crop, Snapshot, Timeline
 
@@ -37,6 +39,7 @@ class Opening:
     notice: str = ""
     pace: Mapping[str, Any] = field(default_factory=dict)  # changes to it
     commit: Callable[[], None] = lambda: None  # once the run is built; it may still refuse
+    pinned: "Opening | None" = None  # a run to start beside it
 
 
 class Worker:
@@ -58,6 +61,7 @@ class Worker:
         self._shelf = Shelf()
         self._crop: Crop | None = None
         self._strobe = Strobe()
+        self._watched: Timeline | None = None  # by the strobe
         self._step_seconds = _SLICE_SECONDS
         self._extra_steps = 0.0  # that the strobe tends to ask for
         self._due = 0.0
@@ -67,8 +71,8 @@ class Worker:
         self._thread.start()
 
     @property
-    def _timeline(self) -> Timeline | None:
-        return self._shelf.current.timeline if self._shelf.current else None
+    def _pair(self) -> Pair | None:
+        return self._shelf.current.pair if self._shelf.current else None
 
     def open(self, prepare: Callable[[Run | None], Opening], then: Callable[[Label], None]) -> None:
         """`prepare` gets the present run, after all earlier commands. Failing changes nothing."""
@@ -76,20 +80,24 @@ class Worker:
         def job() -> str:
             opening = prepare(self._shelf.current)
             # One core is left to the screen.
-            timeline = Timeline(opening.origin, max(cores() - 1, 1))
+            threads = max(cores() - 1, 1)
+            run = Run(opening.label, Timeline(opening.origin, threads))
+            if beside := opening.pinned:
+                run.pin(Run(beside.label, Timeline(beside.origin, threads)))
+                beside.commit()
             opening.commit()
             self.pace = replace(self.pace, **opening.pace)
-            self._shelf.put(Run(opening.label, timeline))
+            self._shelf.put(run)
             self._switched(then)
-            return " ".join([opening.notice, *timeline.simulation.notes]).strip()
+            return " ".join([opening.notice, *run.timeline.simulation.notes]).strip()
 
         self._jobs.put(job)
 
     def _switched(self, then: Callable[[Label], None]) -> None:
         run = self._shelf.current
         assert run is not None
-        run.timeline.tape(self._crop)
-        self._strobe, self.rate, self._counted = Strobe(), 0.0, (time.monotonic(), 0)
+        run.pair.tape(self._crop)
+        self._watched, self.rate, self._counted = None, 0.0, (time.monotonic(), 0)
         then(run.label)
 
     def reopen_previous(self, then: Callable[[Label], None]) -> None:
@@ -104,13 +112,41 @@ class Worker:
 
         self._jobs.put(job)
 
+    def toggle_pin(self) -> None:
+        def job() -> str | None:
+            if (run := self._shelf.current) is None:
+                return None
+            if run.pinned is None:
+                changed = run.label.changed or run.label.recovered
+                run.pin(Run(Label(run.label.name, changed), run.timeline.fork()))
+                return "Pinned on the left. Now change something: + or f."
+            left = run.pinned
+            worth_keeping = run.pinned_edits()
+            run.pin(None)
+            if worth_keeping:
+                self._shelf.set_aside(left)
+            return "The pinned run is let go." + " u goes back to it." * bool(worth_keeping)
+
+        self._jobs.put(job)
+
+    def drive(self, command: Callable[[Pair], str | None]) -> None:
+        """A command for both runs."""
+        self._jobs.put(lambda: command(self._pair) if self._pair else None)
+
     def send(self, command: Command) -> None:
-        self._jobs.put(lambda: command(self._timeline) if self._timeline else None)
+        """A command for the present run."""
+
+        def carry_out(pair: Pair) -> str | None:
+            notice = command(pair.present)
+            pair.align()
+            return notice
+
+        self.drive(carry_out)
 
     def tape(self, crop: Crop | None) -> None:
         if crop != self._crop:
             self._crop = crop
-            self.send(lambda timeline: timeline.tape(self._crop))
+            self.drive(lambda pair: pair.tape(self._crop))
 
     def set_pace(self, pace: Pace) -> None:
         self.pace, self.rate, self._counted = pace, 0.0, (time.monotonic(), 0)
@@ -125,44 +161,46 @@ class Worker:
             self._jobs.all_tasks_done.wait_for(lambda: not self._jobs.unfinished_tasks, seconds)
 
     def _publish(self, urgent: bool) -> None:
-        if self._timeline is not None:
-            self.latest = self._timeline.snapshot()
+        if self._pair is not None:
+            self.latest = self._pair.snapshot()
             self.works = self._shelf.works(self.latest.saved)
             self._published(urgent)
 
-    def _advance(self, timeline: Timeline, steps: int) -> None:
-        began = time.perf_counter()
-        rows = timeline.advance(steps)
-        self._strobe.follow(rows[:, timeline.simulation.layout.totals], timeline.simulation.patches)
+    def _advance(self, pair: Pair, steps: int) -> None:
+        began, first = time.perf_counter(), pair.generation
+        rows, watched = pair.advance(steps), pair.watched.simulation
+        self._strobe.follow(rows[:, watched.layout.totals], watched.patches)
         if steps > 1 or self._step_seconds > 5e-4:  # single cheap steps would time only Python
-            self._step_seconds = (time.perf_counter() - began) / max(len(rows), 1)
+            self._step_seconds = (time.perf_counter() - began) / max(pair.generation - first, 1)
 
-    def _frame(self, timeline: Timeline) -> None:
-        pace, simulation = self.pace, timeline.simulation
-        began, first = time.monotonic(), simulation.generation
+    def _frame(self, pair: Pair) -> None:
+        pace, simulation = self.pace, pair.watched.simulation
+        began, first = time.monotonic(), pair.generation
+        if pair.watched is not self._watched:
+            self._watched, self._strobe = pair.watched, Strobe()
         interval = 1 / (_HEADROOM * max(pace.fps, _LEAST_FPS))
-        if dropped := timeline.branch():
+        if dropped := pair.present.branch():
             self._noticed(f"A new branch: {dropped} later edits and strokes were dropped.")
         smoothing = pace.stride is None and simulation.scenario.kind.is_landscape
         if simulation.noisy and pace.speed * interval <= 2:  # weather has no rhythm to strobe
             smoothing = False
         if self._step_seconds == _SLICE_SECONDS and pace.speed * interval > 2:
-            self._advance(timeline, 1)  # to find out what a step costs now
+            self._advance(pair, 1)  # to find out what a step costs now
         affordable = 0.8 * interval / self._step_seconds
         wanted = max(int(min(pace.speed * interval, affordable) - self._extra_steps * smoothing), 1)
-        target = max(first + wanted, simulation.generation)
+        target = max(first + wanted, pair.generation)
         target += -target % (pace.stride or 1)
-        while simulation.generation < target and not simulation.ended and self._jobs.empty():
+        while pair.generation < target and not pair.ended and self._jobs.empty():
             fitting = max(int(_SLICE_SECONDS / self._step_seconds), 1)
-            self._advance(timeline, min(target - simulation.generation, fitting))
+            self._advance(pair, min(target - pair.generation, fitting))
         while smoothing and not simulation.ended:
             hurry = not self._jobs.empty() or time.monotonic() > began + 1.5 * interval
             if self._strobe.accepts(simulation.generation, simulation.model.fields(), hurry):
                 break
-            self._advance(timeline, 1)
-        self._extra_steps += 0.2 * (max(simulation.generation - target, 0) - self._extra_steps)
+            self._advance(pair, 1)
+        self._extra_steps += 0.2 * (max(pair.generation - target, 0) - self._extra_steps)
 
-        steps = simulation.generation - first
+        steps = pair.generation - first
         self._due = max(self._due, began - interval) + steps / pace.speed
         since, counted = self._counted[0], self._counted[1] + steps
         if began > since + 1:
@@ -173,17 +211,15 @@ class Worker:
 
     def _work(self) -> None:
         while True:
-            timeline = self._timeline
-            running = timeline and not (
-                self.pace.paused or timeline.simulation.ended or self._broken
-            )
+            pair = self._pair
+            running = pair and not (self.pace.paused or pair.ended or self._broken)
             try:
                 job = self._jobs.get(
                     timeout=max(self._due - time.monotonic(), 0) if running else None
                 )
             except queue.Empty:
-                assert timeline is not None
-                self._guarded(lambda timeline=timeline: self._frame(timeline), running=True)  # type: ignore[misc]
+                assert pair is not None
+                self._guarded(partial(self._frame, pair), running=True)
                 continue
             if job is None:
                 self._jobs.task_done()

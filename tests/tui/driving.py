@@ -42,8 +42,9 @@ async def press(pilot, *keys):
 
 
 @contextlib.asynccontextmanager
-async def opened(preset="spiral", size=(160, 48), paused=True, **settings):
-    app = HptuiApp(Loaded(hptui.scenario(preset, **settings), preset=preset))
+async def opened(preset="spiral", size=(160, 48), paused=True, beside=None, **settings):
+    loaded = Loaded(hptui.scenario(preset, **settings), preset=preset)
+    app = HptuiApp(loaded, beside=beside and loaded.changed(beside))
     app.worker.pace = replace(app.worker.pace, paused=paused)
     async with app.run_test(size=size) as pilot:
         await until(lambda: app.frames.drawn > 0)

@@ -151,14 +151,6 @@ async def test_the_correlation_view_names_the_pattern():
         assert "SCCF" in screen(app)
 
 
-async def test_a_threshold_search_fills_its_table_and_can_be_cancelled():
-    async with opened() as (app, pilot):
-        await pilot.press("t")
-        await shows(app, "0/1")
-        await pilot.press("x")
-        await shows(app, "Cancelled.")
-
-
 async def test_a_worker_error_is_shown_and_the_app_lives_on(monkeypatch):
     async with opened(paused=False) as (app, pilot):
         with monkeypatch.context() as patch:

@@ -11,7 +11,6 @@ import pytest
 import hptui
 from hptui.errors import InputError
 from hptui.simulation import Simulation
-from hptui.studies import threshold
 from hptui.tui import keeper, recovery, worker
 from hptui.tui.keeper import Keeper
 from hptui.tui.recovery import DROPPED, KEPT, OPEN
@@ -227,26 +226,3 @@ async def test_files_open_inside_the_app_and_bad_ones_lose_nothing():
         await shows(app, "c  gen 9  k 10  paused")
         await press(pilot, "u", "u")
         assert "spiral  gen 1  k 2" in screen(app)
-
-
-@pytest.mark.slow
-async def test_a_finished_search_is_kept(monkeypatch):
-    executed, execute = [], threshold.Threshold.execute
-
-    def counted(study, *arguments):
-        executed.append(study)
-        return execute(study, *arguments)
-
-    monkeypatch.setattr(threshold.Threshold, "execute", counted)
-    brief = threshold.Protocol(packs=1, patches=1, generations=200, max_k=3)
-    monkeypatch.setattr(threshold, "Protocol", lambda: brief)
-    async with opened("metapopulation", size=(160, 48)) as (app, pilot):
-        await edit(pilot, "size", "6")
-        for mu, searches in (("0.5", 1), ("0.6", 2), ("0.5", 2)):
-            await edit(pilot, "mu", mu)
-            for _ in range(2):
-                await pilot.press("t")
-                await shows(app, "esc closes")
-                assert "Cancelled" not in screen(app)
-                await pilot.press("x", "escape")
-            assert len(executed) == searches

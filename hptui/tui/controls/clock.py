@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from hptui.tui.controls.part import Part, after
-from hptui.tui.timeline import Timeline
+from hptui.tui.pair import Pair
 
 SPEEDS = (1, 2, 5, 10, 20, 40, 80, 160, 400, 1200, 4000, 12_000, math.inf)
 STRIDES = (None, 1, 2, 3, 4, 5, 9, 13, 30)
@@ -22,25 +22,23 @@ class Clock(Part):
         self.set(paused=not self._app.worker.pace.paused)
 
     def step(self) -> None:
-        def step(timeline: Timeline) -> None:
-            timeline.advance(1)
+        def step(pair: Pair) -> None:
+            pair.advance(1)
 
         self.set(paused=True)
-        self._app.worker.send(step)
+        self._app.worker.drive(step)
 
-    def _go_back(self, target: Callable[[Timeline], int]) -> None:
+    def _go_back(self, target: Callable[[Pair], int]) -> None:
         self.set(paused=True)
-        self._app.worker.send(
-            lambda timeline: (
-                None if timeline.rewind(target(timeline)) else "Nothing earlier is kept."
-            )
+        self._app.worker.drive(
+            lambda pair: None if pair.rewind(target(pair)) else "Nothing earlier is kept."
         )
 
     def step_back(self) -> None:
-        self._go_back(lambda timeline: max(timeline.simulation.generation - 1, 0))
+        self._go_back(lambda pair: max(pair.generation - 1, 0))
 
     def rewind(self) -> None:
-        self._go_back(lambda timeline: timeline.earlier_moment(4))
+        self._go_back(lambda pair: pair.earlier_moment(4))
 
     def speed(self, direction: int) -> None:
         speed = self._app.worker.pace.speed

@@ -1,25 +1,28 @@
-"""Work that goes on in the background: exports, and the threshold search."""
+"""Work that goes on in the background: exports and studies."""
 
 import asyncio
 import threading
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from hptui.errors import InputError, explain
+from hptui.errors import explain
 from hptui.tui.controls.part import Part
 from hptui.tui.keeper import trouble
 from hptui.tui.recovery import KEPT
 
 if TYPE_CHECKING:
     from hptui.tui.app import HptuiApp
-    from hptui.tui.dialogs.search import Search
+    from hptui.tui.studying.job import Job
+    from hptui.tui.studying.plans import Plan, Question
 
 _LAST_EDIT_SECONDS = 3.0
+_MOST_STUDIES = 30
 
 
 class Jobs(Part):
     def __init__(self, app: "HptuiApp") -> None:
         super().__init__(app)
-        self._searches: list[Search] = []
+        self._studies: list[Job] = []  # the latest first
         self._exports: list[threading.Thread] = []
         self._leaving = False
         self._warned: set[str] = set()
@@ -29,54 +32,107 @@ class Jobs(Part):
             return "exporting"
         if under_way := self._app.compilation.under_way:
             return f"compiling {under_way[-1]}"
-        return "searching (t)" if any(search.running for search in self._searches) else ""
+        running = [job.question.plan for job in self._studies if job.running]
+        return "" if not running else "searching (t)" if running[0].searched else "studying (S)"
+
+    def _about_this(self) -> "list[Job]":
+        return [job for job in self._studies if job.question.is_about(self._app.current)]
+
+    def studies(self) -> None:
+        from hptui.tui.dialogs.study import StudyPicker
+        from hptui.tui.studying.plans import plans_for
+
+        running = [job for job in self._studies if job.running]
+        first = next(iter(running + self._about_this()), None)
+        picker = StudyPicker(plans_for(self._app.current), list(self._studies), first)
+        self._app.open_dialog(picker, self._show)
 
     def threshold(self) -> None:
-        from hptui.studies.threshold import Protocol
-        from hptui.tui.dialogs.search import Search, SearchScreen
+        from hptui.tui.studying.plans import THRESHOLD, plans_for
 
-        app, protocol = self._app, Protocol()
-        scenario = app.current.with_values({"k": 1}) if "k" in app.current.values else app.current
-        self._searches = [each for each in self._searches if each.worth_keeping]
-        search = next((each for each in self._searches if each.scenario == scenario), None)
-        if search is None:
-            try:
-                search = Search(scenario, protocol, app.runs.name, self._search_ended)
-            except InputError as error:
-                app.tell(str(error), error=True)
-                return
-            for other in self._searches:  # one at a time
+        if THRESHOLD in plans_for(self._app.current):
+            self._show(THRESHOLD)
+        else:
+            self._app.tell("The search needs a lattice or a network; here, S offers a sweep.", True)
+
+    def _show(self, choice: "Plan | Job") -> None:
+        """A plan takes up its latest study of this scenario, if there is one."""
+        from hptui.tui.dialogs.study import StudyScreen
+        from hptui.tui.studying.job import Job
+
+        app = self._app
+        made = (job for job in self._about_this() if job.question.plan is choice)
+        if job := choice if isinstance(choice, Job) else next(made, None):
+            self._studies.remove(job)
+            self._studies.insert(0, job)
+            asked = job.question
+            screen = StudyScreen(self, app.view, asked.plan, asked.scenario, asked.name, job)
+        else:
+            assert not isinstance(choice, Job)
+            screen = StudyScreen(self, app.view, choice, app.current, app.runs.name, None)
+        app.open_dialog(screen, lambda point: app.runs.open_point(*point))
+
+    def begin(self, question: "Question", earlier: "Job | None") -> "Job":
+        from hptui.tui.studying.job import Job
+
+        job = Job(question, self._study_ended, earlier)
+        self.go_on(job)
+        self._studies = [job, *(each for each in self._studies if len(each.journal))][
+            :_MOST_STUDIES
+        ]
+        return job
+
+    def go_on(self, job: "Job") -> None:
+        """One at a time."""
+        for other in self._studies:
+            if other is not job and not job.finished:
                 other.cancel()
-            self._searches.append(search)
-        app.open_dialog(SearchScreen(search, protocol))
+        job.start()
 
-    def _search_ended(self, search: "Search") -> None:
+    def _study_ended(self, job: "Job") -> None:
         def tell() -> None:
             if len(self._app.screen_stack) == 1:
-                self._app.tell(f"Threshold of {search.label}: {search.status}")
+                asked = job.question
+                self._app.tell(f"{asked.plan.title} of {asked.label}: {job.status} S shows it.")
 
         self._app.soon(tell)
 
+    def _write(self, work: Callable[[], str], tell: Callable[[str, bool], object]) -> None:
+        def write() -> None:
+            try:
+                words, failed = work(), False
+            except Exception as error:  # shown as a notice; the app lives on
+                words, failed = explain(error), True
+            self._app.soon(lambda: tell(words, failed))
+
+        self._exports = [thread for thread in self._exports if thread.is_alive()]
+        self._exports.append(threading.Thread(target=write, daemon=True))
+        self._exports[-1].start()
+
+    def export_study(self, job: "Job", stem: str, shown: Callable[[str, bool], bool]) -> None:
+        """The outcome becomes a notice, unless it can be `shown` on the study's own screen."""
+        from hptui.tui.studying.saving import save_study
+
+        def tell(words: str, failed: bool) -> None:
+            if not shown(words, failed):
+                self._app.tell(words, failed)
+
+        self._write(lambda: save_study(job, stem), tell)
+
     def export(self) -> None:
-        from hptui.tui.dialogs.export import ExportDialog, write_exports
+        from hptui.tui.dialogs.export import ExportDialog, Request, write_exports
 
         app, snapshot = self._app, self._app.snapshot
         assert snapshot is not None
 
-        def write(request: tuple[str, list[str]]) -> None:
-            try:
-                paths = write_exports(snapshot, request, lambda: self._leaving)
-                words, failed = f"Wrote {', '.join(map(str, paths))}.", False
-            except Exception as error:  # shown as a notice; the app lives on
-                words, failed = explain(error), True
-            app.soon(lambda: app.tell(words, failed))
+        def write(request: Request) -> str:
+            paths = write_exports(snapshot, request, lambda: self._leaving)
+            return f"Wrote {', '.join(map(str, paths))}."
 
-        def start(request: tuple[str, list[str]]) -> None:
-            self._exports = [thread for thread in self._exports if thread.is_alive()]
-            self._exports.append(threading.Thread(target=write, args=(request,), daemon=True))
-            self._exports[-1].start()
-
-        app.open_dialog(ExportDialog(snapshot, app.runs.name or "hptui"), start)
+        app.open_dialog(
+            ExportDialog(snapshot, app.runs.name or "hptui"),
+            lambda request: self._write(lambda: write(request), app.tell),
+        )
 
     async def let_go(self) -> bool:
         """Keep the edits and stop everything, unless a loss deserves a warning first."""
@@ -93,8 +149,8 @@ class Jobs(Part):
                 app.tell(f"{trouble(error)} e exports it elsewhere; q again loses it.", True)
                 return False
         self._leaving = True
-        for search in self._searches:
-            search.cancel()
+        for job in self._studies:
+            job.cancel()
         return True
 
     def _warns(self, loss: str) -> bool:

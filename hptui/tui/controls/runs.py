@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from hptui.drawing.comparison import incomparable
 from hptui.errors import InputError
 from hptui.reading.grid_settings import description, grid_notes
 from hptui.reading.scenario_files import NO_MODEL, Loaded
@@ -65,11 +66,34 @@ def _recovering(entry: Entry) -> Opening:
     return replace(_afresh(entry.read(), label, _REOPENED), commit=take)
 
 
+def _with_pin(opening: Opening, present: Run | None) -> Opening:
+    """A pinned run starts again beside the new one, if the two can keep in step."""
+    if present is None or (pinned := present.pinned) is None:
+        return opening
+    scenario, before = pinned.timeline.afresh(), pinned.label
+    saved = "the new one is under way"
+    if (
+        reason := saved
+        if isinstance(opening.origin, Saved)
+        else incomparable(scenario, opening.origin)
+    ):
+        left = f"The pinned run is left behind, as {reason}; u goes back to both."
+        return replace(opening, notice=f"{left} {opening.notice}")
+
+    def hand_over() -> None:
+        before.changed = False
+
+    label = Label(before.name, before.changed)
+    return replace(opening, pinned=Opening(scenario, label, commit=hand_over))
+
+
 class Runs(Part):
-    def __init__(self, app: "HptuiApp", loaded: Loaded) -> None:
+    def __init__(self, app: "HptuiApp", loaded: Loaded, beside: Scenario | None = None) -> None:
         super().__init__(app)
         self._first = _opening(loaded)
-        self.name, self.opened = self._first.label.name, loaded.scenario
+        self.name, self.opened = self._first.label.name, beside or loaded.scenario
+        if beside:
+            self._first = replace(_opening(replace(loaded, scenario=beside)), pinned=self._first)
 
     def begin(self) -> None:
         listed = recovery.entries()
@@ -107,7 +131,21 @@ class Runs(Part):
             data = [f"{source.path} {NO_MODEL}"] * bool(source.data_files)
             return replace(opening, notice=" ".join([opening.notice, *data, *source.changes()]))
 
-        self._app.worker.open(prepare, self._on_switch())
+        self._replace(prepare)
+
+    def _replace(self, prepare: Callable[[Run | None], Opening], keep_view: bool = False) -> None:
+        self._app.worker.open(lambda run: _with_pin(prepare(run), run), self._on_switch(keep_view))
+
+    def open_point(self, scenario: Scenario, name: str, notice: str) -> None:
+        """A scenario that was chosen in a study."""
+        self._replace(
+            lambda _: Opening(
+                scenario, Label(name), notice, {"paused": False, "speed": opening_speed(scenario)}
+            )
+        )
+
+    def pin(self) -> None:
+        self._app.worker.toggle_pin()
 
     def open_preset(self, name: str) -> None:
         self._open(Loaded(presets()[name].scenario(), preset=name))
@@ -134,9 +172,8 @@ class Runs(Part):
                 self.opened = self.opened.with_values(settings)
                 return Opening(self.opened, Label(self.name, bool(settings)), notice)
             before, touched = present.label, present.timeline.touched
-            simulation = present.timeline.simulation
-            replay = not (touched or settings)  # a scenario's own events play again
-            scenario = simulation.scenario if replay else simulation.current.with_values(settings)
+            current = present.timeline.simulation.current
+            scenario = current.with_values(settings) if settings else present.timeline.afresh()
             label = Label(before.name, before.changed or bool(settings), repeats=not settings)
 
             def hand_over() -> None:
@@ -145,9 +182,7 @@ class Runs(Part):
             return Opening(scenario, label, notice + " u goes back." * touched, commit=hand_over)
 
         self._app.tell("Restarting…")
-        self._app.worker.open(
-            prepare, self._on_switch(keep_view=not {"size", "sites"} & set(settings))
-        )
+        self._replace(prepare, keep_view=not {"size", "sites"} & set(settings))
 
     def restart(self) -> None:
         self._restart({}, "Restarted.")

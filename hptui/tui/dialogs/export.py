@@ -11,13 +11,13 @@ from textual.containers import Vertical
 from textual.content import Content
 from textual.widgets import Input, OptionList, Static
 
+from hptui.drawing.comparison import NAMES, Comparison, differences
+from hptui.drawing.panels import Panel
 from hptui.drawing.run_story import run_panels
 from hptui.errors import InputError
-from hptui.scenarios.catalogue import presets
-from hptui.scenarios.kinds import kind_of
-from hptui.scenarios.values import Grid, show
 from hptui.simulation import Simulation
 from hptui.tui.dialogs.basic import Dialog
+from hptui.tui.headless import as_argument, from_preset
 from hptui.tui.timeline import Snapshot
 from hptui.writing.checkpoints import write_checkpoint
 from hptui.writing.claims import Claim
@@ -35,6 +35,7 @@ KINDS = {
     ".ckpt": "Checkpoint",
 }
 Request = tuple[str, list[str]]  # a name, and the endings to write
+_PINNED = "-pinned"  # follows the name, in the files of a pinned run
 
 
 def _length(snapshot: Snapshot) -> dict[str, float | int]:
@@ -47,47 +48,64 @@ def _stem(name: str) -> str:
     return min((name.removesuffix(ending) for ending in KINDS), key=len)
 
 
-def _as_options(snapshot: Snapshot) -> list[str] | None:
-    """The nearest preset and the options that change it, if options can say it all."""
-    scenario = snapshot.saved.scenario
-    if scenario.events or any(isinstance(v, Grid) for v in scenario.in_use.values()):
-        return None
-    candidates = []
-    for name, preset in presets().items():
-        if (base := preset.scenario()).kind is scenario.kind:
-            changes = {k: show(v) for k, v in scenario.in_use.items() if v != base.values[k]}
-            options = [
-                (f"--{k}", v) if k in kind_of(base.model).by_name else ("--set", f"{k}={v}")
-                for k, v in changes.items()
-            ]
-            candidates.append([name, *(word for option in options for word in option)])
-    return min(candidates, key=len, default=None)
+def unused_name(stem: str, endings: list[str]) -> str:
+    name, copy = stem, 1
+    while any(Path(name + ending).exists() for ending in endings):
+        copy += 1
+        name = f"{stem}-{copy}"
+    return name
 
 
-def headless_command(snapshot: Snapshot, name: str) -> str:
-    """From a preset if it can be, and else from the exported scenario."""
-    source = _as_options(snapshot) or [f"./{name}.toml" if name.startswith("-") else f"{name}.toml"]
+def _runs(snapshot: Snapshot, name: str) -> dict[str, Snapshot]:
+    """Under the names of their files."""
+    return {name: snapshot} | ({name + _PINNED: snapshot.pinned} if snapshot.pinned else {})
+
+
+def _command(run: Snapshot, name: str) -> str:
+    preset = from_preset(run.saved.scenario)
+    source = preset.words if preset else [as_argument(f"{name}.toml")]
     length = [
-        word for option, value in _length(snapshot).items() for word in (f"--{option}", str(value))
+        word for option, value in _length(run).items() for word in (f"--{option}", str(value))
     ]
     return shlex.join(["hptui", "run", *source, *length])
 
 
-def _claim(request: Request, claim: Claim) -> dict[str, Path]:
-    paths = {ending: Path(request[0] + ending).expanduser() for ending in request[1]}
-    for ending, path in paths.items():
-        claim.take(path, described=ending.endswith(".csv"))
-        claim.require_new(path)
-    return paths
+def headless_command(snapshot: Snapshot, name: str) -> str:
+    """A line for each run: from a preset if it can be, and else from the exported scenario."""
+    return "\n".join(_command(run, stem) for stem, run in _runs(snapshot, name).items())
+
+
+def _claim(snapshot: Snapshot, request: Request, claim: Claim) -> list[dict[str, Path]]:
+    """Each run's files. One figure shows both runs."""
+    claimed = []
+    for name, run in _runs(snapshot, request[0]).items():
+        endings = [ending for ending in request[1] if run is snapshot or ending != ".png"]
+        claimed.append({ending: Path(name + ending).expanduser() for ending in endings})
+        for ending, path in claimed[-1].items():
+            claim.take(path, described=ending.endswith(".csv"))
+            claim.require_new(path)
+    return claimed
 
 
 def write_exports(
     snapshot: Snapshot, request: Request, cancelled: Callable[[], bool]
 ) -> list[Path]:
     with Claim(force=False, warn=lambda words: None) as claim:
-        paths = _claim(request, claim)
-        _write(snapshot, paths, cancelled)
-    return list(paths.values())
+        claimed = _claim(snapshot, request, claim)
+        for run, paths in zip(_runs(snapshot, "").values(), claimed, strict=True):
+            _write(run, paths, cancelled)
+    return [path for paths in claimed for path in paths.values()]
+
+
+def figure_panels(snapshot: Snapshot) -> list[Panel]:
+    balanced = snapshot.fields if snapshot.balanced is None else snapshot.balanced
+    panels = run_panels(snapshot.story, snapshot.fields, balanced, snapshot.habitable)
+    if (pinned := snapshot.pinned) is None:
+        return panels
+    apart = differences(pinned.current, snapshot.current)
+    labels = (apart[0], apart[1]) if all(apart) and apart[0] != apart[1] else NAMES
+    both = Comparison(pinned.story, snapshot.story, dashed=True, labels=labels)
+    return both.panels([figure_panels(pinned)[-1], panels[-1]])
 
 
 def _write(snapshot: Snapshot, paths: dict[str, Path], cancelled: Callable[[], bool]) -> None:
@@ -104,8 +122,7 @@ def _write(snapshot: Snapshot, paths: dict[str, Path], cancelled: Callable[[], b
         writer.finish()
         write_sidecar(path, scenario, "run", length)
     if path := paths.get(".png"):
-        balanced = snapshot.fields if snapshot.balanced is None else snapshot.balanced
-        save_figure(path, run_panels(snapshot.story, snapshot.fields, balanced, snapshot.habitable))
+        save_figure(path, figure_panels(snapshot))
     if path := paths.get(".csv"):
         Recording(Simulation(scenario), Outputs(out=path)).run(
             snapshot.generation, interrupted=cancelled
@@ -136,10 +153,8 @@ class ExportDialog(Dialog[Request]):
     def __init__(self, snapshot: Snapshot, stem: str) -> None:
         super().__init__()
         self._snapshot = snapshot
-        name, copy = f"{stem}-{snapshot.generation}", 1
-        while any(Path(name + ending).exists() for ending in KINDS):
-            copy += 1
-            name = f"{stem}-{snapshot.generation}-{copy}"
+        endings = [run + ending for run in _runs(snapshot, "") for ending in KINDS]
+        name = unused_name(f"{stem}-{snapshot.leading.generation}", endings)
         self._name_input = Input(name, compact=True)
         self._name_input.cursor_blink = False
         self._kinds = Ticks(".csv", ".toml")
@@ -152,7 +167,8 @@ class ExportDialog(Dialog[Request]):
         ):
             yield Static("Name", classes="heading")
             yield self._name_input
-            yield Static("Files", classes="heading")
+            both = f"; the pinned run's names end in {_PINNED}" * bool(self._snapshot.pinned)
+            yield Static(f"Files{both}", classes="heading")
             yield self._kinds
             yield Static("The same without the app", classes="heading")
             yield self._command
@@ -163,14 +179,17 @@ class ExportDialog(Dialog[Request]):
 
     def action_export(self) -> None:
         name, ticked = _stem(self._name_input.value), self._kinds.ticked
-        if ticked and not _as_options(self._snapshot):  # the command shown reads it
+        runs = _runs(self._snapshot, name).values()
+        if ticked and not all(
+            from_preset(run.saved.scenario) for run in runs
+        ):  # a command reads it
             ticked = ticked | {".toml"}
         endings = [ending for ending in KINDS if ending in ticked]
         try:
             if not name or not endings:
                 raise InputError("give a name, and tick at least one file")
             with Claim(force=False, warn=lambda words: None) as claim:
-                _claim((name, endings), claim)
+                _claim(self._snapshot, (name, endings), claim)
         except (InputError, RuntimeError) as error:
             self._problem.update(str(error).replace(" or add --force", ""))
             return

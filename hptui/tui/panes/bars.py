@@ -36,11 +36,11 @@ class StatusLine(Pane):
             knob = current.kind.dispersal_speed
             if current.kind.time_step:
                 unit, per_step = "time", snapshot.story.time_step
-            line += [Segment(f"{unit} {current.time_of(snapshot.generation)}  ", self.base)]
+            line += [Segment(f"{unit} {current.time_of(snapshot.leading.generation)}  ", self.base)]
             line += [Segment(f"{knob} {show(current[knob])}  ", self.ink("parasitoids", bold=True))]
         if pace.paused:
             line += [Segment("paused  ", self.ink("alert", bold=True))]
-        if snapshot is not None and snapshot.ended:
+        if snapshot is not None and snapshot.leading.ended:
             line += self.words("ended; r restarts  ", "alert")
         line += self.words(busy and f"{busy}  ", "aggregated")
         lagging = not pace.paused and 0 < rate < 0.8 * pace.speed

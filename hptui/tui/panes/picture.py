@@ -1,5 +1,6 @@
 """The patches: a map of the lattice or the sites, the chain through time, or the refuge."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from textual.message import Message
 
 from hptui.drawing import cells
 from hptui.drawing.cells import Line
-from hptui.drawing.panels import masked
+from hptui.drawing.panels import masked, round_up
 from hptui.drawing.run_story import profile_chart
 from hptui.drawing.site_map import site_map
 from hptui.models.protocol import Floats
@@ -50,8 +51,9 @@ class Picture(Pane):
             super().__init__()
             self.up = up
 
-    def __init__(self, view: View) -> None:
-        super().__init__("picture", view)
+    def __init__(self, view: View, name: str = "picture") -> None:
+        super().__init__(name, view)
+        self.caption: tuple[str, str] | None = None  # beside another run: its name and verdict
         self._areas: list[Region] = []  # each shows the patches in `_window`
         self._window = slice(0, 1), slice(0, 1)
         self._pointed: tuple[int, int] | None = None
@@ -60,6 +62,14 @@ class Picture(Pane):
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
         painters = {"space-time": self._space_time, "patches": self._patches}
         return painters.get(snapshot.current.kind.picture, self._map)(snapshot, width, height)
+
+    def entitle(self, title: str, *subtitles: str) -> None:
+        if self.caption:
+            facts = [title.partition(": ")[2], *subtitles[:1]]
+            title, verdict = self.caption
+            subtitles = tuple(" · ".join(filter(None, [*facts[:n], verdict])) for n in (2, 1, 0))
+            subtitles += (verdict.partition(" since")[0].removeprefix("at the "),)
+        super().entitle(title, *subtitles)
 
     def _shown(self, snapshot: Snapshot) -> str:
         shown = self.view.species
@@ -148,6 +158,7 @@ class Picture(Pane):
             "time runs down, to now",
         )
         chart = profile_chart(snapshot.fields, _measured_profile(snapshot), species)
+        chart = replace(chart, y_range=(0, round_up(view.ceiling))) if view.paired else chart
         return [*lines, *self.charts([chart], width, profile)]
 
     def _patches(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:

@@ -76,6 +76,7 @@ class RefugeBars:
         heading = self._heading(snapshot, width)
         values = [float(snapshot.fields[species, 0, patch]) for species, patch in _BARS]
         top = round_up(story.history.recent[-_SCALE_STEPS:, story.layout.totals].max())
+        top = round_up(max(top, self._pane.view.ceiling))
         y = Extent(0, top).fitted(max(height - len(heading) - 3, 2))
         margin = frame.margin_for(y)
         room = max((width - margin) // 3, 1)

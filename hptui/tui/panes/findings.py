@@ -1,0 +1,149 @@
+"""A study's charts or table as they fill in, with a cursor that chooses a point."""
+
+from typing import ClassVar
+
+import numpy as np
+from rich.segment import Segment
+from rich.style import Style
+from textual import events
+from textual.binding import Binding, BindingType
+from textual.message import Message
+
+from hptui.drawing import cells, terminal
+from hptui.drawing.cells import Line
+from hptui.drawing.panels import Heatmap, Panel
+from hptui.scenarios.scenario import Scenario
+from hptui.tui.panes.pane import Pane
+from hptui.tui.studying.findings import Findings, Position
+from hptui.tui.view import View
+
+_CURSOR = Style(color="#ffffff", bgcolor="#d55e00", bold=True)
+_MOVES = {"left": (-1, 0), "right": (1, 0), "down": (0, -1), "up": (0, 1)}
+_LEAP = 10
+_ROOM_FOR_TWO = 15  # lines
+
+
+def nearest_to(scenario: Scenario, findings: Findings) -> Position:
+    """Where a scenario's own values lie in a study."""
+    found = []
+    for scale in findings.scales:
+        parameter = scale.axis.parameter
+        value = scenario.values[(parameter.sets or [parameter.name])[0]]
+        if scale.axis.numeric and isinstance(value, int | float):
+            found.append(int(np.abs(scale.places - value).argmin()))
+        else:
+            found.append(scale.values.index(value) if value in scale.values else 0)
+    across, up, *_ = *found, 0, 0
+    return across, up
+
+
+class FindingsPane(Pane, can_focus=True):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *(Binding(key, f"move({x}, {y})") for key, (x, y) in _MOVES.items()),
+        *(
+            Binding(f"shift+{key}", f"move({_LEAP * x}, {_LEAP * y})")
+            for key, (x, y) in _MOVES.items()
+        ),
+        Binding("enter", "choose"),
+    ]
+
+    class Moved(Message):
+        pass
+
+    class Chosen(Message):
+        pass
+
+    def __init__(self, view: View) -> None:
+        super().__init__("findings", view)
+        self.findings: Findings | None = None
+        self.position: Position = 0, 0
+        self._plots: list[tuple[int, terminal.Plot]] = []  # each under its first line
+        self._first_row = 0  # of a table
+
+    def draw(self, findings: Findings | None) -> None:
+        self.findings, self._plots, lines = findings, [], []
+        width, height = self.content_size
+        if findings is not None:
+            across, up = np.clip(self.position, 0, np.subtract(findings.shape, 1)).tolist()
+            self.position = across, up
+            lines = (
+                self._table(findings, height)
+                if findings.table
+                else self._charts(findings, width, height)
+            )
+        self.set_lines(lines)
+
+    def _table(self, findings: Findings, height: int) -> list[Line]:
+        widths = [max(map(len, column)) for column in zip(*findings.table, strict=True)]
+        headings, *rows = ("  ".join(map(str.rjust, row, widths)) for row in findings.table)
+        self._first_row = first = max(self.position[1] - height + 3, 0)
+        styles = {self.position[1]: self.base + Style(reverse=True)}
+        body = [[Segment(f" {row} ", styles.get(n, self.base))] for n, row in enumerate(rows)]
+        return [[], self.words(f" {headings}", "plain"), *body[first:]]
+
+    def _charts(self, findings: Findings, width: int, height: int) -> list[Line]:
+        lower = max(height // 3, 6) * (len(findings.panels) > 1 and height >= _ROOM_FOR_TWO)
+        lines: list[Line] = []
+        for panel, room in zip(findings.panels, (height - lower, lower), strict=False):
+            plot = terminal.draw(panel, width, room, self.view.look, self.base)
+            if isinstance(plot, terminal.Plot):
+                self._mark(findings, panel, plot)
+                self._plots.append((len(lines), plot))
+            lines += plot
+        return lines
+
+    def _mark(self, findings: Findings, panel: Panel, plot: terminal.Plot) -> None:
+        places = [
+            scale.places[at] for scale, at in zip(findings.scales, self.position, strict=False)
+        ]
+        column = plot.left + int(plot.x.parts(places[0])[0])
+        bottom = plot.top + plot.y.cells
+        style = _CURSOR if self.view.look.depth != "none" else Style(reverse=True)
+        if isinstance(panel, Heatmap):
+            row = bottom - 1 - int(plot.y.parts(places[1])[0])
+            plot[row] = cells.overlay(plot[row], column, "+", style)
+            return
+        for row in range(plot.top, bottom):
+            if "".join(segment.text for segment in plot[row])[column : column + 1] == " ":
+                plot[row] = cells.overlay(plot[row], column, "│", self.ink("faint"))
+        plot[bottom] = cells.overlay(plot[bottom], column, "▲", self.ink("alert"))
+
+    def _go_to(self, across: int, up: int) -> None:
+        self.position = across, up
+        self.draw(self.findings)
+        self.post_message(self.Moved())
+
+    def action_move(self, across: int, up: int) -> None:
+        downward = self.findings is not None and self.findings.table
+        self._go_to(self.position[0] + across, self.position[1] + (-up if downward else up))
+
+    def action_choose(self) -> None:
+        self.post_message(self.Chosen())
+
+    def _under(self, findings: Findings, x: int, y: int) -> Position | None:
+        if findings.table:
+            row = self._first_row + y - 2
+            return (0, row) if y >= 2 and row < findings.shape[1] else None
+        for first, plot in self._plots:
+            cell = x - plot.left, first + plot.top + plot.y.cells - 1 - y
+            if 0 <= cell[0] < plot.x.cells and 0 <= cell[1] < plot.y.cells:
+                along = zip(findings.scales, (plot.x, plot.y), cell, strict=False)
+                found = [int(np.abs(axis.places(s.places) - at).argmin()) for s, axis, at in along]
+                across, up, *_ = *found, self.position[1]
+                return across, up
+        return None
+
+    def on_click(self, event: events.Click) -> None:
+        """One click reads a point, and a double click opens it."""
+        offset = event.get_content_offset(self)
+        if (
+            self.findings
+            and offset is not None
+            and (position := self._under(self.findings, *offset))
+        ):
+            self._go_to(*position)
+            if event.chain > 1:
+                self.action_choose()
+
+    def on_resize(self) -> None:
+        self.draw(self.findings)

@@ -1,0 +1,283 @@
+"""What a study has found so far: its charts, and the points that can be chosen in them."""
+
+import itertools
+from collections import Counter, defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hptui.analysis.equilibria import FATES
+from hptui.analysis.synchrony import PATTERNED, SYNCHRONISED
+from hptui.drawing.axes import compact
+from hptui.drawing.panels import SPECIES_INKS, Chart, Heatmap, Panel, Series, round_up
+from hptui.scenarios.values import show
+from hptui.studies import summaries
+from hptui.studies.design import Axis
+from hptui.studies.study import FAILED, MAIN, Finished, Row
+from hptui.studies.threshold import EVIDENCE
+from hptui.writing.journal import Journal
+
+Position = tuple[int, int]  # counted across and up
+_WAITING = "not yet worked out"
+_LOG_SPAN, _MOST_MARKED = 50, 25
+
+
+class Scale:
+    """A varied parameter along a chart: numbers in rising order, and words in the order given."""
+
+    def __init__(self, axis: Axis) -> None:
+        self.axis, pairs = axis, list(zip(axis.cells(), axis.values, strict=True))
+        self.cells, self.values = zip(
+            *(sorted(pairs, key=lambda p: p[0]) if axis.numeric else pairs), strict=True
+        )
+        self.places = np.array(self.cells if axis.numeric else range(1, len(pairs) + 1), float)
+        self.label = axis.label + ", in the order given" * (not axis.numeric)
+
+    def framed(self, chart: Chart) -> Chart:
+        """With room for every value from the start."""
+        low, high, gaps = self.places[0], self.places[-1], np.diff(self.places)
+        log = bool(low > 0 and high > _LOG_SPAN * low and gaps[-1] > 10 * gaps[0])
+        return replace(chart, x_label=self.label, x_range=(low, high), log_x=log)
+
+
+def _rows(study: Any, name: str, journal: Journal) -> list[Row]:
+    header, *rows = study.table(name, journal)
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def _numbers(rows: list[Row], column: str) -> np.ndarray:
+    return np.array([row[column] for row in rows], dtype=float)
+
+
+def _tally(words: list[str]) -> str:
+    return ", ".join(f"{count:,} {word}" for word, count in Counter(words).most_common())
+
+
+class Findings:
+    """Made from a journal at one moment, and never changed."""
+
+    table_name = MAIN
+
+    def __init__(self, study: Any, journal: Journal) -> None:
+        self.study, self.rows = study, _rows(study, self.table_name, journal)
+        self.scales = [Scale(axis) for axis in study.design.axes]
+        self._by_point: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
+        columns = study.design.columns
+        for row in self.rows:
+            self._by_point[tuple(row[column] for column in columns)].append(row)
+        self.panels: list[Panel] = []
+        self.table: list[list[str]] = []  # in place of charts: headings, and a line for each point
+        self.summary = ""
+
+    @property
+    def shape(self) -> Position:
+        across, up, *_ = *(len(scale.cells) for scale in self.scales), 1
+        return across, up
+
+    def _at(self, position: Position) -> list[Row]:
+        cells = tuple(scale.cells[at] for scale, at in zip(self.scales, position, strict=False))
+        return self._by_point.get(cells, [])
+
+    def settings(self, position: Position) -> dict[str, Any]:
+        """The checked values of the scenario there."""
+        index = 0
+        for scale, at in zip(self.scales, position, strict=False):
+            index = index * len(scale.cells) + scale.axis.positions[scale.values[at]]
+        return dict(self.study.design.settings(index))
+
+    def name(self, position: Position) -> str:
+        named = zip(self.scales, position, strict=False)
+        return ", ".join(f"{scale.axis.name} {show(scale.cells[at])}" for scale, at in named)
+
+    def reading(self, position: Position) -> str:
+        raise NotImplementedError
+
+    def figure(self, finished: Finished) -> list[Panel]:
+        """The one that its command draws."""
+        return list(self.study.report(finished).panels)
+
+    def _map(self, title: str, names: tuple[str, ...], column: str, other: str) -> Heatmap:
+        """The commonest of some words at each point; `other` stands for any but these."""
+        codes = np.full(self.shape[::-1], np.nan)
+        for across, up in itertools.product(*map(range, self.shape)):
+            if words := [row[column] for row in self._at((across, up))]:
+                word = Counter(words).most_common(1)[0][0]
+                codes[up, across] = names.index(word) if word in names else len(names)
+        (x, y), keys = self.scales, (*names, *[other] * bool((codes == len(names)).any()))
+        return Heatmap(title, x.label, y.label, codes, categories=keys, x=x.places, y=y.places)
+
+
+class Outcomes(Findings):
+    """A sweep. Along one parameter, up and down choose among the replicates."""
+
+    def __init__(self, study: Any, journal: Journal) -> None:
+        super().__init__(study, journal)
+        for row in self.rows:
+            row["class"] = (
+                row["outcome"] if row["outcome"] in (SYNCHRONISED, PATTERNED, None) else "ended"
+            )
+        self.summary = _tally([row["outcome"] or FAILED for row in self.rows]) + "."
+        copies = study.replicates > 1 and len(self.rows) == study.capacity
+        self.summary = " ".join([self.summary, *(study.copies_notes() if copies else ())])
+        if len(self.scales) == 2:
+            names = SYNCHRONISED, PATTERNED, "ended"
+            self.panels = [self._map("Commonest outcome", names, "class", FAILED)]
+        else:
+            self.panels = [self._shares(), self._means()]
+
+    def _shares(self) -> Chart:
+        [scale], replicates = self.scales, self.study.replicates
+        # The summary knows a run by its place, and passes over those with an error.
+        runs: list[Row] = [{"error": _WAITING}] * self.study.capacity
+        combinations = {cell: n for n, cell in enumerate(scale.axis.cells())}
+        for row in self.rows:
+            runs[combinations[row[scale.axis.column]] * replicates + row["replicate"] - 1] = row
+        empty = Chart("Outcomes", "", "share of runs", [], y_range=(-0.03, 1.03))
+        chart = next(iter(summaries.sweep_summary(self.study, runs).panels), empty)
+        assert isinstance(chart, Chart)
+        if not scale.axis.numeric:  # the summary numbers only the values that have a result
+            met = [
+                n + 1
+                for n in range(len(scale.cells))
+                if any(not r["error"] for r in self._at((n, 0)))
+            ]
+            placed = [replace(s, x=met[: np.size(s.x)]) for s in chart.series]
+            chart = replace(chart, series=placed, x_names=tuple(map(str, scale.cells)))
+        lines = (s for s in chart.series if s.look == "points" and len(scale.cells) <= _MOST_MARKED)
+        marked = [replace(each, label="", look="filled") for each in lines]
+        return scale.framed(replace(chart, series=chart.series + marked))
+
+    def _means(self) -> Chart:
+        [scale], series = self.scales, []
+        for name, ink in zip(self.study.design.scenario.species, SPECIES_INKS, strict=False):
+            late = (_numbers(self._at((n, 0)), f"mean_{name}") for n in range(len(scale.cells)))
+            kept = [each[~np.isnan(each)] for each in late]
+            means = [each.mean() if len(each) else np.nan for each in kept]
+            series.append(Series(scale.places, means, name, ink, "points"))
+        top = round_up(float(np.fmax.reduce(np.array([s.y for s in series]), axis=None)))
+        title = "Late totals of the runs that persist"
+        return scale.framed(Chart(title, "", "mean total", series, y_range=(0, top)))
+
+    @property
+    def shape(self) -> Position:
+        across, up = super().shape
+        return across, up if len(self.scales) == 2 else self.study.replicates
+
+    def _replicate(self, position: Position) -> int:
+        return position[1] + 1 if len(self.scales) == 1 else 1
+
+    def _run(self, position: Position) -> Row | None:
+        wanted = self._replicate(position)
+        return next((row for row in self._at(position) if row["replicate"] == wanted), None)
+
+    def settings(self, position: Position) -> dict[str, Any]:
+        """With the seed of that very run."""
+        run = self._run(position)
+        return super().settings(position) | ({"seed": run["seed"]} if run else {})
+
+    def name(self, position: Position) -> str:
+        replicate = f", replicate {self._replicate(position)}" * (self.study.replicates > 1)
+        return super().name(position) + replicate
+
+    def reading(self, position: Position) -> str:
+        if (run := self._run(position)) is None:
+            return _WAITING
+        when = run["ended_at"] if run["synchronised_at"] is None else run["synchronised_at"]
+        words = run["error"] or run["outcome"] + f" at {show(when)}" * (when is not None)
+        every = _tally([row["outcome"] or FAILED for row in self._at(position)])
+        return str(words) + f" (in all, {every})" * (self.study.replicates > 1)
+
+    def figure(self, finished: Finished) -> list[Panel]:
+        own = self.panels[-1]
+        return [*summaries.sweep_summary(self.study, finished.rows()).panels, own]
+
+
+class Diagram(Findings):
+    def __init__(self, study: Any, journal: Journal) -> None:
+        super().__init__(study, journal)
+        [scale], self._species = self.scales, study.design.scenario.species[0]
+        model = "complete" if study.options["complete"] else "aggregated"
+        x, y, exponents = (
+            _numbers(self.rows, c) for c in (scale.axis.column, self._species, "lyapunov")
+        )
+        lost = np.isnan(y)
+        points = [Series(x, y, f"{model} model", model, "dots")]
+        points += [Series(x[lost], 0 * x[lost], "no attractor", "faint", "cross")] * bool(
+            lost.any()
+        )
+        top = round_up(float(np.fmax.reduce(y, initial=0)))
+        exponent = Series(x, exponents, "above 0 is chaos", "alert", "dots")
+        charts = [
+            Chart("Attractor", "", self._species, points, y_range=(0, top)),
+            Chart("Largest Lyapunov exponent", "", "Lyapunov exponent", [exponent], levels={"": 0}),
+        ]
+        self.panels = [scale.framed(chart) for chart in charts]
+
+    def reading(self, position: Position) -> str:
+        said = []
+        for _, group in itertools.groupby(self._at(position), lambda row: row["branch"]):
+            rows = list(group)
+            words, totals = rows[0]["outcome"].replace("-", " "), _numbers(rows, self._species)
+            if not np.isnan(totals).any():
+                span = dict.fromkeys(compact(float(end)) for end in (totals.min(), totals.max()))
+                words += f", {self._species} {' to '.join(span)}"
+            exponent = rows[0]["lyapunov"]
+            said.append(words if exponent is None else f"{words}, exponent {exponent:z.3f}")
+        return "; or ".join(said) or _WAITING
+
+
+class StabilityMap(Findings):
+    def __init__(self, study: Any, journal: Journal) -> None:
+        super().__init__(study, journal)
+        self.panels = [self._map("Aggregated model", FATES, "state", "unsolved or failed")]
+        self.summary = f"In the aggregated model, {_tally([row['state'] for row in self.rows])}."
+
+    def reading(self, position: Position) -> str:
+        if not (rows := self._at(position)):
+            return _WAITING
+        species = [name for name in self.study.design.scenario.species if rows[0][name] is not None]
+        totals = ", ".join(f"{name} {compact(rows[0][name])}" for name in species)
+        return str(rows[0]["state"]) + f"; equilibrium at {totals}" * bool(totals)
+
+
+class Evidence(Findings):
+    """A threshold search: a line for each k that was tried."""
+
+    table_name = EVIDENCE
+
+    def __init__(self, study: Any, journal: Journal) -> None:
+        super().__init__(study, journal)
+        groups = itertools.groupby(self.rows, lambda row: row["k"])
+        lines = [summaries.evidence_cells(list(group)) for _, group in groups]
+        self._ks = [line[0] for line in lines] or [1]
+        written = (["" if cell is None else str(cell) for cell in line] for line in lines)
+        self.table = [summaries.EVIDENCE_HEADINGS, *written]
+        [answer] = _rows(study, MAIN, journal)
+        self.panels = summaries.threshold_summary(study.design, [answer], self.rows).panels
+        found, remark = answer["threshold_k"], answer["remark"]
+        self.summary = (
+            f"Every start synchronises from k = {found}, checked up to {answer['checked_to']}. "
+            * bool(found)
+        )
+        self.summary = (self.summary + remark[:1].upper() + remark[1:]).strip()
+
+    @property
+    def shape(self) -> Position:
+        return 1, len(self._ks)
+
+    def settings(self, position: Position) -> dict[str, Any]:
+        return {"k": self._ks[position[1]]}
+
+    def name(self, position: Position) -> str:
+        return f"k {self._ks[position[1]]}"
+
+    def reading(self, position: Position) -> str:
+        k = self._ks[position[1]]
+        every = (row for row in self.rows if (row["k"], row["start"]) == (k, "all"))
+        return next(
+            (f"{r['synchronised']} of {r['runs']} starts synchronise" for r in every), _WAITING
+        )
+
+    def figure(self, finished: Finished) -> list[Panel]:
+        return self.panels

@@ -1,0 +1,153 @@
+"""A study at work in the background, which can be cancelled and continued."""
+
+import threading
+import time
+from collections.abc import Callable
+
+from hptui.errors import explain
+from hptui.machine import cores
+from hptui.studies.earlier import differences
+from hptui.studies.engine import Cancelled, Engine
+from hptui.tui.studying.findings import Position
+from hptui.tui.studying.plans import Question
+from hptui.writing.journal import Journal, Result
+
+_REFRESH_SECONDS = 0.25
+
+
+class _SharedJournal(Journal):
+    """Other threads may read it while the study writes."""
+
+    def __init__(self, capacity: int) -> None:
+        self._lock = threading.Lock()
+        super().__init__(None, capacity)
+
+    def _append(self, line: bytes) -> int:
+        with self._lock:
+            return super()._append(line)
+
+    def __getitem__(self, number: int) -> Result:
+        with self._lock:
+            return super().__getitem__(number)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(round(seconds), 1)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
+
+
+class Countdown:
+    """Time left, from the pace since the first result, which also paid for any compiling."""
+
+    def __init__(self) -> None:
+        self._marks: list[tuple[float, int]] = []  # at the start, the first result and the latest
+
+    def note(self, now: float, done: int) -> None:
+        if not self._marks or done > self._marks[-1][1]:
+            self._marks = [*self._marks[:2], (now, done)]
+
+    def left(self, now: float, total: int) -> float | None:
+        if len(marks := self._marks) < 2:
+            return None
+        # Results may come in bursts, and the rest of the first burst says nothing of the pace.
+        settled = marks[-1][0] - marks[1][0] > marks[1][0] - marks[0][0]
+        (since, before), (latest, done) = marks[settled], marks[-1]
+        each = (latest - since) / (done - before)
+        return max(each * (total - done) - (now - latest), each * (total - done - 1), 0)
+
+
+class Job:
+    """Its public attributes are replaced as it goes, and may be read at any time."""
+
+    def __init__(
+        self, question: Question, ended: Callable[["Job"], None], earlier: "Job | None" = None
+    ) -> None:
+        """It takes over the results of an `earlier` job, if it only adds to that one."""
+        self.question, self._ended, self._earlier = question, ended, earlier
+        self.journal = _SharedJournal(question.study.capacity)
+        self.findings = question.plan.findings(question.study, self.journal)
+        self.position: Position | None = None  # of the cursor, while the screen is hidden
+        self.running = self.finished = False
+        self.total, self.trouble = 0, ""
+        self._engine, self._countdown = Engine(), Countdown()
+
+    def start(self) -> None:
+        if self.running or self.finished:
+            return
+        # One core is left to the screen.
+        self._engine, self._countdown = Engine(max(cores() - 1, 1)), Countdown()
+        self.running, self.trouble = True, ""
+        threading.Thread(target=self._work, name="hptui-study", daemon=True).start()
+
+    def cancel(self) -> None:
+        self._engine.cancel.set()
+
+    @property
+    def share_done(self) -> float:
+        return 1.0 if self.finished else len(self.journal) / max(self.total, len(self.journal), 1)
+
+    @property
+    def status(self) -> str:
+        plan, done = self.question.plan, len(self.journal)
+        count = f"{done:,} of {self.total:,} {plan.unit}" + " so far" * bool(plan.searched)
+        if self.finished:
+            return " ".join(
+                filter(None, [f"{done:,} {plan.unit}.", self.findings.summary, self.trouble])
+            )
+        if not self.running:
+            return self.trouble or f"Cancelled. {count}."
+        if self._engine.cancel.is_set():
+            return "Stopping…"
+        if (left := self._countdown.left(time.monotonic(), self.total)) is None:
+            return count if self.total else "Starting…"
+        # A search learns as it goes how many runs it needs.
+        return f"{count} · {'at least' if plan.searched else 'about'} {duration(left)} left"
+
+    def _take_over(self) -> None:
+        earlier, self._earlier, new = self._earlier, None, self.question.study
+        if earlier is None or differences(old := earlier.question.study, new):
+            return
+        for number, result in earlier.journal.items():
+            combination, place = old.place(number)
+            if "error" not in result:
+                index = new.design.index_of(old.design, combination)
+                self.journal.add(new.number(index, place), result)
+
+    def _progress(self, done: int, total: int) -> None:
+        self.total = total
+        self._countdown.note(time.monotonic(), done)
+
+    def _refresh(self) -> None:
+        self.findings = self.question.plan.findings(self.question.study, self.journal)
+
+    def _watch(self, over: threading.Event) -> None:
+        seen, rest = -1, _REFRESH_SECONDS
+        while not over.wait(rest):
+            if seen != (seen := len(self.journal)):
+                began = time.thread_time()
+                self._refresh()
+                rest = max(8 * (time.thread_time() - began), _REFRESH_SECONDS)
+
+    def _work(self) -> None:
+        over, complete = threading.Event(), False
+        watcher = threading.Thread(target=self._watch, args=(over,), daemon=True)
+        watcher.start()
+        try:
+            try:
+                self._take_over()
+                self.question.study.execute(self.journal, self._engine, self._progress)
+                complete = True
+            finally:
+                over.set()
+                watcher.join()
+                self._refresh()
+            if failures := self.journal.failures:
+                first = next(r["error"] for _, r in self.journal.items() if "error" in r)
+                self.trouble = f"{failures:,} failed; the first: {first}"
+        except Cancelled:
+            pass
+        except Exception as error:  # shown on the screen; the app lives on
+            self.trouble, complete = explain(error), False
+        self.finished, self.running = complete, False
+        self._ended(self)

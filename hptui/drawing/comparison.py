@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hptui.drawing.panels import SPECIES_INKS, Chart, Heatmap, Panel, Series, round_up
-from hptui.drawing.phase import equilibrium_markers, orbit_in_plane, plane_labels
+from hptui.drawing.phase import equilibrium_markers, orbit_in_plane, plane_labels, plane_series
 from hptui.drawing.run_story import Story, departure_chart
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.species import EQUATIONS
@@ -71,6 +71,7 @@ class Comparison:
     present: Story
     dashed: bool = False
     labels: tuple[str, str] = NAMES
+    roomy: bool = False  # there is space for a whole legend
 
     @property
     def _stories(self) -> tuple[Story, Story]:
@@ -124,7 +125,10 @@ class Comparison:
             series[0] = replace(series[0], look="dashed")
         tops = np.concatenate(paths).max(axis=0)
         if plane and self.pinned.plane and plane.equilibria == self.pinned.plane.equilibria:
-            series += [replace(each, label="") for each in equilibrium_markers(plane.equilibria)]
+            # The runs share an aggregated model, and so its basins.
+            edges = [each for each in plane_series(plane) if each.look == "line"]
+            shared = [*edges, *equilibrium_markers(plane.equilibria)]
+            series = [replace(each, label=each.label * self.roomy) for each in shared] + series
         if plane:
             tops = np.maximum(tops, plane.extent)
             series += [Series.through(path[-1:], "", ink, "cross") for path, _, ink in runs]

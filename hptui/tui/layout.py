@@ -22,6 +22,8 @@ def _paired(width: int, height: int, view: View, aspect: float, lower: str) -> d
     below = max(height // 4, min(11, height * (3 if lower == "both-series" else 4) // 7))
     upper = height if view.maximised else height - below
     each = max(round(2 * (upper - 3) * aspect) + 2, _NARROWEST_PICTURE)
+    if aspect < 1:  # bars and profiles lose little by being narrow
+        each = max(min(each, width // 3), _NARROWEST_PICTURE)
     each = each if width - 2 * each >= _NARROWEST_CHART and not view.maximised else width // 2
     regions = {"pinned": Region(0, 1, each, upper), "picture": Region(each, 1, each, upper)}
     if view.maximised:

@@ -130,7 +130,7 @@ async def test_pin_change_step_rewind_restart_and_let_go():
 async def test_both_pictures_have_one_colour_scale():
     """With a and the capacity in other units, one run has ten times the other's densities."""
     tenfold = {"capacity": 500, "a": 0.02, "hosts": 200, "parasitoids": 200}
-    async with opened(size=(120, 35), beside=tenfold, **SMALL) as (app, pilot):
+    async with opened(size=(120, 35), beside=tenfold, start="random") as (app, pilot):
         await press(pilot, ".", ".")
         [left, right] = re.findall(r"0 ▄+ (\w+)", screen(app))
         assert left == right and app.view.top(0) > 5 * app.snapshot.pinned.fields[0].mean()
@@ -177,7 +177,7 @@ async def test_every_space_runs_beside_itself_in_every_view(preset, change):
 
 @pytest.mark.slow
 async def test_both_export_and_each_command_gives_its_own_table():
-    async with opened(**SMALL) as (app, pilot):
+    async with opened() as (app, pilot):
         await press(pilot, ".", "P", "+", ".", ".")
         commands = headless_command(app.snapshot, "spiral-3").splitlines()
         await pilot.press("e")
@@ -192,11 +192,14 @@ async def test_both_export_and_each_command_gives_its_own_table():
 
 @pytest.mark.slow
 async def test_the_pin_follows_a_restart_but_not_another_model_and_its_edits_are_kept():
-    async with opened(**SMALL) as (app, pilot):
+    async with opened() as (app, pilot):
         await press(pilot, ".", "+", "P")
         assert len(app.worker.works) == 1  # the present run holds all of it
+        await press(pilot, ",", "a")  # which drops the edit from the present run
+        assert len(app.worker.works) == 2
+        await press(pilot, ".")
         await edit(pilot, "size", "6")
-        await shows(app, "Pinned: size 8")
+        await shows(app, "Pinned: size 50")
         assert generations(app.snapshot) == (0, 0) and app.snapshot.pinned.current["k"] == 2
         app.runs.open_preset("chain")
         await shows(app, "pinned run is left behind")
@@ -205,7 +208,7 @@ async def test_the_pin_follows_a_restart_but_not_another_model_and_its_edits_are
         await pilot.press("q")
         await until(lambda: app.keeper.kept)
     kept = [read_checkpoint(path)[0].scenario for path in app.keeper.kept]
-    assert {(each.shape[0], each["k"]) for each in kept} >= {(6, 2), (8, 2)}
+    assert any(getattr(e, "settings", None) == {"k": 2} for each in kept for e in each.events)
 
 
 @pytest.mark.slow

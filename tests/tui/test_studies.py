@@ -134,6 +134,22 @@ def test_impossible_values_fail_alone_and_say_why():
     assert "must be below 1" in job.findings.reading((1, 0))
 
 
+@pytest.mark.parametrize(
+    ("plan", "texts", "words"),
+    [
+        (SWEEP, {"vary": ""}, "give a parameter"),
+        (SWEEP, {"replicates": "1e4"}, "80,000 runs; the app takes 40,000"),
+        (STABILITY, {"vary": "r=0:2:0.001"}, "points; the app takes"),
+        (STABILITY, {"and": "k=1:3"}, "use sweep"),
+        (BIFURCATION, {"complete": "perhaps"}, "complete"),
+        (THRESHOLD, {"packs": "many"}, "packs must be"),
+    ],
+)
+def test_bad_settings_are_refused(plan, texts, words):
+    with pytest.raises(InputError, match=words):
+        asked(plan, hptui.scenario(), texts)
+
+
 def test_time_left_leaves_out_the_wait_for_the_first_result():
     countdown = Countdown()
     countdown.note(0, 40)

@@ -104,7 +104,7 @@ def figure_panels(snapshot: Snapshot) -> list[Panel]:
         return panels
     apart = differences(pinned.current, snapshot.current)
     labels = (apart[0], apart[1]) if all(apart) and apart[0] != apart[1] else NAMES
-    both = Comparison(pinned.story, snapshot.story, dashed=True, labels=labels)
+    both = Comparison(pinned.story, snapshot.story, dashed=True, labels=labels, roomy=True)
     return both.panels([figure_panels(pinned)[-1], panels[-1]])
 
 

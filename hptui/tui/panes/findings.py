@@ -20,7 +20,7 @@ from hptui.tui.view import View
 _CURSOR = Style(color="#ffffff", bgcolor="#d55e00", bold=True)
 _MOVES = {"left": (-1, 0), "right": (1, 0), "down": (0, -1), "up": (0, 1)}
 _LEAP = 10
-_ROOM_FOR_TWO = 15  # lines
+_ROOM_FOR_ONE, _ROOM_FOR_TWO = 8, 15  # lines, for charts
 
 
 def nearest_to(scenario: Scenario, findings: Findings) -> Position:
@@ -67,19 +67,22 @@ class FindingsPane(Pane, can_focus=True):
             across, up = np.clip(self.position, 0, np.subtract(findings.shape, 1)).tolist()
             self.position = across, up
             lines = (
-                self._table(findings, height)
+                self._table(findings, width, height)
                 if findings.table
                 else self._charts(findings, width, height)
             )
         self.set_lines(lines)
 
-    def _table(self, findings: Findings, height: int) -> list[Line]:
+    def _table(self, findings: Findings, width: int, height: int) -> list[Line]:
         widths = [max(map(len, column)) for column in zip(*findings.table, strict=True)]
         headings, *rows = ("  ".join(map(str.rjust, row, widths)) for row in findings.table)
         self._first_row = first = max(self.position[1] - height + 3, 0)
         styles = {self.position[1]: self.base + Style(reverse=True)}
         body = [[Segment(f" {row} ", styles.get(n, self.base))] for n, row in enumerate(rows)]
-        return [[], self.words(f" {headings}", "plain"), *body[first:]]
+        lines = [[], self.words(f" {headings}", "plain"), *body[first:], []]
+        if len(rows) > 1 and (room := height - len(lines)) >= _ROOM_FOR_ONE:
+            lines += terminal.draw(findings.panels[0], width, room, self.view.look, self.base)
+        return lines
 
     def _charts(self, findings: Findings, width: int, height: int) -> list[Line]:
         lower = max(height // 3, 6) * (len(findings.panels) > 1 and height >= _ROOM_FOR_TWO)

@@ -164,6 +164,7 @@ class Picture(Pane):
     def _patches(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
         self._areas = []
         keys = f"a adds, x harvests {self._shown(snapshot)}"
+        keys = keys if self.id == "picture" else "takes no edits"
         self.entitle("Open patch and refuge", "╌ fast equilibrium")
         hint = self.wrapped(keys, "faint", width, centred=True) if height > 14 else []
         return [*self._refuge.paint(snapshot, width, height - len(hint)), *hint]

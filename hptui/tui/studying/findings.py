@@ -134,7 +134,8 @@ class Outcomes(Findings):
         for row in self.rows:
             runs[combinations[row[scale.axis.column]] * replicates + row["replicate"] - 1] = row
         empty = Chart("Outcomes", "", "share of runs", [], y_range=(-0.03, 1.03))
-        chart = next(iter(summaries.sweep_summary(self.study, runs).panels), empty)
+        charts = summaries.sweep_summary(self.study, runs).panels if self.rows else []
+        chart = next(iter(charts), empty)
         assert isinstance(chart, Chart)
         if not scale.axis.numeric:  # the summary numbers only the values that have a result
             met = [

@@ -1,5 +1,6 @@
 """A study at work in the background, which can be cancelled and continued."""
 
+import contextlib
 import threading
 import time
 from collections.abc import Callable
@@ -126,7 +127,8 @@ class Job:
         while not over.wait(rest):
             if seen != (seen := len(self.journal)):
                 began = time.thread_time()
-                self._refresh()
+                with contextlib.suppress(Exception):  # the last refresh reports it
+                    self._refresh()
                 rest = max(8 * (time.thread_time() - began), _REFRESH_SECONDS)
 
     def _work(self) -> None:

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from hptui.drawing.comparison import differences
 from hptui.errors import InputError
@@ -20,9 +21,9 @@ from hptui.tui.headless import as_argument, from_preset
 from hptui.tui.studying import ranges
 from hptui.tui.studying.findings import Diagram, Evidence, Findings, Outcomes, StabilityMap
 
-MOST_POINTS = 40_000
+MOST_POINTS, MOST_DOTS = 40_000, 400_000
 VARYING = "vary", "and"
-Texts = Mapping[str, str]  # settings as they are typed, under their options' names
+Texts = Mapping[str, Any]  # settings as they are typed, which the studies read and check
 
 HELP = {
     "vary": "A parameter and its values: k=1,2,5, or r=1:3:0.1 for first:last:step.",
@@ -54,6 +55,11 @@ class Plan:
     searched: tuple[str, ...] = ()  # parameters that it sets itself
 
 
+def _require_drawable(count: int, what: str, most: int) -> None:
+    if count > most:
+        raise InputError(f"that is {count:,} {what}; the app takes {most:,}, and the command more")
+
+
 def _sweep_defaults(scenario: Scenario) -> Texts:
     [(length, value)] = scenario.length_option(1000 if scenario.kind.time_step else 5000).items()
     replicates = "5" if is_random(scenario) else "1"
@@ -69,7 +75,9 @@ def _sweep(scenario: Scenario, vary: Vary, texts: Texts) -> Study:
     if not vary:
         raise InputError("give a parameter to vary, such as k=1:8")
     steps = scenario.steps(texts.get("generations"), texts.get("time"))
-    return Sweep(scenario, vary, steps, texts["replicates"])  # type: ignore[arg-type]
+    study = Sweep(scenario, vary, steps, texts["replicates"])
+    _require_drawable(study.capacity, "runs", MOST_POINTS)
+    return study
 
 
 def _bifurcation_defaults(scenario: Scenario) -> Texts:
@@ -83,7 +91,9 @@ def _bifurcation(scenario: Scenario, vary: Vary, texts: Texts) -> Study:
         complete = Choice(("no", "yes"))(texts["complete"]) == "yes"
     except InputError as error:
         raise InputError(f"complete {error}") from None
-    return Bifurcation(scenario, vary, texts["transient"], texts["samples"], complete)  # type: ignore[arg-type]
+    study = Bifurcation(scenario, vary, texts["transient"], texts["samples"], complete)
+    _require_drawable(study.capacity * study.options["samples"], "samples in all", MOST_DOTS)
+    return study
 
 
 def _stability_defaults(scenario: Scenario) -> Texts:
@@ -93,7 +103,7 @@ def _stability_defaults(scenario: Scenario) -> Texts:
 
 
 def _stability(scenario: Scenario, vary: Vary, texts: Texts) -> Study:
-    return Stability(scenario, vary, texts["generations"])  # type: ignore[arg-type]
+    return Stability(scenario, vary, texts["generations"])
 
 
 def _threshold_defaults(scenario: Scenario) -> Texts:
@@ -103,7 +113,7 @@ def _threshold_defaults(scenario: Scenario) -> Texts:
 
 def _threshold(scenario: Scenario, vary: Vary, texts: Texts) -> Study:
     options = {name.replace("-", "_"): text for name, text in texts.items()}
-    return Threshold(scenario, vary, Protocol(**options))  # type: ignore[arg-type]
+    return Threshold(scenario, vary, Protocol(**options))
 
 
 # fmt: off
@@ -133,11 +143,7 @@ class Question:
         self.texts = {option: text.strip() for option, text in texts.items()}
         vary = read_vary(filter(None, map(self.texts.get, VARYING)))
         design = Design(scenario, vary)
-        if design.size > MOST_POINTS:
-            raise InputError(
-                f"that is {design.size:,} points, and the app draws up to {MOST_POINTS:,}; "
-                f"hptui {plan.command} takes more"
-            )
+        _require_drawable(design.size, "points", MOST_POINTS)
         varied = [name for axis in design.axes for name in axis.parameter.sets or [axis.name]]
         self._free = {*plan.searched, *varied}
         self._preset = from_preset(scenario, self._free)

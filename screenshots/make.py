@@ -99,6 +99,18 @@ def animation() -> None:
     )
 
 
+def exploring() -> None:
+    with app("spiral --beside k=5") as session:
+        session.wait_for("synchronised since")
+        session.save("beside")
+    with app("spiral", (120, 35)) as session:
+        session.press("S")
+        session.wait_for("Study this scenario")
+        session.press("Down", "Enter")
+        session.wait_for(r"\d values\.")
+        session.save("study")
+
+
 def main() -> None:
     with app("spiral") as session:
         session.wait_for(r"gen \d{4}")
@@ -133,6 +145,7 @@ def main() -> None:
         session.save("three-species")
         session.press("E")
         session.save("equations")
+    exploring()
     with app("spiral", (80, 24), colours="") as session:
         session.wait_for(r"gen \d{4}")
         session.save("80x24")

@@ -1,7 +1,8 @@
 """Charts and heatmaps drawn in a terminal."""
 
 import itertools
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,12 +26,17 @@ _FEWEST_COLUMNS, _FEWEST_ROWS = 5, 2
 LEAST_HEIGHT = 1 + _FEWEST_ROWS + _FOOT
 
 
-class Plot(list[Line]):
-    """A panel's lines, with its axes and the cell at which they begin."""
+@dataclass(frozen=True)
+class Plot:
+    """Where a chart's curves were drawn: the top left cell, and the axes."""
 
-    def __init__(self, lines: list[Line], x: Axis, y: Axis, left: int, top: int) -> None:
-        super().__init__(lines)
-        self.x, self.y, self.left, self.top = x, y, left, top
+    left: int
+    top: int
+    x: Axis
+    y: Axis
+
+
+Placed = Callable[[Plot], None] | None
 
 
 def _header(name: str, keys: list[frame.Key], width: int, height: int, base: Style) -> list[Line]:
@@ -48,7 +54,9 @@ def _legible(series: Series) -> list[Series]:
     return [replace(series, y=edge, look="dashed", upper=None) for edge in (series.y, series.upper)]
 
 
-def _draw_chart(chart: Chart, width: int, height: int, look: Look, base: Style) -> list[Line]:
+def _draw_chart(
+    chart: Chart, width: int, height: int, look: Look, base: Style, placed: Placed
+) -> list[Line]:
     def styles(name: str) -> Style:
         return base + ink(name, look)
 
@@ -71,6 +79,8 @@ def _draw_chart(chart: Chart, width: int, height: int, look: Look, base: Style) 
         return []
     extent = Extent.of([s.x for s in series], chart.log_x, chart.x_range)
     x = extent.fitted(width - margin, across=True)
+    if placed:
+        placed(Plot(margin, len(header), x, y))
 
     ends = x.values([-0.25, x.cells - 0.75])
     drawn = [Series(ends, [level] * 2, "", "faint", "dashed") for level in chart.levels.values()]
@@ -80,12 +90,11 @@ def _draw_chart(chart: Chart, width: int, height: int, look: Look, base: Style) 
         canvas.draw(each, number)
     plot = canvas.lines([styles(each.ink) for each in drawn] or [base])
     foot = frame.Foot(x, extent, margin, chart.x_label, chart.marks)
-    lines = [
+    return [
         *header,
         *_beside(frame.y_margin(y)[::-1], plot, styles("faint")),
         *foot.lines(styles("faint"), styles("alert")),
     ]
-    return Plot(lines, x, y, margin, len(header))
 
 
 class _Strips:
@@ -107,7 +116,9 @@ class _Strips:
         ]
 
 
-def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: Style) -> list[Line]:
+def _draw_heatmap(
+    heatmap: Heatmap, width: int, height: int, look: Look, base: Style, placed: Placed
+) -> list[Line]:
     values, sites = np.asarray(heatmap.values, dtype=float), heatmap.sites
     if heatmap.categories:
         colours = tuple(Color.parse(code) for code in CATEGORY_COLOURS)
@@ -145,6 +156,8 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
         span = top - bottom if sites else high
         room = min(room, max(round(span * y.gap / float(y.step) * aspect) + 2, 14))
     x = level.fitted(room, across=True)
+    if placed:
+        placed(Plot(margin, len(header), x, y))
 
     downward, per_cell = (
         slice(None, None, 1 if is_map and not sites else -1),
@@ -169,13 +182,15 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
     faint = base + ink("faint", look)
     foot = frame.Foot(x, level, margin, heatmap.x_label)
     framed = [*_beside(frame.y_margin(y)[downward], plot, faint), *foot.lines(faint, faint)]
-    return Plot([*header, *framed, *([] for _ in range(spare))], x, y, margin, len(header))
+    return [*header, *framed, *([] for _ in range(spare))]
 
 
-def draw(panel: Panel, width: int, height: int, look: Look, base: Style = _PLAIN) -> list[Line]:
+def draw(
+    panel: Panel, width: int, height: int, look: Look, base: Style = _PLAIN, placed: Placed = None
+) -> list[Line]:
     """The panel without its title, or nothing if there is no room."""
     if width < 12 or height < _FEWEST_ROWS + _FOOT:
         return []
     if isinstance(panel, Heatmap):
-        return _draw_heatmap(panel, width, height, look, base)
-    return _draw_chart(panel, width, height, look, base)
+        return _draw_heatmap(panel, width, height, look, base, placed)
+    return _draw_chart(panel, width, height, look, base, placed)

@@ -150,6 +150,15 @@ def test_bad_settings_are_refused(plan, texts, words):
         asked(plan, hptui.scenario(), texts)
 
 
+def test_results_can_be_read_while_they_are_added():
+    journal = Job(asked(STABILITY, hptui.scenario(), {}), lambda job: None).journal
+    adding = threading.Thread(target=lambda: [journal.add(n, {"n": n}) for n in range(1000)])
+    adding.start()
+    while adding.is_alive():
+        assert all(result == {"n": n} == journal[n] for n, result in journal.items())
+    assert dict(journal.items()) == {n: {"n": n} for n in range(1000)}
+
+
 def test_time_left_leaves_out_the_wait_for_the_first_result():
     countdown = Countdown()
     countdown.note(0, 40)

@@ -144,6 +144,7 @@ class StudyScreen(Dialog[Point]):
 
     def on_mount(self) -> None:
         self._box.border_title = Content(self._plan.title)
+        self.set_focus(self._plot)  # before any key that was typed ahead
         if self.job is None:
             self._apply()
         else:

@@ -1,5 +1,6 @@
 """A study's charts or table as they fill in, with a cursor that chooses a point."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -57,11 +58,11 @@ class FindingsPane(Pane, can_focus=True):
         super().__init__("findings", view)
         self.findings: Findings | None = None
         self.position: Position = 0, 0
-        self._plots: list[tuple[int, terminal.Plot]] = []  # each under its first line
+        self._frames: list[terminal.Plot] = []
         self._first_row = 0  # of a table
 
     def draw(self, findings: Findings | None) -> None:
-        self.findings, self._plots, lines = findings, [], []
+        self.findings, self._frames, lines = findings, [], []
         width, height = self.content_size
         if findings is not None:
             across, up = np.clip(self.position, 0, np.subtract(findings.shape, 1)).tolist()
@@ -88,14 +89,16 @@ class FindingsPane(Pane, can_focus=True):
         lower = max(height // 3, 6) * (len(findings.panels) > 1 and height >= _ROOM_FOR_TWO)
         lines: list[Line] = []
         for panel, room in zip(findings.panels, (height - lower, lower), strict=False):
-            plot = terminal.draw(panel, width, room, self.view.look, self.base)
-            if isinstance(plot, terminal.Plot):
-                self._mark(findings, panel, plot)
-                self._plots.append((len(lines), plot))
-            lines += plot
+            first, placed = len(lines), list[terminal.Plot]()
+            lines += terminal.draw(panel, width, room, self.view.look, self.base, placed.append)
+            for plot in placed:
+                self._frames.append(replace(plot, top=first + plot.top))
+                self._mark(findings, panel, self._frames[-1], lines)
         return lines
 
-    def _mark(self, findings: Findings, panel: Panel, plot: terminal.Plot) -> None:
+    def _mark(
+        self, findings: Findings, panel: Panel, plot: terminal.Plot, lines: list[Line]
+    ) -> None:
         places = [
             scale.places[at] for scale, at in zip(findings.scales, self.position, strict=False)
         ]
@@ -104,12 +107,12 @@ class FindingsPane(Pane, can_focus=True):
         style = _CURSOR if self.view.look.depth != "none" else Style(reverse=True)
         if isinstance(panel, Heatmap):
             row = bottom - 1 - int(plot.y.parts(places[1])[0])
-            plot[row] = cells.overlay(plot[row], column, "+", style)
+            lines[row] = cells.overlay(lines[row], column, "+", style)
             return
         for row in range(plot.top, bottom):
-            if "".join(segment.text for segment in plot[row])[column : column + 1] == " ":
-                plot[row] = cells.overlay(plot[row], column, "│", self.ink("faint"))
-        plot[bottom] = cells.overlay(plot[bottom], column, "▲", self.ink("alert"))
+            if "".join(segment.text for segment in lines[row])[column : column + 1] == " ":
+                lines[row] = cells.overlay(lines[row], column, "│", self.ink("faint"))
+        lines[bottom] = cells.overlay(lines[bottom], column, "▲", self.ink("alert"))
 
     def _go_to(self, across: int, up: int) -> None:
         self.position = across, up
@@ -127,8 +130,8 @@ class FindingsPane(Pane, can_focus=True):
         if findings.table:
             row = self._first_row + y - 2
             return (0, row) if y >= 2 and row < findings.shape[1] else None
-        for first, plot in self._plots:
-            cell = x - plot.left, first + plot.top + plot.y.cells - 1 - y
+        for plot in self._frames:
+            cell = x - plot.left, plot.top + plot.y.cells - 1 - y
             if 0 <= cell[0] < plot.x.cells and 0 <= cell[1] < plot.y.cells:
                 along = zip(findings.scales, (plot.x, plot.y), cell, strict=False)
                 found = [int(np.abs(axis.places(s.places) - at).argmin()) for s, axis, at in along]

@@ -124,7 +124,8 @@ class Outcomes(Findings):
             names = SYNCHRONISED, PATTERNED, "ended"
             self.panels = [self._map("Commonest outcome", names, "class", FAILED)]
         else:
-            self.panels = [self._shares(), self._means()]
+            mostly_end = 2 * sum(row["class"] == "ended" for row in self.rows) > len(self.rows)
+            self.panels = [self._shares(), self._ends() if mostly_end else self._means()]
 
     def _shares(self) -> Chart:
         [scale], replicates = self.scales, self.study.replicates
@@ -148,6 +149,14 @@ class Outcomes(Findings):
         lines = (s for s in chart.series if s.look == "points" and len(scale.cells) <= _MOST_MARKED)
         marked = [replace(each, label="", look="filled") for each in lines]
         return scale.framed(replace(chart, series=chart.series + marked))
+
+    def _ends(self) -> Chart:
+        [scale], clock = self.scales, self.study.design.scenario.kind.clock
+        ends = [_numbers(self._at((n, 0)), "ended_at") for n in range(len(scale.cells))]
+        x, y = scale.places.repeat(list(map(len, ends))), np.concatenate(ends)
+        dots = Series(x, y, "a run ended", "alert", "dots")
+        top = round_up(float(np.fmax.reduce(y)))
+        return scale.framed(Chart("When runs ended", "", clock, [dots], y_range=(0, top)))
 
     def _means(self) -> Chart:
         [scale], series = self.scales, []
@@ -208,7 +217,7 @@ class Diagram(Findings):
             lost.any()
         )
         top = round_up(float(np.fmax.reduce(y, initial=0)))
-        exponent = Series(x, exponents, "above 0 is chaos", "alert", "dots")
+        exponent = Series(x, exponents, "chaos if well above 0", "alert", "dots")
         charts = [
             Chart("Attractor", "", self._species, points, y_range=(0, top)),
             Chart("Largest Lyapunov exponent", "", "Lyapunov exponent", [exponent], levels={"": 0}),

@@ -3,7 +3,7 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 from hptui.errors import explain
 from hptui.machine import cores
@@ -20,12 +20,16 @@ class _SharedJournal(Journal):
     """Other threads may read it while the study writes."""
 
     def __init__(self, capacity: int) -> None:
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         super().__init__(None, capacity)
 
-    def _append(self, line: bytes) -> int:
+    def add_all(self, results: Iterable[tuple[int, Result]]) -> None:
         with self._lock:
-            return super()._append(line)
+            super().add_all(results)
+
+    def items(self, holding: str = "") -> Iterator[tuple[int, Result]]:
+        with self._lock:
+            return iter(list(super().items(holding)))
 
     def __getitem__(self, number: int) -> Result:
         with self._lock:
@@ -145,7 +149,7 @@ class Job:
                 watcher.join()
                 self._refresh()
             if failures := self.journal.failures:
-                first = next(r["error"] for _, r in self.journal.items() if "error" in r)
+                first = next(self.journal.items("error"))[1]["error"]
                 self.trouble = f"{failures:,} failed; the first: {first}"
         except Cancelled:
             pass

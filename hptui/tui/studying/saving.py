@@ -29,8 +29,7 @@ class _Replay:
         return getattr(self._job.question.study, name)
 
     def execute(self, journal: Journal, engine: Engine, progress: Progress) -> None:
-        for number, result in self._job.journal.items():
-            journal.add(number, result)
+        journal.add_all(self._job.journal.items())
         if not self._finished:
             raise Cancelled  # which leaves the journal for the command to go on from
 

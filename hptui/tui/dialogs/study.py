@@ -13,7 +13,7 @@ from textual.containers import Horizontal, Vertical
 from textual.content import Content
 from textual.widgets import Input, Label, OptionList, Static
 
-from hptui.errors import InputError
+from hptui.errors import InputError, explain
 from hptui.scenarios.scenario import Scenario
 from hptui.tui.dialogs.basic import Dialog
 from hptui.tui.dialogs.export import unused_name
@@ -164,8 +164,8 @@ class StudyScreen(Dialog[Point]):
             if self.job is None or texts != self.job.question.texts:
                 question = Question(self._plan, self._scenario, self._run_name, texts)
                 self._take_up(self._jobs.begin(question, self.job))
-        except InputError as error:
-            self._remark = str(error).replace("--vary", "vary"), True
+        except Exception as error:  # whatever it is, the app lives on to show it
+            self._remark = explain(error).replace("--vary", "vary"), True
         self._poll()
         return self._remark is None
 

@@ -13,6 +13,7 @@ from textual.message import Message
 from hptui.drawing import cells, terminal
 from hptui.drawing.cells import Line
 from hptui.drawing.panels import Heatmap, Panel
+from hptui.errors import explain
 from hptui.scenarios.scenario import Scenario
 from hptui.tui.panes.pane import Pane
 from hptui.tui.studying.findings import Findings, Position
@@ -67,11 +68,12 @@ class FindingsPane(Pane, can_focus=True):
         if findings is not None:
             across, up = np.clip(self.position, 0, np.subtract(findings.shape, 1)).tolist()
             self.position = across, up
-            lines = (
-                self._table(findings, width, height)
-                if findings.table
-                else self._charts(findings, width, height)
-            )
+            try:
+                lines = (self._table if findings.table else self._charts)(findings, width, height)
+            except Exception as error:  # a chart that cannot be drawn must not end the session
+                if self.app.is_headless:
+                    raise
+                lines = self.wrapped(explain(error), "alert", width)
         self.set_lines(lines)
 
     def _table(self, findings: Findings, width: int, height: int) -> list[Line]:

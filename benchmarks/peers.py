@@ -5,10 +5,10 @@ V of every generation.
 """
 
 import ctypes
+import functools
 import subprocess
 import tempfile
 from pathlib import Path
-import functools
 from typing import Any
 
 import numba

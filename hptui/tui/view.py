@@ -75,8 +75,11 @@ class View:
     def share_scales(self, snapshot: Snapshot) -> None:
         """Fit every scale to both runs, before either is drawn."""
         runs = [snapshot, *filter(None, [snapshot.pinned])]
+        going = [
+            run for run in runs if not run.ended
+        ] or runs  # a last outbreak would stay for ever
         for species in self.species:
-            self._fit(species, *(self._sample(run, species) for run in runs))
+            self._fit(species, *(self._sample(run, species) for run in going))
         if snapshot.story.plane:
             lately = (r.story.history.recent[-_RECENT_STEPS:, r.story.layout.totals] for r in runs)
             self.ceiling = max(float(totals.max()) for totals in lately)

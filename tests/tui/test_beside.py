@@ -175,6 +175,16 @@ async def test_every_space_runs_beside_itself_in_every_view(preset, change):
         assert_as_alone(app.snapshot.pinned)
 
 
+async def test_a_run_that_diverged_says_when_and_leaves_the_scale_to_the_other():
+    wild = {"local": "nicholson-bailey", "lambda": 1e6, "parasitoids": 0}
+    async with opened(size=(150, 44), beside=wild, start="random") as (app, pilot):
+        app.worker.drive(lambda pair: pair.advance(80)[:0].tolist())
+        await press(pilot, ".")
+        await shows(app, f"diverged at {app.snapshot.generation} ")
+        assert "gen 81" in screen(app) and "r restarts" not in screen(app)
+        assert app.view.top(0) < 1000 and not re.search(r"\b(nan|inf)\b", screen(app))
+
+
 @pytest.mark.slow
 async def test_both_export_and_each_command_gives_its_own_table():
     async with opened() as (app, pilot):

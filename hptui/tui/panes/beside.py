@@ -19,15 +19,24 @@ _NARROWEST = 34
 _METER_DEPTH = 1e-6
 
 
+def _verdicts(run: Snapshot) -> tuple[str, ...]:
+    """The longest first."""
+    words = verdict(run)[0]
+    if run.ended:
+        when = f" at {run.current.time_of(run.generation)}"
+        return words + when, f"ended{when}", "ended"
+    return words, words.partition(" since")[0].removeprefix("at the ")
+
+
 def show_side_by_side(pinned: "PinnedPicture", present: Picture, snapshot: Snapshot) -> None:
     """Each picture that is on screen, named after what sets its run apart."""
-    present.caption = None
+    present.caption = ()
     if snapshot.pinned:
         present.view.share_scales(snapshot)
         runs = snapshot.pinned, snapshot
         apart = differences(*(run.current for run in runs))
         for picture, run, name, words in zip((pinned, present), runs, NAMES, apart, strict=True):
-            picture.caption = name.capitalize() + f": {words}" * bool(words), verdict(run)[0]
+            picture.caption = name.capitalize() + f": {words}" * bool(words), *_verdicts(run)
         pinned.alike = snapshot.pinned.current.shape == snapshot.current.shape
         if pinned.display:
             pinned.show(snapshot.pinned)

@@ -54,7 +54,7 @@ class Picture(Pane):
 
     def __init__(self, view: View, name: str = "picture") -> None:
         super().__init__(name, view)
-        self.caption: tuple[str, str] | None = None  # beside another run: its name and verdict
+        self.caption: tuple[str, ...] = ()  # beside another run: its name, then its verdict
         self._areas: list[Region] = []  # each shows the patches in `_window`
         self._window = slice(0, 1), slice(0, 1)
         self._pointed: tuple[int, int] | None = None
@@ -67,9 +67,9 @@ class Picture(Pane):
     def entitle(self, title: str, *subtitles: str) -> None:
         if self.caption:
             facts = [title.partition(": ")[2], *subtitles[:1]]
-            title, verdict = self.caption
-            subtitles = tuple(" · ".join(filter(None, [*facts[:n], verdict])) for n in (2, 1, 0))
-            subtitles += (verdict.partition(" since")[0].removeprefix("at the "),)
+            title, verdict, *briefer = self.caption
+            fuller = (" · ".join(filter(None, [*facts[:n], verdict])) for n in (2, 1, 0))
+            subtitles = *fuller, *briefer
         super().entitle(title, *subtitles)
 
     def _shown(self, snapshot: Snapshot) -> str:

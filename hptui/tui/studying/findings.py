@@ -38,7 +38,9 @@ class Scale:
         """With room for every value from the start."""
         low, high, gaps = self.places[0], self.places[-1], np.diff(self.places)
         log = bool(low > 0 and high > _LOG_SPAN * low and gaps[-1] > 10 * gaps[0])
-        return replace(chart, x_label=self.label, x_range=(low, high), log_x=log)
+        margin = 0.01 * (high - low)
+        span = (low / 1.1, high * 1.1) if log else (low - margin, high + margin)
+        return replace(chart, x_label=self.label, x_range=span, log_x=log)
 
 
 def _rows(study: Any, name: str, journal: Journal) -> list[Row]:
@@ -195,8 +197,9 @@ class Outcomes(Findings):
             return _WAITING
         when = run["ended_at"] if run["synchronised_at"] is None else run["synchronised_at"]
         words = run["error"] or run["outcome"] + f" at {show(when)}" * (when is not None)
-        every = _tally([row["outcome"] or FAILED for row in self._at(position)])
-        return str(words) + f" (in all, {every})" * (self.study.replicates > 1)
+        runs = [row["class"] for row in self._at(position) if not row["error"]]
+        share = f" · {len(runs) - runs.count('ended')} of {len(runs)} persist"
+        return str(words) + share * (len(runs) > 1)
 
     def figure(self, finished: Finished) -> list[Panel]:
         own = self.panels[-1]

@@ -139,7 +139,7 @@ def test_impossible_values_fail_alone_and_say_why():
     [
         (SWEEP, {"vary": ""}, "give a parameter"),
         (SWEEP, {"replicates": "1e4"}, "80,000 runs; the app takes 40,000"),
-        (STABILITY, {"vary": "r=0:2:0.001"}, "points; the app takes"),
+        (STABILITY, {"vary": "c=0.1:2:0.001"}, "points; the app takes"),
         (STABILITY, {"and": "k=1:3"}, "use sweep"),
         (BIFURCATION, {"complete": "perhaps"}, "complete"),
         (THRESHOLD, {"packs": "many"}, "packs must be"),

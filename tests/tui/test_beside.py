@@ -209,12 +209,12 @@ async def test_the_pin_follows_a_restart_but_not_another_model_and_its_edits_are
         assert len(app.worker.works) == 2
         await press(pilot, ".")
         await edit(pilot, "size", "6")
-        await shows(app, "Pinned: size 50")
+        await shows(app, "Pinned: k 2, size 50")
         assert generations(app.snapshot) == (0, 0) and app.snapshot.pinned.current["k"] == 2
         app.runs.open_preset("chain")
         await shows(app, "pinned run is left behind")
         await press(pilot, "u")
-        await shows(app, "Present: size 6")
+        await shows(app, "Present: k 1, size 6")
         await pilot.press("q")
         await until(lambda: app.keeper.kept)
     kept = [read_checkpoint(path)[0].scenario for path in app.keeper.kept]

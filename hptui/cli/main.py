@@ -11,7 +11,7 @@ import typer
 
 from hptui.cli.commands import analyse, correlate, reproduce, run, study
 from hptui.cli.console import say, show_or_pipe
-from hptui.cli.options import with_scenario
+from hptui.cli.options import assigned, with_scenario
 from hptui.cli.signals import handle_stop_signals, obey_second_interrupt
 from hptui.errors import ConvergenceError, DensityError, InputError
 from hptui.scenarios import catalogue
@@ -19,6 +19,7 @@ from hptui.version import __version__
 
 if TYPE_CHECKING:
     from hptui.reading.scenario_files import Loaded
+    from hptui.scenarios.scenario import Scenario
     from hptui.tui.lessons.reader import Lesson
 
 app = typer.Typer(
@@ -32,8 +33,27 @@ app = typer.Typer(
 )
 
 
+def _beside(loaded: "Loaded", assignments: list[str]) -> "Scenario":
+    from hptui.drawing.comparison import incomparable
+
+    if loaded.saved:
+        raise InputError("a checkpoint opens as it was saved; press P there, and change something")
+    settings = assigned(assignments, "--beside", {})
+    try:
+        scenario = loaded.changed(settings)
+        if reason := incomparable(loaded.scenario, scenario):
+            raise InputError(f"the two runs cannot keep in step, as {reason}")
+    except InputError as error:
+        raise InputError(f"--beside: {error}") from None
+    return scenario
+
+
 def _open_app(
-    loaded: "Loaded", fps: float | None, speed: float | None, lesson: "Lesson | None" = None
+    loaded: "Loaded",
+    fps: float | None,
+    speed: float | None,
+    lesson: "Lesson | None" = None,
+    beside: "Scenario | None" = None,
 ) -> None:
     if not (sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
         raise InputError(
@@ -41,7 +61,7 @@ def _open_app(
         )
     from hptui.tui.launch import launch
 
-    launch(loaded, fps or 20.0, speed, lesson)
+    launch(loaded, fps or 20.0, speed, lesson, beside)
 
 
 @app.callback(invoke_without_command=True)
@@ -94,6 +114,10 @@ def tui(
             "or a TOML file.",
         ),
     ] = None,
+    beside: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Show a second run with this value; repeatable."),
+    ] = None,
 ) -> None:
     """Open the app on a scenario, or on a checkpoint.
 
@@ -101,8 +125,11 @@ def tui(
       hptui tui waves
       hptui tui --lesson synchrony
       hptui tui spiral --size 100 --k 3 --fps 5
+      hptui tui spiral --beside k=4
     """
-    _open_app(loaded, fps, speed, _lesson(lesson, loaded))
+    _open_app(
+        loaded, fps, speed, _lesson(lesson, loaded), _beside(loaded, beside) if beside else None
+    )
 
 
 def presets(

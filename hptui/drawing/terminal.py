@@ -116,7 +116,9 @@ class _Strips:
         ]
 
 
-def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: Style) -> list[Line]:
+def _draw_heatmap(
+    heatmap: Heatmap, width: int, height: int, look: Look, base: Style, placed: Placed
+) -> list[Line]:
     values, sites = np.asarray(heatmap.values, dtype=float), heatmap.sites
     if heatmap.categories:
         colours = tuple(Color.parse(code) for code in CATEGORY_COLOURS)
@@ -154,6 +156,8 @@ def _draw_heatmap(heatmap: Heatmap, width: int, height: int, look: Look, base: S
         span = top - bottom if sites else high
         room = min(room, max(round(span * y.gap / float(y.step) * aspect) + 2, 14))
     x = level.fitted(room, across=True)
+    if placed:
+        placed(Plot(margin, len(header), x, y))
 
     downward, per_cell = (
         slice(None, None, 1 if is_map and not sites else -1),
@@ -188,5 +192,5 @@ def draw(
     if width < 12 or height < _FEWEST_ROWS + _FOOT:
         return []
     if isinstance(panel, Heatmap):
-        return _draw_heatmap(panel, width, height, look, base)
+        return _draw_heatmap(panel, width, height, look, base, placed)
     return _draw_chart(panel, width, height, look, base, placed)

@@ -37,6 +37,7 @@ from hptui.tui.lessons.reader import Lesson
 from hptui.tui.link import SILENT_SECONDS, Link
 from hptui.tui.notices import Notices
 from hptui.tui.panes.bars import KeyBar, StatusLine
+from hptui.tui.panes.beside import BothMeters, BothPhase, BothSeries, PinnedPicture
 from hptui.tui.panes.correlation import CorrelationPane
 from hptui.tui.panes.form import Form
 from hptui.tui.panes.meter import MeterPane
@@ -67,6 +68,7 @@ class HptuiApp(App[None]):
         speed: float | None = None,
         stand_ins: StandIns | None = None,
         lesson: Lesson | None = None,
+        beside: Scenario | None = None,
     ) -> None:
         super().__init__(ansi_color="NO_COLOR" in os.environ or None)
         self.animation_level = "none"
@@ -77,6 +79,7 @@ class HptuiApp(App[None]):
             KeyBar("keys", view),
         )
         self.notices, self.form, self.picture = Notices(self.status), Form(), Picture(view)
+        self.pinned_picture = PinnedPicture(view)
         self._correlation = CorrelationPane(view)
         self.charts: list[Pane] = [
             PhasePane("phase", view),
@@ -84,6 +87,9 @@ class HptuiApp(App[None]):
             SeriesPane("series", view),
             ProbePane("probe", view),
             self._correlation,
+            BothPhase("both-phase", view),
+            BothMeters("both-meter", view),
+            BothSeries("both-series", view),
         ]
         speed = opening_speed(loaded.scenario) if speed is None else speed or math.inf
         self.worker = Worker(
@@ -96,7 +102,7 @@ class HptuiApp(App[None]):
         self.compilation = Compilation(lambda: self.soon(lambda: self.frames.request(False)))
         self.link = Link(self)
         self.terminal: Terminal = Terminal(self, stand_ins)
-        self.runs: Runs = Runs(self, loaded)
+        self.runs: Runs = Runs(self, loaded, beside)
         self.clock: Clock = Clock(self)
         self.looks: Display = Display(self)
         self.cursor: Cursor = Cursor(self)
@@ -150,6 +156,7 @@ class HptuiApp(App[None]):
 
     def compose(self) -> ComposeResult:
         yield from (self.status, self.picture, *self.charts, self.form, self.key_bar, self.notices)
+        yield self.pinned_picture
         yield self.lesson.caption
 
     def on_mount(self) -> None:
@@ -220,7 +227,7 @@ class HptuiApp(App[None]):
         self.looks.zoom(2 if event.up else 0.5)
 
     def on_pane_picked(self, event: Pane.Picked) -> None:
-        if event.pane.id == "phase" and self.current.kind.time_step:
+        if event.pane.id in ("phase", "both-phase") and self.current.kind.time_step:
             self.cursor.start_at(event.x, event.y)
 
     def on_mouse_move(self, event: events.MouseMove) -> None:

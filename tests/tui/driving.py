@@ -42,9 +42,11 @@ async def press(pilot, *keys):
 
 
 @contextlib.asynccontextmanager
-async def opened(preset="spiral", size=(160, 48), paused=True, lesson=None, **settings):
+async def opened(
+    preset="spiral", size=(160, 48), paused=True, lesson=None, beside=None, **settings
+):
     loaded = lesson.loaded if lesson else Loaded(hptui.scenario(preset, **settings), preset=preset)
-    app = HptuiApp(loaded, lesson=lesson)
+    app = HptuiApp(loaded, lesson=lesson, beside=beside and loaded.changed(beside))
     app.worker.pace = replace(app.worker.pace, paused=paused)
     async with app.run_test(size=size) as pilot:
         await until(lambda: app.frames.drawn > 0)

@@ -1,4 +1,4 @@
-"""hptui beside SciPy, plain numba and JAX, on one core and on the same work.
+"""hptui beside C, SciPy, plain numba and JAX, on one core and on the same work.
 
 pip install ".[benchmark]"
 python -m benchmarks.compare
@@ -30,34 +30,41 @@ def _spin(count: int, x: float) -> float:
     return lane_sum(a + b + c + d + e + f + g + h)
 
 
-def main() -> None:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+def main() -> list[float]:
+    """Returns the lead over C in each case."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
     per_instruction = 1e9 * best_seconds({"": lambda: _spin(10**7, 0.5)})[""] / (8 * 10**7 * WIDTH)
-    print(
-        "| Size, k | hptui | SciPy | numba loops | JAX | SciPy ÷ hptui | numba ÷ hptui "
-        "| JAX ÷ hptui | Arithmetic limit | hptui ÷ limit |\n" + "|---" * 10 + "|"
-    )
+    print("| Size, k | hptui, ns | C ÷ hptui | JAX | numba loops | SciPy | hptui ÷ limit |")
+    print("|---" * 7 + "|")
+    flags, leads = os.environ.get("CFLAGS", "-march=native"), []
     for size, k in CASES:
         ours, count = lattice_work(size=size, k=k)
         arguments = (*ours.start, k, count // size**2)  # type: ignore[attr-defined]
         rivals = {
-            "scipy": functools.partial(peers.with_scipy, *arguments),
-            "numba": functools.partial(peers.with_numba, *arguments),
+            "c": functools.partial(peers.with_c, *arguments, flags),
             "jax": functools.partial(peers.with_jax, *arguments),
             "jax unrolled": functools.partial(peers.with_jax, *arguments, unrolled=True),
+            "numba": functools.partial(peers.with_numba, *arguments),
+            "scipy": functools.partial(peers.with_scipy, *arguments),
         }
         # Rounding errors grow along a run, so the first generations are compared.
         expected = ours()[:20, [0, 1, 4]]
         for name, rival in rivals.items():
             np.testing.assert_allclose(rival()[:20], expected, rtol=1e-9, err_msg=name)
-        ns = {
-            name: 1e9 * t / count for name, t in best_seconds({"hptui": ours, **rivals}, 3).items()
-        }
-        times = [ns["scipy"], ns["numba"], min(ns["jax"], ns["jax unrolled"])]
-        limit = per_instruction * (2 * k * PER_EVENT + PER_GENERATION)
-        cells = [ns["hptui"], *times, *(t / ns["hptui"] for t in times), limit, ns["hptui"] / limit]
-        print(f"| {size}, {k} | " + " | ".join(f"{cell:.1f}" for cell in cells) + " |", flush=True)
+        close = best_seconds({"hptui": ours, "c": rivals.pop("c")}, 25)
+        far = best_seconds({"hptui": ours, **rivals}, 2)
+        far["jax"] = min(far["jax"], far.pop("jax unrolled"))
+        ns, limit = (
+            1e9 * close["hptui"] / count,
+            per_instruction * (2 * k * PER_EVENT + PER_GENERATION),
+        )
+        leads.append(close["c"] / close["hptui"])
+        others = (f"{far[name] / far['hptui']:.1f}" for name in ("jax", "numba", "scipy"))
+        cells = f"{ns:.2f}", f"{leads[-1]:.2f}", *others, f"{ns / limit:.1f}"
+        print(f"| {size}, {k} | {' | '.join(cells)} |", flush=True)
+    os.sched_setaffinity(0, cores)
+    return leads
 
 
 if __name__ == "__main__":

@@ -47,7 +47,9 @@ MAPS = {
 }
 
 
-def beside_release(commit: str, folder: Path) -> None:
+def beside_release(commit: str, folder: Path) -> float:
+    """Returns the greatest ratio, and leaves the release in `folder / "tree"`."""
+    ratios = []
     archive = subprocess.run(
         ["git", "-C", ROOT, "archive", commit], capture_output=True, check=True
     )
@@ -62,9 +64,11 @@ def beside_release(commit: str, folder: Path) -> None:
             theirs, count = released_work(size=size, k=k, **built_in)
             ours, _ = lattice_work(size=size, k=k, start="uniform", terms=ESCAPE, **own)
             assert (theirs() == ours()).all(), "the two must agree to the bit"
-            old, new = best_seconds({"released": theirs, "formula": ours}, 25).values()
+            old, new = best_seconds({"released": theirs, "formula": ours}, 7).values()
             cells = f"{1e9 * old / count:.2f} | {1e9 * new / count:.2f} | {new / old:.2f}"
             print(f"| {name} | {size}, {k} | {cells} |", flush=True)
+            ratios.append(new / old)
+    return max(ratios)
 
 
 def command_seconds(file: Path, *options: str) -> float:

@@ -66,7 +66,8 @@ def _scipy_gaussians(scale: float) -> dict[str, Callable[[Any], Any]]:
     }
 
 
-def kernels() -> None:
+def kernels() -> float:
+    """Returns the lead over the best of SciPy."""
     start = np.random.default_rng(0).uniform(0, 40, (SIDE, SIDE))
 
     def repeated(event: Callable[[Any], Any]) -> Callable[[], Any]:
@@ -86,12 +87,14 @@ def kernels() -> None:
     print(f"A Gaussian of scale 3 on {SIDE}x{SIDE}: ns per patch and event, and ÷ hptui")
     for name, best in seconds.items():
         print(f"  {name:40}{1e9 * best / EVENTS / SIDE**2:7.1f}{best / seconds['hptui']:7.2f}")
+    lead = min(best for name, best in seconds.items() if name != "hptui") / seconds["hptui"]
     scales = 1, 3, 10, 30, 100
     print(f"Cost at scales {scales}, ÷ that Gaussian")
     for kernel in ("gaussian", "exponential", "fat-tailed"):
         cases = {str(scale): _events(kernel, scale, start) for scale in scales}
         seconds = best_seconds(cases | {"unit": contenders["hptui"]}, 3)
         print(f"  {kernel:14}", *(f"{seconds[name] / seconds['unit']:6.1f}" for name in cases))
+    return lead
 
 
 def _write_network(folder: Path) -> Any:
@@ -109,7 +112,9 @@ def _write_network(folder: Path) -> Any:
     return sparse.csr_array((weights / np.bincount(starts, weights)[starts], (ends, starts)))
 
 
-def network() -> None:
+def network() -> float:
+    """Returns the least lead over SciPy."""
+    leads = []
     with tempfile.TemporaryDirectory() as name:
         shares = _write_network(Path(name))
         files = {each: f"{name}/{each}.csv" for each in ("sites", "links")}
@@ -141,6 +146,8 @@ def network() -> None:
         seconds = best_seconds({"hptui": ours, "SciPy": theirs}, 15)
         each, lead = 1e9 * seconds["hptui"] / 10 / SITES, seconds["SciPy"] / seconds["hptui"]
         print(f"  k = {k}: {each:.0f} ns per site; SciPy ÷ hptui {lead:.2f}")
+        leads.append(lead)
+    return min(leads)
 
 
 if __name__ == "__main__":

@@ -100,6 +100,7 @@ class Simulation:
             self.current, saved.state if saved else None, threads
         )
 
+        self._first_notes, self.event_notes = self.model.notes, list[str]()
         self._attractor: Attractor | None = None
         self._batch = 1
         self._samples: deque[Floats] = deque(saved.samples if saved else (), CORRELATION_WINDOW)
@@ -136,6 +137,11 @@ class Simulation:
     @property
     def notes(self) -> list[str]:
         return self.model.notes
+
+    @property
+    def all_notes(self) -> list[str]:
+        """An event replaces the model and its notes; these are what every model had to say."""
+        return [*self._first_notes, *self.event_notes]
 
     @property
     def warnings(self) -> list[str]:
@@ -203,7 +209,10 @@ class Simulation:
             return None
         if self._correlation[0] != (moment := (self.generation, self._window)):
             series = np.array(self._samples)[-self._window :]
-            self._correlation = moment, synchrony.mean_pairwise_correlation(series)
+            found = synchrony.mean_pairwise_correlation(series)
+            if found is not None and self.current.counts_animals:
+                found = counts.correlation_of_means(found, series)
+            self._correlation = moment, found
         return self._correlation[1]
 
     def aim_at(self, until: int) -> None:
@@ -225,12 +234,13 @@ class Simulation:
 
     def _apply(self, event: Event) -> None:
         record, limit, ended = self.model.record.copy(), self.current.limit, self.model.ended
+        known, counted = self.model.notes, self.current.counts_animals
         if isinstance(event, Edit):
             self.current = self.current.with_values(event.settings)
             if not (record[self.layout.twin] > 0).all():  # a lost twin gets another chance
                 record[self.layout.twin] = self.totals
             state = State(self.generation, self.model.fields(), record)
-            if not self.noisy:
+            if not self.noisy or counted != self.current.counts_animals:
                 self._samples.clear()
         else:
             state = State(
@@ -239,6 +249,8 @@ class Simulation:
             ended = False
         self.model = implementation(self.current)(self.current, state, self._threads)
         self.model.ended |= ended
+        news = (note for note in self.model.notes if note not in known)
+        self.event_notes += [f"After the event at {self.generation}: {note}" for note in news]
 
         disparity = self.model.record[self.layout.disparity]
         if self.current.limit < limit or disparity >= self.current.limit:

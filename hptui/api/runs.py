@@ -157,7 +157,7 @@ def _run_of(simulation: Simulation, batches: list[Floats], frames: dict[int, Flo
         pairwise_correlation=simulation.pairwise_correlation(),
         notes=[
             *grid_notes(chosen),
-            *simulation.notes,
+            *simulation.all_notes,
             *idle_notes(chosen),
             *start_notes(chosen),
             *simulation.warnings,

@@ -18,7 +18,7 @@ from hptui.studies.carrying_out import carried_out, claim_tables
 from hptui.studies.design import Design, Vary
 from hptui.studies.engine import Engine
 from hptui.studies.equilibria import equilibria_report
-from hptui.studies.idle import idle_notes, start_notes
+from hptui.studies.idle import idle_notes, left_out_notes, start_notes
 from hptui.studies.results import Report
 from hptui.studies.stability import Stability
 from hptui.studies.study import MAIN, Finished, Study
@@ -81,7 +81,7 @@ def _rows_as_table(finished: Finished, name: str) -> Table:
 def equilibria(source: Source) -> Table:
     """Every equilibrium of the aggregated model, with the columns of `hptui equilibria`."""
     chosen = scenario(source)
-    _warn(idle_notes(chosen))
+    _warn(idle_notes(chosen) + left_out_notes(chosen))
     return _table(equilibria_report(chosen))
 
 

@@ -28,7 +28,8 @@ def _verdict(simulation: Simulation) -> str:
     if simulation.by_correlation and correlation is None and not simulation.ended:
         extras.append("no correlation between patches could be measured")
     if correlation is not None:
-        extras.append(f"mean pairwise correlation of {scenario.species[0]} {correlation:.3f}")
+        of = "expected " * simulation.current.counts_animals + scenario.species[0]
+        extras.append(f"mean pairwise correlation of {of} {correlation:.3f}")
         if simulation.by_correlation and not simulation.ended:
             since = since and f"{since} or earlier"
             extras[-1] += f" (synchrony needs {show(simulation.current['min-correlation'])})"
@@ -125,7 +126,9 @@ def carry_on(
         and missed <= until
     ):
         say(f"The run ended early, so {outputs.fields} lacks step {missed} and those after it.")
-    if twin_at_first and not simulation.model.record[simulation.layout.twin][0] >= 0:
+    say(*simulation.event_notes)
+    twin_lost = twin_at_first and not simulation.model.record[simulation.layout.twin][0] >= 0
+    if twin_lost and simulation.model.aggregate(simulation.current):
         fate = "diverged" + " or left the range of its formulas" * bool(simulation.current.kind.own)
         say(f"The aggregated model {fate}, so its cells are empty from then on.")
     say(*simulation.warnings, _verdict(simulation))

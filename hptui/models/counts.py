@@ -1,4 +1,4 @@
-"""Whole animals: the draws that make counts of a start, of an edit and of a brush stroke."""
+"""Whole animals: the draws for a start, an edit or a stroke, and the scatter that they add."""
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from hptui.models.protocol import Floats
 from hptui.scenarios.scenario import Scenario
 
 _STROKE_STREAM = 3
+_CLEAR_BY = 20  # standard errors, so that a corrected correlation is good to about 5%
+_NOTED_SCATTER = 0.05
 _MOST_THINNED = 2.0**62  # NumPy's binomial takes no more; chance is then a billionth of the count
 
 
@@ -37,3 +39,29 @@ def stroked(counts: Floats, removed: float, added: float, key: tuple[int, ...]) 
 def occupancy(fields: Floats, patches: int) -> list[float]:
     """The share of the habitable patches that each species is in."""
     return [int(np.count_nonzero(field)) / patches for field in fields]
+
+
+def correlation_of_means(found: float, series: Floats) -> float | None:
+    """From that `found` between counts, shaped (time, patch). None if chance drowns the means.
+
+    A Poisson draw adds its mean to a patch's variance, and nothing to any covariance. The rest of
+    the variance is pooled as a share of the squared means, which is exact for patches in step.
+    """
+    means, variances = series.mean(axis=0), series.var(axis=0, ddof=1)
+    excess, squares = (variances - means).sum(), (means**2).sum()
+    if excess <= _CLEAR_BY * np.sqrt(2 * squares / len(series)):
+        return None
+    signal = excess / squares * means[variances > 0]
+    kept = np.sqrt(signal / (1 + signal))
+    lowered = (kept.sum() ** 2 - kept @ kept) / (len(kept) * (len(kept) - 1))
+    return float(np.clip(found / lowered, -1, 1))
+
+
+def scatter_notes(scenario: Scenario, frames: Floats) -> list[str]:
+    """How far the draws dilute the first species' correlations, given its frames."""
+    variance = frames.var(axis=0, ddof=1).sum() if scenario.counts_animals else 0.0
+    share = min(frames.mean(axis=0).sum() / variance, 1.0) if variance else 0.0
+    return [
+        f"Chance in counting makes about {share:.0%} of the variance of {scenario.species[0]} over "
+        "time. It lowers their correlations by that share, and can hide a pattern."
+    ] * bool(share >= _NOTED_SCATTER)

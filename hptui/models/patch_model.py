@@ -74,7 +74,8 @@ class PatchModel(ABC):
         viable = self.viable()
         self.never_drawn = tuple(np.flatnonzero(expected & ~viable).tolist())
         self.ended = bool(self.never_drawn and viable.sum() < 2)
-        names = " and ".join(np.array(layout.species)[partial])
+        *others, last = np.array(layout.species)[partial]
+        names = f"{', '.join(others)} and {last}" if others else last
         moment = f"generation {self.generation}" if self.generation else "the start"
         self.notes.append(
             f"The {names} were not whole at {moment}, so each patch's count was drawn, "

@@ -78,8 +78,14 @@ def _listing_read(name: str, reader: Listed, raw: Any, folder: Path, kind: Kind)
         if raw.keys() & {"table", "packed"}:
             source, raw = str(raw.get("source", "")), _stored_columns(raw)
         table = frames.columns_table(raw if isinstance(raw, Mapping) else {"": raw}, source or name)
-    else:
+    elif hasattr(raw, "columns"):
         table = frames.frame_table(raw, name)
+    else:
+        columns = "site, x and y" if reader.kind is Sites else "from, to and weight"
+        raise InputError(
+            f"{name} must be a file's name, a DataFrame or a dict, with the columns {columns}, "
+            f"not {shorten(raw)}"
+        )
     return networks.read_listing(kind, reader.kind, table, source)
 
 
@@ -110,6 +116,12 @@ def _file_read(
 ) -> Any:
     if isinstance(parameter.reader, Listed):
         return _listing_read(parameter.name, parameter.reader, raw, folder, kind)
+    species = species_of(kind.own) if parameter.name == "start" else ()
+    if parameter.takes_file and sites and not isinstance(raw, str | float | int | Grid):
+        from hptui.reading.networks import given_site_values
+
+        if grid := given_site_values(raw, parameter.name, sites, species):
+            return grid
     if parameter.takes_file and isinstance(raw, Mapping):
         return unpack_grid(raw)
     if parameter.takes_file and isinstance(raw, str | os.PathLike):
@@ -123,7 +135,6 @@ def _file_read(
 
             written = os.fspath(raw).strip()
             path = folder / os.path.expanduser(written)
-            species = species_of(kind.own) if parameter.name == "start" else ()
             by_name = partial(_by_name, sites=sites, wanted=species or [parameter.name])
             grid = read_grid(path, species, shapes, decimal, parameter.name == "mask", by_name)
             if len(grid.shape) == 3 and not species:
@@ -245,11 +256,18 @@ def description(name: str, value: Filed) -> str:
     return networks.description(name, value)
 
 
+def _is_new(value: Filed) -> bool:
+    """From a file or from Python, and not a preset's or a sidecar's copy of a file."""
+    return bool(value.origin) or (isinstance(value, Listing) and not value.source)
+
+
 def _overruled_columns(scenario: Scenario) -> list[str]:
     sites = scenario.sites
-    brought = scenario.site_values({"sites": sites}) if sites and sites.origin else {}
+    brought = scenario.site_values({"sites": sites}) if sites and _is_new(sites) else {}
+    table = sites and (sites.source or "the sites")
     return [
-        f"{name} is set for the whole scenario, so that column of {sites} is not used."
+        f"{name} is set for the whole scenario, so that column of {table} is not used; to use "
+        f"it, give that table as {name}."
         for name, value in brought.items()
         if isinstance(value, Grid) and value != scenario.values[name]
     ]
@@ -263,5 +281,9 @@ def grid_notes(scenario: Scenario, varied: Iterable[tuple[str, Filed]] = ()) -> 
         for name, value in now.in_use.items()
         if isinstance(value, Filed)
     }
-    read = [description(name, value) for name, value in (*named.values(), *varied) if value.origin]
+    read = [
+        description(name, value)
+        for name, value in (*named.values(), *varied)
+        if value.origin or (_is_new(value) and value.remarks)
+    ]
     return read + _overruled_columns(scenario)

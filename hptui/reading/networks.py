@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from hptui.errors import InputError, shorten
 from hptui.models.protocol import Floats
 from hptui.reading.columns import Header, find_header, key
 from hptui.reading.coordinates import find_coordinates
+from hptui.reading.frames import columns_table, frame_table
 from hptui.reading.labels import label, numbered, required_labels, some
 from hptui.reading.layout import Layout
 from hptui.reading.numbers import is_number
@@ -85,6 +86,8 @@ def _coordinates(table: Table) -> Any:
     try:
         return find_coordinates(table, Layout())
     except InputError as error:  # its remedies are options of correlate
+        if "--" not in str(error):
+            raise
         cause = str(error).partition("; ")[0].partition(": --x")[0]
         raise InputError(f"{cause}; call the two columns x and y, or lon and lat") from None
 
@@ -187,13 +190,49 @@ def read_site_values(table: Table, sites: Sites, wanted: Sequence[str]) -> Grid 
     numbers = list(map(sites.number_of, names))
     if None in numbers:
         row = numbers.index(None)
-        raise header.error(row, f"{sites.unknown(names[row])} (the sites are {sites})")
+        raise header.error(row, f"{sites.unknown(names[row])} {sites.whence}")
     _refuse_repeats(header, list(map(label, names)), lambda row: f"site {shorten(names[row])}")
     if lacking := sorted(set(range(sites.count)) - set(numbers)):
         raise InputError(f"{table.path} has no row for {some([sites.names[n] for n in lacking])}")
     layers: Floats = np.empty((len(columns), 1, sites.count))
     layers[:, 0, np.array(numbers)] = [_numbers(header, j, Real(-1e100, 1e100)) for j in columns]
     return Grid.of(layers if len(layers) > 1 else layers[0])
+
+
+def given_site_values(raw: Any, name: str, sites: Sites, species: Sequence[str]) -> Grid | None:
+    """From Python: values that carry their sites' names, or a start with a row per species.
+
+    None for anything else, which is then read in the order of the sites.
+    """
+    wanted = species or [name]
+    if isinstance(raw, Mapping) and (raw.keys() & {"values", "packed"}):  # a sidecar's copy
+        return None
+    if hasattr(raw, "columns"):
+        if not any(key(str(column)) in (*SITE, *PERHAPS_SITE) for column in raw.columns):
+            if _is_counted(raw.index, sites):
+                return None
+            raw = raw.rename_axis("site")
+        return read_site_values(frame_table(raw, name), sites, wanted)
+    if hasattr(raw, "items"):
+        if hasattr(raw, "index") and _is_counted(raw.index, sites):
+            return None
+        pairs = list(raw.items())
+        if not any(np.ndim(value) for _, value in pairs):
+            raw = {"site": [site for site, _ in pairs], wanted[0]: [value for _, value in pairs]}
+        if (grid := read_site_values(columns_table(raw, name), sites, wanted)) is None:
+            raise InputError(f"{name} needs a column called site")
+        return grid
+    if len(species) > 1 and getattr(raw, "shape", None) == (len(species), sites.count):
+        return Grid.of(raw[:, None])
+    return None
+
+
+def _is_counted(index: Any, sites: Sites) -> bool:
+    """Whether a pandas index is mere row numbers. Those from 0 up always are."""
+    if index.name is not None or index.dtype.kind not in "iu":
+        return False
+    from_zero = index.tolist() == list(range(len(index)))
+    return from_zero or any(sites.number_of(str(number)) is None for number in index)
 
 
 def description(name: str, listing: Listing) -> str:
@@ -203,4 +242,6 @@ def description(name: str, listing: Listing) -> str:
         facts += ", with great-circle distances in km" if listing.latlon else " on a plane"
         if listing.per_site:
             facts += f"; {', '.join(listing.per_site)} per site"
-    return f"Read {name} from {listing.source}: {'; '.join([facts, *listing.remarks])}."
+    return (
+        f"Read {name} from {listing.source or 'a table'}: {'; '.join([facts, *listing.remarks])}."
+    )

@@ -78,6 +78,10 @@ class Sites(Listing):
     def per_site(self) -> dict[str, list[float]]:
         return dict(list(self.columns.items())[3:])
 
+    @property
+    def whence(self) -> str:
+        return f"(the sites are {self.source})" if self.source else f"(there are {self})"
+
     @cached_property
     def _numbers(self) -> dict[str, int]:
         return {name_key(name): number for number, name in enumerate(self.names)}
@@ -112,8 +116,9 @@ def link_ends(links: Links, sites: Sites) -> tuple[list[int], list[int]]:
             for name in pair
             if numbers[name] is None
         )
-        remedy = "" if links.origin else "; give --links FILE, or --links none"
-        raise links.error(row, f"{sites.unknown(name)} (the sites are {sites}){remedy}")
+        inherited = links.source and not links.origin
+        remedy = "; give --links FILE, or --links none" if inherited else ""
+        raise links.error(row, f"{sites.unknown(name)} {sites.whence}{remedy}")
     return [numbers[name] for name in starts], [numbers[name] for name in ends]
 
 
@@ -160,4 +165,4 @@ class SiteName:
     @staticmethod
     def check(name: str, sites: Sites) -> None:
         if name not in _WORDS and sites.number_of(name) is None:
-            raise InputError(f"at has {sites.unknown(name)} (the sites are {sites})")
+            raise InputError(f"at has {sites.unknown(name)} {sites.whence}")

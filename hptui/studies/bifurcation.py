@@ -18,6 +18,7 @@ from hptui.scenarios.values import whole
 from hptui.simulation import Simulation
 from hptui.studies.design import Design, Vary, fingerprint
 from hptui.studies.engine import Engine, Progress, stop_if_cancelled
+from hptui.studies.idle import left_out_notes
 from hptui.studies.results import Report
 from hptui.studies.stability import is_aggregated
 from hptui.studies.study import FAILED, Finished, OnePerCombination, run_missing
@@ -29,6 +30,10 @@ _EXPONENT_STEPS = 4000
 _NUDGE = 1e-7
 _SHORT_CYCLE = 32
 _OUT_OF_RANGE = "formula-failed"
+_NO_EXPONENT = (
+    "Whole animals cannot be nudged by a little, so lyapunov is empty; the points are counts "
+    "that chance has scattered, not an attractor."
+)
 
 
 @dataclass(frozen=True)
@@ -114,7 +119,9 @@ def _complete_rows(task: _Task) -> list[list[Any]]:
         points = simulation.advance(task.samples)[:, simulation.layout.totals]
     except DensityError:
         return [[*blanks, "complete", None, _OUT_OF_RANGE]]
-    exponent = None if simulation.ended else _parting_rate(simulation)
+    exponent = (
+        None if simulation.ended or task.scenario.counts_animals else _parting_rate(simulation)
+    )
     if simulation.ended:
         return [[*blanks, "complete", None, simulation.outcome]]
     outcome = _who(task.scenario.species, points[-1]) if simulation.lost else "persists"
@@ -182,6 +189,11 @@ class Bifurcation(OnePerCombination):
         first, *_ = map(self._task, range(design.size))  # refuses an impossible value now
         if not first.complete:
             aggregated_model(first.scenario)
+        self.caveats: Sequence[str] = (
+            [_NO_EXPONENT] * scenario.counts_animals
+            if first.complete
+            else left_out_notes(scenario, "the complete model includes")
+        )
         self.capacity = design.size
         self.fingerprint = fingerprint(design, self.command, *self.options.values())
 
@@ -219,4 +231,6 @@ class Bifurcation(OnePerCombination):
         notes = [f"At {lost} of {design.size} values a species {causes}."] if lost else []
         notes += [] if self.options["complete"] else baseline_notes(scenario.values)
         panels = _panels(design.axes[0].label, rows, self._model, scenario.species)
+        if self.options["complete"] and scenario.counts_animals:
+            panels = [replace(panels[0], title="Counts of the complete model")]
         return Report(self._header, rows, panels, notes)

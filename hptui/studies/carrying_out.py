@@ -207,7 +207,7 @@ def carried_out(
     with contextlib.ExitStack() as stack:
         if out is None or is_device(out):
             out = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "study.csv"
-        notes: list[str] = []
+        notes = list(study.caveats)
         earlier, path = _earlier(study, out, claim.force, notes), beside(out, ".journal")
         if not out.exists():
             claim.require_new(*(table_path(out, name) for name in study.table_names))

@@ -28,6 +28,7 @@ from hptui.analysis.pattern import (
 from hptui.analysis.synchrony import DIVERGED
 from hptui.errors import InputError, shorten, unknown
 from hptui.machine import cores, require_memory
+from hptui.models.counts import scatter_notes
 from hptui.models.geography import places_of
 from hptui.models.protocol import Flags, Floats
 from hptui.reading.series import FieldData
@@ -300,8 +301,10 @@ def correlate_run(
     until = scenario.steps(generations)
     chosen_species(settings.species, scenario.species)
     simulation = Simulation(scenario, cores(), distances=False)
-    result = correlate_frames(window_frames(simulation, until, window), simulation, settings)
+    frames = window_frames(simulation, until, window)
+    result = correlate_frames(frames, simulation, settings)
     result.place_on_map(scenario)
+    result.warnings += [] if frames is None else scatter_notes(simulation.current, frames[0])
     window = whole("window", window, 3, 10**7)
     result.stretch = f"generations {max(until - window, 0) + 1:,}–{until:,}"
     if result.curves and window > until:

@@ -28,6 +28,7 @@ from hptui.errors import ConvergenceError
 from hptui.models.protocol import Aggregated, Floats
 from hptui.scenarios.kinds import baseline_notes
 from hptui.scenarios.scenario import Scenario
+from hptui.studies.idle import left_out_notes
 from hptui.studies.results import Report
 
 _ORBIT = 20_000, 200_000  # transient and samples
@@ -47,8 +48,8 @@ def _uniform_state(
     if not ripples.has_uniform_state(scenario):
         return (
             facts,
-            f"{exponent} Edges, habitat, weather, choosiness or unequal distances rule out "
-            "the test of the uniform state.",
+            f"{exponent} Edges, habitat, weather, whole animals, choosiness or unequal distances "
+            "rule out the test of the uniform state.",
         )
     rate = ripples.fastest_ripple(scenario, twin.jacobians(orbit))
     facts |= {"ripple_growth": rate, "uniform_stable": rate < 0}
@@ -114,7 +115,7 @@ def equilibria_report(scenario: Scenario) -> Report:
         notes.append(f"Alone, {species[index]} exactly replace themselves at any density.")
     if any(cmath.isinf(point.eigenvalues[0]) for point in points):
         notes.append("An empty eigenvalue is infinite: a formula has no finite slope there.")
-    notes += baseline_notes(scenario.values)
+    notes += baseline_notes(scenario.values) + left_out_notes(scenario)
 
     series: list[Series] = []
     shared: dict[str, Any] = {}

@@ -46,6 +46,13 @@ def sources_of_chance(scenario: Scenario) -> str:
     return f"runs would differ with {'at = random, ' * movable}{others}"
 
 
+def left_out_notes(scenario: Scenario, remedy: str = "run and sweep include") -> list[str]:
+    """For a result that rests on equations with no chance in them."""
+    kinds = {"whole animals": scenario.counts_animals, "weather": scenario.values.get("noise")}
+    names = " and ".join(name for name, present in kinds.items() if present)
+    return [f"This result leaves chance out; {remedy} {names}."] * bool(names)
+
+
 def _variants(scenario: Scenario, vary: Vary) -> list[Scenario]:
     """The scenario under each varied value alone, and under the last of every parameter."""
     axes = [read_axis(scenario, name, values) for name, values in vary.items()]

@@ -1,14 +1,22 @@
 """A sweep's times to extinction: their medians, and survival curves."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from hptui.analysis import synchrony
+from hptui.analysis.shares import wilson_interval
 from hptui.analysis.survival import Lifetimes, survival_of
 from hptui.drawing.panels import CYCLE, Chart, Series
 from hptui.studies.study import Row
 
+CHANCE_COLUMNS = (
+    "runs", "persisted", "chance", "chance_low", "chance_high",
+    "median_lifetime", "median_low", "median_high",
+)  # fmt: skip
+CURVE_COLUMNS = ("time", "surviving", "surviving_low", "surviving_high")
 _MOST_STEPS = 2000  # of a drawn curve
 
 
@@ -17,6 +25,24 @@ def lifetime(row: Row, horizon: float) -> tuple[float, bool]:
     if row["ended_at"] is None:
         return horizon, False
     return row["ended_at"], row["outcome"] != synchrony.DIVERGED
+
+
+def persistence_rows(
+    runs: Sequence[Row], horizon: float, drawn: bool
+) -> tuple[list[Any], list[list[Any]]]:
+    """A row of `CHANCE_COLUMNS` and those of `CURVE_COLUMNS`. Only `drawn` runs have limits."""
+    if not runs:
+        return [0, 0, *[None] * 6], []
+    persisted = sum(run["ended_at"] is None for run in runs)
+    survival = survival_of(Counter(lifetime(run, horizon) for run in runs))
+
+    def limited(value: Any, *limits: Any) -> list[Any]:
+        return [value, *(limits if drawn else (None, None))]
+
+    chance = limited(persisted / len(runs), *wilson_interval(persisted, len(runs)))
+    steps = zip(survival.times, survival.share, survival.low, survival.high, strict=True)
+    curve = [[time, *limited(*shares)] for time, *shares in steps]
+    return [len(runs), persisted, *chance, *limited(*survival.median())], curve
 
 
 def median_text(lifetimes: Lifetimes, drawn: bool) -> str:

@@ -53,8 +53,8 @@ def _theory(exponent: float | None, rate: float, exact: bool) -> tuple[int | Non
     caveat = (
         "A large disturbance may last even then."
         if exact
-        else "That holds for sites and species that are alike, with no weather or choosiness, and "
-        "these are not."
+        else "That holds for sites and species that are alike, with no weather, whole animals or "
+        "choosiness, which is not so here."
     )
     shown = round(exponent, 4) + 0.0
     return k, f"With a Lyapunov exponent of {shown:g}, linear theory says {answer}. {caveat}"

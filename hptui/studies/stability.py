@@ -10,12 +10,13 @@ import numpy as np
 from hptui.analysis.equilibria import FATES, aggregated_model
 from hptui.drawing.panels import Heatmap, Panel
 from hptui.errors import InputError, explain
-from hptui.scenarios.kinds import baseline_notes
+from hptui.scenarios.kinds import baseline_notes, boundary_of
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import whole
 from hptui.studies.cells import UNSOLVED, Chunker, solve
-from hptui.studies.design import Design, Vary, fingerprint
+from hptui.studies.design import Axis, Design, Vary, fingerprint
 from hptui.studies.engine import Engine, Progress
+from hptui.studies.idle import left_out_notes
 from hptui.studies.results import Report
 from hptui.studies.study import FAILED, Finished, OnePerCombination
 from hptui.writing.journal import Journal, Result
@@ -46,12 +47,16 @@ _NOT_AGGREGATED = {
 
 def is_aggregated(design: Design) -> bool:
     """Whether every varied parameter is one of the aggregated model's."""
-    own = design.scenario.kind.own
-    return all(
-        (own is not None and axis.name in own.constants)
-        or not (axis.name in _NOT_AGGREGATED or axis.parameter.of_species)
-        for axis in design.axes
-    )
+    scenario, own = design.scenario, design.scenario.kind.own
+
+    def acts(axis: Axis) -> bool:
+        if own is not None and axis.name in own.constants:
+            return True
+        if axis.name.partition("-")[0] == "distance":  # only where it shapes the fast equilibrium
+            return bool(scenario.sites) or boundary_of(scenario.values) == "redistributing"
+        return not (axis.name in _NOT_AGGREGATED or axis.parameter.of_species)
+
+    return all(map(acts, design.axes))
 
 
 def _map(design: Design, title: str, codes: list[float], names: tuple[str, ...]) -> Heatmap:
@@ -86,6 +91,7 @@ class Stability(OnePerCombination):
             np.clip(_PATCH_STEPS_PER_CHUNK / (twin.cost * self._steps), *_CHUNK_SIZES)
         )
         self.capacity, self.options = design.size, {"generations": self._steps}
+        self.caveats: Sequence[str] = left_out_notes(scenario)
         self.fingerprint = fingerprint(design, self.command, self._steps)
 
     def execute(self, journal: Journal, engine: Engine, progress: Progress) -> None:

@@ -63,6 +63,7 @@ class Study(Protocol):
     fingerprint: str
     capacity: int  # runs are numbered below this
     table_names: tuple[str, ...]
+    caveats: Sequence[str]  # said whenever it is finished
 
     def execute(self, journal: Journal, engine: Engine, progress: Progress) -> None: ...
 

@@ -44,6 +44,9 @@ class Sweep:
         )
         counts = trial.count_columns(scenario.species) if self._counted else ()
         self._measured = [*trial.columns(scenario.species), *patterns, *counts, "error"]
+        self.caveats: Sequence[str] = [
+            "Chance in counting lowers the correlations of whole animals, and can hide a pattern."
+        ] * (correlate and self._counted)
         self.horizon = scenario.time_of(steps)
         self._header = self.design.header(["replicate", "seed", *self._measured])
         self.capacity = self.design.size * replicates

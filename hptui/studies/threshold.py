@@ -96,6 +96,7 @@ class Threshold:
     command = "threshold"
     growing: tuple[str, ...] = ("packs", "patches", "spirals", "max_k", "confirm")
     table_names: tuple[str, ...] = (MAIN, EVIDENCE, RUNS)
+    caveats: Sequence[str] = ()
 
     def __init__(self, scenario: Scenario, vary: Vary, protocol: Protocol) -> None:
         if scenario.kind.limit != "threshold":
@@ -213,9 +214,23 @@ class Threshold:
             remarks.append("one patch alone does not cycle, so the spiral starts were random")
         elif self.protocol.spirals and journal[first_spiral]["synchronised_at"] == 0:
             remarks.append(f"no spiral lasts on this {scenario.model}, so none was tried")
+        if scenario.counts_animals:
+            remarks += self._chance_remarks(combination, passed, journal)
         if self.protocol.generations <= HOLD:
             remarks.append(f"synchrony must hold for {HOLD} generations, so the runs are too short")
         return [threshold, monotone, max(passed), "; ".join(filter(None, remarks))]
+
+    def _chance_remarks(
+        self, combination: int, passed: Mapping[int, bool], journal: Journal
+    ) -> list[str]:
+        """A run that dies out fails the test too, which a larger k may never mend."""
+        k = max((k for k in passed if not passed[k]), default=1)
+        outcomes = [journal[number]["outcome"] for number in self._numbers(combination, k)]
+        ended = sum(outcome not in (SYNCHRONISED, PATTERNED) for outcome in outcomes)
+        return [
+            *[f"{ended} of {len(outcomes)} runs ended early at k = {k}"] * bool(ended),
+            "whole animals keep parting the patches, so the answer depends on numbers and luck",
+        ]
 
     def evidence(self, combination: int, journal: Journal) -> Iterator[list[Any]]:
         """Per k, a row for each type of start and one for all, from the runs finished so far."""

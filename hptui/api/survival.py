@@ -1,0 +1,45 @@
+"""A sweep's chances of persisting, and its survival curves, as tables."""
+
+from typing import Any
+
+import numpy as np
+
+from hptui.api.runs import Source, Table, scenario
+from hptui.api.tables import sweep
+from hptui.errors import InputError
+from hptui.studies.design import Vary
+from hptui.studies.lifetimes import CHANCE_COLUMNS, CURVE_COLUMNS, persistence_rows
+from hptui.studies.sweep import Sweep
+
+
+def persistence(
+    source: Source, vary: Vary, generations: int | None = None, **options: Any
+) -> tuple[Table, Table]:
+    """Each combination's chance of persisting, and its survival curve, with 95% limits.
+
+    The arguments are those of `sweep`. A finished sweep in `out` is read, and not run again.
+    """
+    runs, chosen = sweep(source, vary, generations, **options), scenario(source)
+    steps = chosen.steps(generations, options.get("time"))
+    study = Sweep(chosen, vary, steps, options.get("replicates", 1))
+    if taken := {*CHANCE_COLUMNS, *CURVE_COLUMNS}.intersection(study.design.columns):
+        raise InputError(f"{taken.pop()} names a column of the result; give it another name")
+    chances, curves = [], []
+    for combination, first in enumerate(range(0, study.capacity, study.replicates)):
+        drawn = study.is_random(combination)
+        own = slice(first, first + (study.replicates if drawn else 1))
+        ends = zip(runs["outcome"][own], runs["ended_at"][own], strict=True)
+        rows = [{"outcome": o, "ended_at": None if np.isnan(at) else at} for o, at in ends if o]
+        chance, curve = persistence_rows(rows, study.horizon, drawn)
+        chances.append([first, *chance])
+        curves += ([first, *step] for step in curve)
+
+    def table(names: tuple[str, ...], rows: list[list[Any]]) -> Table:
+        firsts, *columns = np.array(rows, dtype=float).reshape(-1, len(names) + 1).T
+        varied = {name: runs[name][firsts.astype(int)] for name in study.design.columns}
+        return varied | {
+            name: column.astype(int) if name in ("runs", "persisted") else column
+            for name, column in zip(names, columns, strict=True)
+        }
+
+    return table(CHANCE_COLUMNS, chances), table(CURVE_COLUMNS, curves)

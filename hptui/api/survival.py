@@ -24,7 +24,7 @@ def persistence(
     study = Sweep(chosen, vary, steps, options.get("replicates", 1))
     if taken := {*CHANCE_COLUMNS, *CURVE_COLUMNS}.intersection(study.design.columns):
         raise InputError(f"{taken.pop()} names a column of the result; give it another name")
-    chances, curves = [], []
+    chances, curves = [], list[list[Any]]()
     for combination, first in enumerate(range(0, study.capacity, study.replicates)):
         drawn = study.is_random(combination)
         own = slice(first, first + (study.replicates if drawn else 1))

@@ -28,7 +28,10 @@ def assert_alike(text, name):
 
 @pytest.mark.parametrize(
     ("model", "length"),
-    [*((name, "-n 12") for name in ("lattice", "chain", "own", "map")), ("refuge", "--time 1.2")],
+    [
+        *((name, "-n 12") for name in ("lattice", "chain", "own", "map", "network", "counts")),
+        ("refuge", "--time 1.2"),
+    ],
 )
 def test_sidecars_and_checkpoints(model, length):
     assert_alike(cli(f"run {model}.csv.toml").stdout, f"{model}.csv")
@@ -47,3 +50,12 @@ def test_a_journal_that_holds_its_scenario():
     done = cli("sweep failed.csv.journal --out failed.csv", status=1)
     assert "2 already done" in done.stderr
     assert_alike(Path("failed.csv").read_text(), "stored.csv")
+
+
+def test_a_sweep_of_whole_animals_goes_on_from_its_journal_and_grows_from_its_table():
+    assert "3 already done" in cli("sweep stopped.csv.journal --out stopped.csv").stderr
+    stored = Path("lifetimes.csv").read_text()
+    assert_alike(Path("stopped.csv").read_text(), "lifetimes.csv")
+    grown = cli("sweep lifetimes.csv.toml --replicates 3 --out lifetimes.csv")
+    assert "6 already done" in grown.stderr
+    assert set(stored.splitlines()) < set(Path("lifetimes.csv").read_text().splitlines())

@@ -51,7 +51,8 @@ def _notes(scenario: Scenario, tables: Tables) -> list[str]:
     notes = baseline_notes(scenario.values)
     if tables.obstacle:
         notes = [no_twin(tables.obstacle)]
-    if len(tables.patches.counts) > 1:
+    by_correlation = scenario["noise"] and scenario.values["threshold"] == AUTO
+    if len(tables.patches.counts) > 1 and not by_correlation:
         notes.append(
             "Patches differ even at the fast equilibrium, so synchrony is judged by the departure "
             "from that profile, not by V."

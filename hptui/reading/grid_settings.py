@@ -131,6 +131,7 @@ def _file_read(
         except InputError:
             if not looks_like_file(text, folder):
                 raise
+            from hptui.reading.exports import npz_sites
             from hptui.reading.grids import read_grid
 
             written = os.fspath(raw).strip()
@@ -141,6 +142,8 @@ def _file_read(
                 raise InputError(
                     f"{path} has {grid.shape[0]} layers, but {parameter.name} takes one"
                 ) from None
+            if sites and path.suffix.lower() == ".npz" and (listed := npz_sites(path)):
+                grid = sites.gathered(parameter.name, grid, listed[0])
             return replace(grid, source=written, origin=os.path.abspath(path))
     return raw
 
@@ -262,14 +265,13 @@ def _is_new(value: Filed) -> bool:
 
 
 def _overruled_columns(scenario: Scenario) -> list[str]:
-    sites = scenario.sites
-    brought = scenario.site_values({"sites": sites}) if sites and _is_new(sites) else {}
-    table = sites and (sites.source or "the sites")
+    if not (scenario.sites and _is_new(scenario.sites)):
+        return []
+    table = scenario.sites.source or "the sites"
     return [
         f"{name} is set for the whole scenario, so that column of {table} is not used; to use "
         f"it, give that table as {name}."
-        for name, value in brought.items()
-        if isinstance(value, Grid) and value != scenario.values[name]
+        for name in scenario.overruled_columns
     ]
 
 
@@ -286,4 +288,4 @@ def grid_notes(scenario: Scenario, varied: Iterable[tuple[str, Filed]] = ()) -> 
         for name, value in (*named.values(), *varied)
         if value.origin or (_is_new(value) and value.remarks)
     ]
-    return read + _overruled_columns(scenario)
+    return list(dict.fromkeys(read)) + _overruled_columns(scenario)

@@ -116,22 +116,35 @@ class Scenario:
         return {}
 
     def site_values(self, settings: Values) -> dict[str, Any]:
-        """What new sites among checked settings bring: their columns, and an end to the old."""
+        """What new sites among checked settings bring: their columns, in place of the old ones'.
+
+        Any other value per site goes with its site's name.
+        """
         if "sites" not in settings:
             return {}
+        assert self.sites is not None
         kind = kind_of(self.model, settings.get(EQUATIONS, self.kind.own))
         sites: Sites = settings["sites"]
-        values = {
-            name: float(old.array().mean()) if kind.defaults[name] is None else kind.defaults[name]
-            for name, old in self.values.items()
-            if isinstance(old, Grid) and name in kind.by_name
-        }
-        columns = {kind.by_name[n]: c for n, c in sites.per_site.items() if n in kind.by_name}
-        for parameter in sorted(columns, key=lambda parameter: not parameter.sets):
-            if isinstance(parameter.reader, PerPatch):
-                grid = Grid.of(columns[parameter], f"{parameter.name} of {sites}")
-                values |= dict.fromkeys(parameter.sets or [parameter.name], parameter.read(grid))
+        values, leaving = site_columns(kind, sites), site_columns(self.kind, self.sites)
+        for name, old in self.values.items():
+            if (
+                not isinstance(old, Grid)
+                or name not in kind.by_name
+                or name in values | {**settings}
+            ):
+                continue
+            if old == leaving.get(name):
+                default = kind.defaults[name]
+                values[name] = float(old.array().mean()) if default is None else default
+            else:
+                values[name] = sites.gathered(name, old, self.sites.names)
         return values
+
+    @property
+    def overruled_columns(self) -> list[str]:
+        """The parameters that the sites have a column for, but that were set otherwise."""
+        columns = site_columns(self.kind, self.sites) if self.sites else {}
+        return [name for name, value in columns.items() if value != self.values[name]]
 
     def require_effect(self, name: str) -> None:
         only = self.kind.by_name[name].only
@@ -184,6 +197,17 @@ class Scenario:
         if abs(steps - round(steps)) > 1e-9 * max(steps, 1):
             raise InputError(f"time {shorten(given)} is not a multiple of dt, which is {step:g}")
         return round(steps)
+
+
+def site_columns(kind: Kind, sites: Sites) -> dict[str, Any]:
+    """The values that the table of sites gives; `mu-host` wins over `mu`."""
+    values: dict[str, Any] = {}
+    columns = {kind.by_name[n]: c for n, c in sites.per_site.items() if n in kind.by_name}
+    for parameter in sorted(columns, key=lambda parameter: not parameter.sets):
+        if isinstance(parameter.reader, PerPatch):
+            grid = Grid.of(columns[parameter], f"{parameter.name} of {sites}")
+            values |= dict.fromkeys(parameter.sets or [parameter.name], parameter.read(grid))
+    return values
 
 
 def rule_of(scenario: Scenario) -> Rule:

@@ -4,13 +4,13 @@ import csv
 import functools
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from hptui.errors import InputError, shorten, unknown
-from hptui.scenarios.values import Filed, canonical, tidy
+from hptui.scenarios.values import Filed, Grid, canonical, tidy
 
 _WORDS = ("auto", "centre", "random")
 
@@ -88,6 +88,20 @@ class Sites(Listing):
 
     def number_of(self, name: str) -> int | None:
         return self._numbers.get(name_key(name))
+
+    def gathered(self, name: str, grid: Grid, names: Sequence[str]) -> Grid:
+        """A parameter's values at the sites with these `names`, in the order of these sites."""
+        known = {name_key(site): number for number, site in enumerate(names)}
+        if grid.shape[-2:] != (1, len(names)):
+            raise InputError(f"{name} needs one value for each of {len(names):,} sites")
+        for site in self.names:
+            if name_key(site) not in known:
+                raise InputError(
+                    f"{name} has a value per site, but none for {shorten(site)} {self.whence}; "
+                    f"give another {name}"
+                )
+        picked = Grid.of(grid.array()[..., [known[name_key(site)] for site in self.names]])
+        return replace(grid, shape=picked.shape, data=picked.data)
 
     def unknown(self, name: str) -> str:
         if self.count > 2000:

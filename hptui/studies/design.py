@@ -14,7 +14,7 @@ from hptui.scenarios.events import Edit
 from hptui.scenarios.parameters import WAKING, Parameter
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.species import EQUATIONS
-from hptui.scenarios.values import Filed, Place, show, tidy
+from hptui.scenarios.values import Filed, Grid, Place, show, tidy
 
 MOST_VALUES, MOST_RUNS = 100_000, 10_000_000
 Vary = Mapping[str, str | Iterable[Any]]
@@ -150,6 +150,8 @@ class Design:
         self.size = math.prod(len(axis.values) for axis in self.axes)
         if self.size * runs_each > MOST_RUNS:
             raise InputError(f"that is {self.size * runs_each:,} runs; the limit is {MOST_RUNS:,}")
+        if "sites" in self.names:
+            self._require_values_at_all_sites()
 
     @property
     def columns(self) -> list[str]:
@@ -213,7 +215,26 @@ class Design:
         given = {
             name: value for axis, value in pairs for name in axis.parameter.sets or [axis.name]
         }
-        return self.scenario.site_values(given) | given
+        return self._with_site_values(given) if "sites" in given else given
+
+    def _with_site_values(self, given: dict[str, Any]) -> dict[str, Any]:
+        """What overrules a column of the scenario's own sites overrules that of these too."""
+        base, sites = self.scenario, given["sites"]
+        kept = {name: base.values[name] for name in base.overruled_columns} | given
+        for name, value in kept.items():
+            if isinstance(value, Grid):
+                kept[name] = sites.gathered(name, value, base["sites"].names)
+        return base.site_values(kept) | kept
+
+    def _require_values_at_all_sites(self) -> None:
+        """Tables were joined to the scenario's own sites, and the varied ones may be others."""
+        position = self.names.index("sites")
+        stride = math.prod(len(axis.values) for axis in self.axes[position + 1 :])
+        for number, sites in enumerate(self.axes[position].values):
+            self.settings(number * stride)
+            for axis in self.axes:
+                for grid in (value for value in axis.values if isinstance(value, Grid)):
+                    sites.gathered(axis.name, grid, self.scenario["sites"].names)
 
     def require_a_valid_one(self, complete: bool = True) -> None:
         """A few impossible combinations fail on their own, but nothing else is bad input."""

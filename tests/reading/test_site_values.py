@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import hptui
+from tests.conftest import cli
 
 SITES = {"site": list("abcd"), "x": [0, 1, 2, 3.5], "y": [0, 1, 0, 1]}
 BACKWARDS = pd.Series([40, 30, 20, 10.0], index=list("dcba"))
@@ -78,3 +79,47 @@ def test_an_own_constant_takes_its_column_from_the_table_of_sites():
     run = hptui.run("own.toml", 60)
     np.testing.assert_allclose(run.moths_fields.ravel(), [10, 20, 30, 40])
     assert "not used" not in " ".join(run.notes)
+
+
+REVERSED = {name: column[::-1] for name, column in SITES.items()}
+RESTING = {"mu": 0, "r": 1, "parasitoids": 0}  # so each site settles at its capacity
+
+
+def test_other_sites_keep_values_by_name_but_not_the_old_columns():
+    old = network(sites={**SITES, "r": [1, 2, 1, 2]}, capacity=BACKWARDS)
+    new = hptui.scenario(old, sites=REVERSED)
+    assert new["capacity"].array().tolist() == [[40, 30, 20, 10]] and new["r"] == 2.6
+    others = {**SITES, "site": list("abcz")}
+    with pytest.raises(hptui.InputError, match="capacity has a value per site, but none for 'z'"):
+        hptui.scenario(old, sites=others)
+    with pytest.raises(hptui.InputError, match="none for 'z'"):
+        hptui.sweep(old, {"sites": [SITES, others], "k": [1, 2]}, 1)
+    assert hptui.scenario(old, sites=others, capacity=9)["capacity"] == 9
+
+
+def test_varied_sites_keep_what_was_set():
+    def totals(base, **vary):
+        fewer = {name: column[:2] for name, column in columned.items()}
+        return hptui.sweep(base, {"sites": [columned, fewer], **vary}, 60, jobs=1)["mean_hosts"]
+
+    columned = {**REVERSED, "capacity": [1, 2, 3, 4]}
+    for values, vary, expected in (
+        ({}, {}, [10, 3]),
+        ({"capacity": 50}, {}, [200, 100]),
+        ({"capacity": BACKWARDS}, {}, [100, 70]),
+        ({}, {"capacity": [BACKWARDS]}, [100, 70]),
+    ):
+        base = network(sites={**SITES, "capacity": [4, 3, 2, 1]}, **RESTING, **values)
+        np.testing.assert_allclose(totals(base, **vary), expected)
+
+
+def test_an_npz_start_goes_by_name():
+    pd.DataFrame({**SITES, "hosts": [1, 2, 3, 4]}).to_csv("sites.csv", index=False)
+    cli("run islands --sites sites.csv --start uniform -n 0 --fields first.npz")
+    run = hptui.run(network(sites=REVERSED, start="first.npz"), 0)
+    assert run.host_fields.ravel().tolist() == [4, 3, 2, 1]
+
+
+def test_no_note_names_the_departure_where_correlation_is_judged():
+    assert "departure" in " ".join(hptui.run(network(), 0).notes)
+    assert "departure" not in " ".join(hptui.run(network(noise=0.1), 0).notes)

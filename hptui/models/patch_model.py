@@ -7,7 +7,8 @@ import numpy as np
 
 from hptui.errors import shorten
 from hptui.kernels.aggregated import ENDED, FAULT, LOST
-from hptui.models import starts
+from hptui.kernels.poisson import Chance
+from hptui.models import counts, starts
 from hptui.models.aggregated_map import AggregatedMap
 from hptui.models.protocol import Flags, Floats, State, fresh_record
 from hptui.models.records import layout_of
@@ -38,8 +39,10 @@ class PatchModel(ABC):
         self.generation = state.generation if state else 0
         self.ended = False
         self.fault: str | None = None
-        self.notes: list[str] = []
         self._weather = Weather(scenario) if scenario["noise"] else None
+        self.notes: list[str] = self._weather.notes() if self._weather else []
+        self._chance = counts.chance_for(scenario)
+        self.never_drawn: tuple[int, ...] = ()
 
     @abstractmethod
     def fields(self) -> Floats: ...
@@ -56,6 +59,26 @@ class PatchModel(ABC):
         if math.isnan(self.record[0]):
             self._measure()
             self.record[self.layout.twin] = self.record[self.layout.totals]
+        if self._chance and (partial := (self.fields() % 1).any(axis=(1, 2))).any():
+            self._make_whole(self._chance, np.asarray(partial))
+
+    def _make_whole(self, chance: Chance, partial: Flags) -> None:
+        """A species that the draw leaves without an animal is lost, and that may end the run."""
+        fields, layout, expected = self.fields(), self.layout, self.viable()
+        fields[partial] = counts.drawn(chance, fields, self.generation)[partial]
+        means = self.record.copy()
+        self._measure()
+        self.record[layout.departure :] = means[layout.departure :]
+        self.record[layout.twin] = self.record[layout.totals]
+        viable = self.viable()
+        self.never_drawn = tuple(np.flatnonzero(expected & ~viable).tolist())
+        self.ended = bool(self.never_drawn and viable.sum() < 2)
+        names = " and ".join(np.array(layout.species)[partial])
+        moment = f"generation {self.generation}" if self.generation else "the start"
+        self.notes.append(
+            f"The {names} were not whole at {moment}, so each patch's count was drawn, "
+            "with its density as the mean."
+        )
 
     def _describe_fault(self) -> str:
         fields = self.fields()

@@ -42,7 +42,10 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     return InputError(f"unknown {what} {shorten(name)}; {hint}")
 
 
+def clipped(text: str, length: int) -> str:
+    return text if len(text) <= length else text[: length - 3] + "..."
+
+
 def shorten(value: object) -> str:
     """A user's value, quoted and cut to fit a one-line message."""
-    text = repr(value)
-    return text if len(text) <= 70 else text[:67] + "..."
+    return clipped(repr(value), 70)

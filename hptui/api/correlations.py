@@ -1,8 +1,9 @@
 """Correlation functions of a run or of field data."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hptui.analysis.transforms import read_transforms
-from hptui.api.runs import Source, Table, scenario
+from hptui.api.messages import public, warn
+from hptui.api.progress import Meter, Shown
+from hptui.api.results import Summary, Table
+from hptui.api.runs import Source, scenario
+from hptui.drawing.correlogram import correlation_charts
 from hptui.errors import InputError
 from hptui.models.protocol import Floats
 from hptui.reading import layout
@@ -37,21 +42,32 @@ _GENERATIONS, _WINDOW, _NO_RESAMPLES = map(_DefaultNumber, (GENERATIONS, correla
 _HOSTS = _DefaultName("hosts")
 
 
-def _curves(result: correlation.Correlations) -> tuple[Table, dict[str, dict[str, Any]]]:
-    for warning in result.warnings:
-        warnings.warn(warning, stacklevel=3)
-    summary: dict[str, dict[str, Any]] = {}
+def _curves(
+    result: correlation.Correlations, compares: bool = False
+) -> tuple[Table, dict[str, dict[str, Any]]]:
+    warn(result.warnings)
+    summary = Summary()
     for function, statistic, value, lower, upper in result.summary():
         summary.setdefault(function, {})[statistic] = value
         if lower is not None:
             summary[function][f"{statistic}_limits"] = lower, upper
-    return {name: np.asarray(values) for name, values in result.columns().items()}, summary
+    table = Table({name: np.asarray(values) for name, values in result.columns().items()})
+    drawing = partial(correlation_charts, result.curves, result.unit, result.stretch, compares)
+    return table.drawing(drawing), summary
 
 
+def _carried_out(request: Request, progress: Shown) -> correlation.Correlations:
+    with Meter(progress) as meter:
+        draws, pairs, steps = map(meter.of, ("resamples", "blocks of pairs", "generations"))
+        return request.carry_out(draws, pair_progress=pairs, run_progress=steps)
+
+
+@public
 def correlate(
     source: Source,
     generations: int = _GENERATIONS,
     *,
+    progress: Shown = None,
     window: int = _WINDOW,
     species: str = _HOSTS,
     estimator: str | None = None,
@@ -82,9 +98,10 @@ def correlate(
     stored, unusable = stored_options(loaded)
     files = loaded.data_files
     options = Options(**arguments | stored | given)
-    result = Request(loaded, options, *map(files.get, ("data", "cross", "sites"))).carry_out()
+    request = Request(loaded, options, *map(files.get, ("data", "cross", "sites")))
+    result = _carried_out(request, progress)
     result.warnings += unusable + loaded.changes() + ([] if files else idle_notes(loaded.scenario))
-    return _curves(result)
+    return _curves(result, request.compares)
 
 
 def _table(given: Any, name: str) -> layout.Source | None:
@@ -105,10 +122,12 @@ def _joined(given: Any) -> str | None:
     return ",".join(_texts(given)) or None
 
 
+@public
 def correlate_table(
     data: Any,
     cross: Any = None,
     *,
+    progress: Shown = None,
     sites: Any = None,
     model: Source | None = None,
     site: str | None = None,
@@ -153,7 +172,8 @@ def correlate_table(
         if not loaded.scenario.sites:
             raise InputError("model must be a network, whose sites the data name")
     tables = _table(data, "data"), _table(cross, "cross"), _table(sites, "sites")
-    return _curves(Request(loaded, options, *tables).carry_out())
+    request = Request(loaded, options, *tables)
+    return _curves(_carried_out(request, progress), request.compares)
 
 
 def _floats(values: Any) -> Floats:
@@ -161,12 +181,14 @@ def _floats(values: Any) -> Floats:
     return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
 
 
+@public
 def correlate_sites(
     x: ArrayLike,
     y: ArrayLike,
     values: ArrayLike,
     cross: ArrayLike | None = None,
     *,
+    progress: Shown = None,
     latlon: bool = False,
     estimator: str = "pearson",
     df: float | None = None,
@@ -201,6 +223,9 @@ def correlate_sites(
         transform=read_transforms(_joined(transform)),
         min_overlap=min_overlap,
     )
-    result = correlate_data(first, next(iter(second), None), settings)
+    with Meter(progress) as meter:
+        stages = meter.of("resamples"), meter.of("blocks of pairs")
+        watched = replace(settings, progress=stages[0], pair_progress=stages[1])
+        result = correlate_data(first, next(iter(second), None), watched)
     result.warnings += correlation.idle_draws(result, settings, bool(resample), field_data=True)
     return _curves(result)

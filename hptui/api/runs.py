@@ -1,13 +1,19 @@
 """Scenarios, and single runs."""
 
-import os
-import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hptui.analysis.history import History
+from hptui.api.messages import in_python, public, warn
+from hptui.api.progress import Meter, Shown
+from hptui.api.results import FilePath, Table, aligned, brief, drawn
+from hptui.drawing.panels import Panel
+from hptui.drawing.run_story import Story, run_panels
 from hptui.errors import DensityError, InputError
 from hptui.machine import cores, require_memory
 from hptui.models.protocol import Floats
@@ -16,12 +22,15 @@ from hptui.reading.grid_settings import grid_notes
 from hptui.reading.scenario_files import NO_MODEL, Loaded, load_scenario
 from hptui.scenarios.scenario import Scenario, blank
 from hptui.scenarios.species import BUILT_IN
-from hptui.simulation import Simulation
+from hptui.scenarios.values import whole
+from hptui.simulation import Saved, Simulation
 from hptui.studies.design import expand
+from hptui.studies.engine import MOST_JOBS
 from hptui.studies.idle import idle_notes, start_notes
 
-Table = dict[str, NDArray[Any]]
-FilePath = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 Source = Scenario | FilePath
 
 
@@ -55,6 +64,23 @@ class Run:
     fields: dict[str, Floats] = field(default_factory=dict, repr=False)
     lost: dict[str, int] = field(default_factory=dict)  # the step at which each was
 
+    def __repr__(self) -> str:
+        at = self.synchronised_at
+        verdict = (self.outcome or "failed") + ("" if at is None else f" at {at:,.12g}")
+        facts = [("scenario", repr(self.scenario).removeprefix("<Scenario: ")[:-1])]
+        facts += [(name, f"{brief(v[0])} to {brief(v[-1])}") for name, v in self.totals.items()]
+        facts += [("fields", f"{len(self.field_generations):,} kept")]
+        facts += [("notes", f"{len(self.notes)} to read")] * bool(self.notes)
+        heading = f"<Run to {self.scenario.kind.clock} {self.time[-1]:,.12g}: {verdict}"
+        return "\n".join([heading, *aligned(facts)]) + ">"
+
+    @public
+    def figure(self, path: FilePath | None = None, *, force: bool = False) -> "Figure":
+        """The matplotlib figure of `hptui run --plot`, saved too if there is a `path`."""
+        if not self.outcome:
+            raise InputError("a run whose formula failed has no figure")
+        return drawn(vars(self).get("_drawing"), path, force)
+
     def __getattr__(self, name: str) -> Floats:
         for table, form in (
             ("totals", "{}"),
@@ -74,6 +100,7 @@ class _LeftOut(str):
 _NO_SOURCE = _LeftOut("spiral")
 
 
+@public
 def scenario(source: Source = _NO_SOURCE, /, **parameters: Any) -> Scenario:
     """A preset, a TOML file or another scenario, with some parameters changed.
 
@@ -87,7 +114,7 @@ def scenario(source: Source = _NO_SOURCE, /, **parameters: Any) -> Scenario:
         Loaded.of(source) if isinstance(source, Scenario) else load_scenario(source, parameters)
     )
     if loaded.lacks_model:
-        warnings.warn(f"{source} {NO_MODEL}", stacklevel=2)
+        warn([f"{source} {NO_MODEL}"])
     base = loaded.scenario
     if source is _NO_SOURCE and "species" in parameters:  # as a file that names no preset
         base = blank(base.model)
@@ -96,6 +123,7 @@ def scenario(source: Source = _NO_SOURCE, /, **parameters: Any) -> Scenario:
     return replace(loaded, scenario=base).changed(parameters)
 
 
+@public
 def run(
     source: Source = "spiral",
     generations: int | None = None,
@@ -103,6 +131,7 @@ def run(
     time: float | None = None,
     fields_at: ArrayLike | None = None,
     threads: int | None = None,
+    progress: Shown = None,
 ) -> Run:
     """Run for some generations, or for a `time` in the refuge model.
 
@@ -117,21 +146,42 @@ def run(
     rows, columns = chosen.shape
     needed = 80.0 * steps + 16.0 * len(wanted) * rows * columns
     require_memory(needed * max(len(chosen.species), 2), "keeping this run")
-    simulation = Simulation(chosen, threads or cores())
+    meter = Meter(progress)
+    simulation = Simulation(chosen, whole("threads", threads or cores(), 1, MOST_JOBS))
     simulation.aim_at(steps)
     batches, frames = [simulation.row()[None]], {}
+    report = meter.of("steps" if chosen.kind.time_step else "generations")
+
+    def stream(stop: int) -> Iterator[Floats]:
+        for batch in simulation.stream(stop):
+            report(simulation.generation, steps)
+            yield batch
+
     try:
-        for stop in wanted:
-            batches.extend(simulation.stream(stop))
-            if simulation.generation == stop:
-                frames[stop] = simulation.fields().copy()
-        batches.extend(simulation.stream(steps))
+        with meter:
+            for stop in wanted:
+                batches.extend(stream(stop))
+                if simulation.generation == stop:
+                    frames[stop] = simulation.fields().copy()
+            batches.extend(stream(steps))
     except DensityError as error:
         error.run = _run_of(simulation, [*batches, error.rows], frames)
         raise
+    history = History.starting(0, batches[0][0])
+    for batch in batches[1:]:
+        history = history.extended(batch)
+    drawing = partial(_panels, replace(simulation.save(), samples=()), history)
     if fields_at is None:
         frames[simulation.generation] = simulation.fields()
-    return _run_of(simulation, batches, frames)
+    finished = _run_of(simulation, batches, frames)
+    vars(finished)["_drawing"] = drawing  # no field, for it is no part of the result
+    return finished
+
+
+def _panels(end: Saved, history: History) -> list[Panel]:
+    model = (simulation := Simulation(end)).model
+    story = Story.of(simulation, history)
+    return run_panels(story, model.fields(), model.balanced(), model.habitable)
 
 
 def _run_of(simulation: Simulation, batches: list[Floats], frames: dict[int, Floats]) -> Run:
@@ -139,7 +189,7 @@ def _run_of(simulation: Simulation, batches: list[Floats], frames: dict[int, Flo
     series = np.concatenate(batches).T[layout.written]
     layers = np.array(list(frames.values())).reshape(-1, len(chosen.species), *chosen.shape)
     totals, twin, fields = (
-        dict(zip(chosen.species, each, strict=True))
+        Table(zip(chosen.species, each, strict=True))
         for each in (series[layout.totals], series[layout.twin], layers.swapaxes(0, 1))
     )
     pairs: Any = [[table.get(name) for name in BUILT_IN] for table in (totals, twin, fields)]
@@ -156,11 +206,14 @@ def _run_of(simulation: Simulation, batches: list[Floats], frames: dict[int, Flo
         synchronised_at=None if at is None else chosen.time_of(at),
         pairwise_correlation=simulation.pairwise_correlation(),
         notes=[
-            *grid_notes(chosen),
-            *simulation.notes,
-            *idle_notes(chosen),
-            *start_notes(chosen),
-            *simulation.warnings,
+            in_python(note)
+            for note in (
+                *grid_notes(chosen),
+                *simulation.notes,
+                *idle_notes(chosen),
+                *start_notes(chosen),
+                *simulation.warnings,
+            )
         ],
         totals=totals,
         aggregated=twin,

@@ -1,18 +1,22 @@
 """Analyses and studies, as tables."""
 
 import contextlib
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hptui.api.runs import FilePath, Source, Table, scenario
+from hptui.api.messages import public, warn
+from hptui.api.progress import Meter, Shown
+from hptui.api.results import FilePath, Table
+from hptui.api.runs import Source, scenario
+from hptui.drawing.panels import Panel
 from hptui.errors import unknown
 from hptui.reading.scenario_files import Loaded, load_scenario
 from hptui.scenarios.scenario import Scenario
+from hptui.studies import summaries
 from hptui.studies.bifurcation import Bifurcation
 from hptui.studies.carrying_out import carried_out, claim_tables
 from hptui.studies.design import Design, Vary
@@ -21,11 +25,12 @@ from hptui.studies.equilibria import equilibria_report
 from hptui.studies.idle import idle_notes, start_notes
 from hptui.studies.results import Report
 from hptui.studies.stability import Stability
-from hptui.studies.study import MAIN, Finished, Study
+from hptui.studies.study import MAIN, Finished, Row, Study
 from hptui.studies.sweep import Sweep
 from hptui.studies.threshold import EVIDENCE, Protocol, Threshold
 from hptui.writing.claims import Claim
 
+_COUNTED = {"stability": "cells", "bifurcation": "values"}
 _TEXT_COLUMNS = ("outcome", "pattern", "remark", "error")
 
 
@@ -36,21 +41,18 @@ def _column(name: str, values: Sequence[Any]) -> NDArray[Any]:
     return np.array(values, dtype=float if None in values else None)
 
 
-def _table(report: Report) -> Table:
-    return {
-        name: _column(name, [row[j] for row in report.rows])
-        for j, name in enumerate(report.columns)
-    }
+def _table(columns: dict[str, Any]) -> Table:
+    return Table({name: _column(name, values) for name, values in columns.items()})
 
 
-def _quietly(done: int, total: int) -> None:
-    pass
+def _reported(report: Report) -> Table:
+    columns = dict(zip(report.columns, zip(*report.rows, strict=True), strict=True))
+    panels = report.panels
+    return _table(columns).drawing(lambda: panels)
 
 
-def _warn(notes: Iterable[str], depth: int = 1) -> None:
-    """What the commands say on standard error, pointing at the user's own line."""
-    for note in notes:
-        warnings.warn(note, stacklevel=2 + depth)
+def _rows(columns: dict[str, list[Any]]) -> Iterator[Row]:
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
 
 
 def _idle(design: Design) -> list[str]:
@@ -60,31 +62,38 @@ def _idle(design: Design) -> list[str]:
 
 @contextlib.contextmanager
 def _finished(
-    study: Study, source: Source, out: FilePath | None, force: bool, jobs: int | None, client: Any
+    study: Study,
+    source: Source,
+    out: FilePath | None,
+    force: bool,
+    jobs: int | None,
+    client: Any,
+    progress: Shown,
 ) -> Iterator[Finished]:
     path, said = None if out is None else Path(out), _idle(study.design)
     loaded = Loaded(source) if isinstance(source, Scenario) else load_scenario(source)
     with Claim(force, loaded.inputs(), said.append) as claim:
         claim_tables(study, path, claim)
         engine = Engine(jobs, client, said.append)
-        with carried_out(study, path, claim, engine, _quietly) as finished:
+        with contextlib.ExitStack() as stack:
+            with Meter(progress) as meter:
+                report = meter.of(_COUNTED.get(study.command, "runs"))
+                finished = stack.enter_context(carried_out(study, path, claim, engine, report))
             if finished.failed:
                 said.append(f"{finished.failed:,} of the runs failed: {finished.first_failure}")
-            _warn([*loaded.changes(), *said, *finished.notes], depth=3)
+            warn([*loaded.changes(), *said, *finished.notes])
             yield finished
 
 
-def _rows_as_table(finished: Finished, name: str) -> Table:
-    return {column: _column(column, values) for column, values in finished.columns(name).items()}
-
-
+@public
 def equilibria(source: Source) -> Table:
     """Every equilibrium of the aggregated model, with the columns of `hptui equilibria`."""
     chosen = scenario(source)
-    _warn(idle_notes(chosen))
-    return _table(equilibria_report(chosen))
+    warn(idle_notes(chosen))
+    return _reported(equilibria_report(chosen))
 
 
+@public
 def stability(
     source: Source,
     vary: Vary,
@@ -92,15 +101,17 @@ def stability(
     generations: int = 2000,
     jobs: int | None = None,
     client: Any = None,
+    progress: Shown = None,
     out: FilePath | None = None,
     force: bool = False,
 ) -> Table:
     """The aggregated model's fate over two parameters."""
     study = Stability(scenario(source), vary, generations)
-    with _finished(study, source, out, force, jobs, client) as finished:
-        return _table(study.report(finished))
+    with _finished(study, source, out, force, jobs, client, progress) as finished:
+        return _reported(study.report(finished))
 
 
+@public
 def bifurcation(
     source: Source,
     vary: Vary,
@@ -110,15 +121,17 @@ def bifurcation(
     complete: bool = False,
     jobs: int | None = None,
     client: Any = None,
+    progress: Shown = None,
     out: FilePath | None = None,
     force: bool = False,
 ) -> Table:
     """Points of the attractor, and its largest Lyapunov exponent, along one parameter."""
     study = Bifurcation(scenario(source), vary, transient, samples, complete)
-    with _finished(study, source, out, force, jobs, client) as finished:
-        return _table(study.report(finished))
+    with _finished(study, source, out, force, jobs, client, progress) as finished:
+        return _reported(study.report(finished))
 
 
+@public
 def sweep(
     source: Source,
     vary: Vary,
@@ -132,15 +145,18 @@ def sweep(
     force: bool = False,
     jobs: int | None = None,
     client: Any = None,
+    progress: Shown = None,
 ) -> Table:
     """One row per run, on threads or on any Dask `client`. With `out` it can be resumed."""
     chosen = scenario(source)
     study = Sweep(chosen, vary, chosen.steps(generations, time), replicates, correlate, early_stop)
-    _warn(study.copies_notes())
-    with _finished(study, source, out, force, jobs, client) as finished:
-        return _rows_as_table(finished, MAIN)
+    warn(study.copies_notes())
+    with _finished(study, source, out, force, jobs, client, progress) as finished:
+        columns = finished.columns(MAIN)
+    return _table(columns).drawing(lambda: summaries.sweep_summary(study, _rows(columns)).panels)
 
 
+@public
 def threshold(
     source: Source,
     vary: Vary | None = None,
@@ -149,6 +165,7 @@ def threshold(
     force: bool = False,
     jobs: int | None = None,
     client: Any = None,
+    progress: Shown = None,
     **protocol: Any,
 ) -> tuple[Table, Table]:
     """The thresholds, and the evidence per k.
@@ -158,5 +175,10 @@ def threshold(
     for name in protocol.keys() - vars(Protocol()).keys():
         raise unknown("option", name, vars(Protocol()))
     study = Threshold(scenario(source), vary or {}, Protocol(**protocol))
-    with _finished(study, source, out, force, jobs, client) as finished:
-        return _rows_as_table(finished, MAIN), _rows_as_table(finished, EVIDENCE)
+    with _finished(study, source, out, force, jobs, client, progress) as finished:
+        found = finished.columns(MAIN), finished.columns(EVIDENCE)
+
+    def panels() -> list[Panel]:
+        return summaries.threshold_summary(study.design, *(list(_rows(c)) for c in found)).panels
+
+    return _table(found[0]).drawing(panels), _table(found[1]).drawing(panels)

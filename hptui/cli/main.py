@@ -11,7 +11,8 @@ import typer
 
 from hptui.cli.commands import analyse, correlate, reproduce, run, study
 from hptui.cli.console import say, show_or_pipe
-from hptui.cli.options import with_scenario
+from hptui.cli.help import GroupedCommand
+from hptui.cli.options import with_scenario, with_whole_numbers
 from hptui.cli.signals import handle_stop_signals, obey_second_interrupt
 from hptui.errors import ConvergenceError, DensityError, InputError
 from hptui.scenarios import catalogue
@@ -125,7 +126,7 @@ def _register(arguments: list[str]) -> None:
     """Each command has fifty options to build, so build only the one that was named."""
     named = [command for command in _COMMANDS if [command.__name__] == arguments[:1]]
     for command in named or _COMMANDS:
-        app.command()(command)
+        app.command(cls=GroupedCommand)(with_whole_numbers(command))
 
 
 def _quiet_standard_output() -> None:

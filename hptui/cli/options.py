@@ -3,6 +3,7 @@
 Command modules import the numerical layers inside their functions, so that --help stays quick.
 """
 
+import copy
 import functools
 import inspect
 import os
@@ -15,11 +16,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hptui.cli.console import say
+from hptui.cli.help import PARAMETER, declared_in
 from hptui.errors import InputError, shorten, unknown
 from hptui.scenarios.catalogue import presets
 from hptui.scenarios.kinds import kinds
-from hptui.scenarios.parameters import READING, WAKING, Parameter
-from hptui.scenarios.values import Choice, Filed, canonical
+from hptui.scenarios.parameters import READING, WAKING
+from hptui.scenarios.values import Filed, canonical, integer, is_whole
 
 if TYPE_CHECKING:
     from hptui.reading.scenario_files import Loaded
@@ -62,7 +64,6 @@ EarlyStop = Annotated[bool, typer.Option(help="Stop a run once synchrony cannot 
 
 # A scenario file says what to compute. It never says where to write or what to connect to.
 _NEVER_STORED = {"force", "scheduler", "jobs"}
-_PREFIX = "parameter_"
 _PLAIN = (str, int, float)
 
 
@@ -74,32 +75,14 @@ def _completer(choices: tuple[str, ...]) -> Callable[[str], list[str]]:
 
 
 def _parameter_options() -> list[inspect.Parameter]:
-    declared: dict[str, dict[str, Parameter]] = {}
-    for kind in kinds().values():
-        for parameter in kind.parameters:
-            declared.setdefault(parameter.name, {})[kind.name] = parameter
+    """cli/help.py describes them."""
     options = []
-    for name, by_model in declared.items():
-        meanings: dict[str, list[str]] = {}
-        choices: tuple[str, ...] = ()
-        for model, parameter in by_model.items():
-            listed = f": {parameter.reader}" if isinstance(parameter.reader, Choice) else ""
-            meanings.setdefault(parameter.help + listed, []).append(model)
-            choices += getattr(parameter.reader, "options", ())
-        first = next(iter(by_model.values()))
-        text = " ".join(
-            f"{'/'.join(models).capitalize()}: {meaning[0].lower()}{meaning[1:]}."
-            if len(models) < len(kinds())
-            else f"{meaning}."
-            for meaning, models in meanings.items()
-        )
-        option = typer.Option(
-            f"--{name}",
-            metavar=first.symbol or "VALUE",
-            help=text,
-            autocompletion=_completer(tuple(dict.fromkeys(choices))) if choices else None,
-        )
-        options.append(_keyword(_PREFIX + name.replace("-", "_"), Annotated[str | None, option]))
+    for name, by_model in declared_in(list(kinds().values())).items():
+        choices = [c for each in by_model.values() for c in getattr(each.reader, "options", ())]
+        completer = _completer(tuple(dict.fromkeys(choices))) if choices else None
+        meaning = next(iter(by_model.values())).help
+        option = typer.Option(f"--{name}", help=meaning, autocompletion=completer)
+        options.append(_keyword(PARAMETER + name.replace("-", "_"), Annotated[str | None, option]))
     return options
 
 
@@ -123,12 +106,45 @@ _SHARED = [
     *_parameter_options(),
     *(
         _keyword(
-            _PREFIX + name.replace("-", "_"),
+            PARAMETER + name.replace("-", "_"),
             Annotated[str | None, typer.Option(f"--{name}", metavar="VALUE", help=text)],
         )
         for name, text in READING.items()
     ),
 ]
+
+
+def _whole_option(parameter: inspect.Parameter) -> inspect.Parameter:
+    declared, option = (*typing.get_args(parameter.annotation), None, None)[:2]
+    if declared not in (int, int | None) or not isinstance(option, typer.models.OptionInfo):
+        return parameter
+
+    def parse(raw: object) -> int:
+        try:
+            number = integer(raw)
+        except InputError as error:
+            raise typer.BadParameter(f"it {error}") from None
+        if option.min is not None and number < option.min:
+            raise typer.BadParameter(f"it must be {option.min} or more, not {number}")
+        if option.max is not None and number > option.max:
+            raise typer.BadParameter(f"it must be {option.max} or less, not {number}")
+        return number
+
+    reading = copy.copy(option)
+    reading.parser, reading.min, reading.max = parse, None, None
+    return parameter.replace(annotation=Annotated[declared, reading])
+
+
+def with_whole_numbers(command: Callable[..., None]) -> Callable[..., None]:
+    """Its options of type int then take 1e3, as parameters do."""
+    parameters = list(map(_whole_option, inspect.signature(command).parameters.values()))
+    return _signed(functools.wraps(command)(lambda **given: command(**given)), parameters)
+
+
+def _signed(command: Any, parameters: list[inspect.Parameter]) -> Callable[..., None]:
+    command.__signature__ = inspect.Signature(parameters)
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    return typing.cast(Callable[..., None], command)
 
 
 def _stored_value(name: str, value: Any, annotation: Any) -> Any:
@@ -140,6 +156,8 @@ def _stored_value(name: str, value: Any, annotation: Any) -> Any:
         return list(map(str, value))
     if type(value) in allowed or (type(value) is int and float in allowed):
         return value
+    if int in allowed and is_whole(value):
+        return int(value)
     raise InputError(f"option {name} cannot be {shorten(value)}")
 
 
@@ -160,9 +178,9 @@ def _checkpoint(source: str | None, given: dict[str, Any]) -> "Loaded | None":
 def _given(arguments: dict[str, Any], assignments: list[str]) -> dict[str, str]:
     """The parameters that the command line sets."""
     given = {
-        name.removeprefix(_PREFIX).replace("_", "-"): value
+        name.removeprefix(PARAMETER).replace("_", "-"): value
         for name, value in arguments.items()
-        if name.startswith(_PREFIX) and value is not None
+        if name.startswith(PARAMETER) and value is not None
     }
     for assignment in assignments:
         name, equals, value = (part.strip() for part in assignment.partition("="))
@@ -279,10 +297,7 @@ def with_scenario(
             command(replace(loaded, scenario=scenario), **options)
 
         mine = [_keyword(name, p.annotation, p.default) for name, p in own.items()]
-        shared = [p for p in _SHARED if p.name.removeprefix(_PREFIX) not in own]
-        parameters = [_keyword("context", typer.Context), *mine, *shared]
-        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
-        return wrapper
+        shared = [p for p in _SHARED if p.name.removeprefix(PARAMETER) not in own]
+        return _signed(wrapper, [_keyword("context", typer.Context), *mine, *shared])
 
     return decorate

@@ -1,5 +1,7 @@
 """The chart of a correlation function."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hptui.analysis.correlation import Correlogram
@@ -33,3 +35,22 @@ def correlation_chart(
         series,
         levels={"": 0},
     )
+
+
+def title_of(function: str) -> str:
+    return {"values": "SCF", "cross": "SCCF", "model": "model"}.get(function, f"SCF of {function}")
+
+
+def correlation_charts(
+    curves: dict[str, Correlogram], unit: str, stretch: str, compares: bool
+) -> list[Chart]:
+    """One for each curve; but if it `compares` field data with a model, they share one."""
+    charts = [
+        correlation_chart(curve, title_of(name), unit, stretch=stretch)
+        for name, curve in curves.items()
+    ]
+    if compares and len(charts) == 2:
+        (*bands, observed), [modelled] = (chart.series for chart in charts)
+        both = [*bands, replace(observed, label="field data"), replace(modelled, ink="aggregated")]
+        charts = [replace(charts[0], series=both)]
+    return charts

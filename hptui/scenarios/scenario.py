@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
-from hptui.errors import InputError, shorten
+from hptui.errors import InputError, clipped, shorten
 from hptui.rules.rule import Rule
 from hptui.scenarios.equations import TABLES, unfold
 from hptui.scenarios.events import MOST_STEPS, Edit, Event
@@ -14,7 +14,9 @@ from hptui.scenarios.kinds import Kind, Shape, kind_of
 from hptui.scenarios.parameters import Values, has_whole_animals
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.species import EQUATIONS, species_of
-from hptui.scenarios.values import AUTO, Filed, Grid, PerPatch, Real, Whole, canonical
+from hptui.scenarios.values import AUTO, Filed, Grid, PerPatch, Real, Whole, canonical, show
+
+_MOST_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,18 @@ class Scenario:
     @classmethod
     def default(cls, model: str) -> "Scenario":
         return cls(model, kind_of(model).defaults)
+
+    def __repr__(self) -> str:
+        """The values that are in use and not the defaults, as far as they fit on a few lines."""
+        defaults, own = self.kind.defaults, self.values.get(EQUATIONS)
+        parts = [f"{self.model} of {', '.join(self.species)}" + " with own equations" * bool(own)]
+        for name, value in self.in_use.items():
+            if name != EQUATIONS and value != defaults[name]:
+                parts.append(f"{name}={clipped(show(value), 30)}")
+        if len(parts) > _MOST_SHOWN + 2:
+            parts[_MOST_SHOWN + 1 :] = [f"{len(parts) - _MOST_SHOWN - 1} more values"]
+        parts += [f"{len(self.events):,} event{'s' * (len(self.events) > 1)}"] * bool(self.events)
+        return f"<Scenario: {'; '.join(parts)}>"
 
     def __getitem__(self, name: str) -> Any:
         if name in self.values:
@@ -171,7 +185,7 @@ class Scenario:
         """How many steps a run of this length takes. Each model has one of the two measures."""
         wanted, given = ("time", time) if self.kind.time_step else ("generations", generations)
         if (generations if self.kind.time_step else time) is not None:
-            raise InputError(f"the {self.model} model takes its length as {wanted} (--{wanted})")
+            raise InputError(f"the {self.model} model takes its length as --{wanted}")
         if given is None:
             raise InputError(f"say how long to run, with --{wanted}")
         try:

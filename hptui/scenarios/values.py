@@ -8,6 +8,7 @@ import numbers
 import re
 import unicodedata
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -169,16 +170,35 @@ class OrAuto:
         return f"auto, or {self.number}"
 
 
+def _exact(raw: Any) -> int | float:
+    """Whole numbers keep every digit, however they are written."""
+    if isinstance(raw, numbers.Integral) and not isinstance(raw, bool):
+        return int(raw)
+    value = _number(raw)
+    if isinstance(raw, str) and 2**53 <= abs(value) < 1e30:
+        return int(Decimal(tidy(raw)))
+    return value
+
+
+def is_whole(value: object) -> bool:
+    """Whether it is a float such as 1e3, which is what TOML and Python make of that."""
+    return isinstance(value, float) and value.is_integer()
+
+
+def integer(raw: object) -> int:
+    value = _exact(raw)
+    if value != int(value):
+        raise InputError(f"must be a whole number, not {show(value)}")
+    return int(value)
+
+
 @dataclass(frozen=True)
 class Whole:
     low: int
     high: int
 
     def __call__(self, raw: object) -> int:
-        if isinstance(raw, str) and re.fullmatch(r"[0-9]{1,30}", raw.strip()):
-            raw = int(raw)
-        exact = isinstance(raw, numbers.Integral) and not isinstance(raw, bool)
-        value: Any = raw if exact else _number(raw)
+        value = _exact(raw)
         if value != int(value) or not self.low <= value <= self.high:
             raise InputError(f"must be {self}, not {show(value)}")
         return int(value)

@@ -170,7 +170,7 @@ class Bifurcation(OnePerCombination):
     ) -> None:
         design = self.design = Design(scenario, vary)
         if len(design.axes) != 1 or not design.axes[0].numeric:
-            raise InputError("bifurcation needs one --vary option, with numbers")
+            raise InputError("bifurcation needs --vary for one parameter, with numbers")
         self.options: dict[str, Any] = {
             "transient": whole("transient", transient, 0, 10**7),
             "samples": whole("samples", samples, 1, min(10_000, MOST_POINTS // design.size)),

@@ -57,6 +57,7 @@ class Settings:
     resample: str | None = None  # one of `SCHEMES`
     transform: tuple[str, ...] = ()  # this and the rest are for field data
     min_overlap: int | None = None
+    run_progress: Progress = lambda done, total: None
     pair_progress: Progress = lambda done, total: None
 
     @property
@@ -215,7 +216,12 @@ def idle_draws(
     return [f"{option} has no effect with no resamples; set --resamples." for option in idle]
 
 
-def window_frames(simulation: Simulation, until: int, window: int = WINDOW) -> Floats | None:
+def window_frames(
+    simulation: Simulation,
+    until: int,
+    window: int = WINDOW,
+    progress: Progress = Settings.run_progress,
+) -> Floats | None:
     """The last `window` steps up to `until`, as (species, time, row, column); None if it ends."""
     if until < 3:
         raise InputError("a correlation needs 3 generations or more")
@@ -225,11 +231,13 @@ def window_frames(simulation: Simulation, until: int, window: int = WINDOW) -> F
     require_memory(
         (24.0 + 8 * count) * window * rows * columns, f"correlating {window} generations"
     )
-    simulation.run_to(until - window)
+    for _ in simulation.stream(until - window):
+        progress(simulation.generation, until)
     frames = np.empty((count, window, rows, columns))
     for index in range(window):
         simulation.advance(1)
         frames[:, index] = simulation.model.fields()
+        progress(simulation.generation, until)
     return None if simulation.ended else frames
 
 
@@ -300,7 +308,8 @@ def correlate_run(
     until = scenario.steps(generations)
     chosen_species(settings.species, scenario.species)
     simulation = Simulation(scenario, cores(), distances=False)
-    result = correlate_frames(window_frames(simulation, until, window), simulation, settings)
+    frames = window_frames(simulation, until, window, settings.run_progress)
+    result = correlate_frames(frames, simulation, settings)
     result.place_on_map(scenario)
     window = whole("window", window, 3, 10**7)
     result.stretch = f"generations {max(until - window, 0) + 1:,}–{until:,}"

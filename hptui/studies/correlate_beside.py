@@ -54,7 +54,7 @@ def add_model(
     elif len(chosen) == 1:
         chosen = chosen_species(CROSS, scenario.species)
     simulation = Simulation(scenario, cores(), distances=False)
-    frames = window_frames(simulation, scenario.steps(generations), window)
+    frames = window_frames(simulation, scenario.steps(generations), window, settings.run_progress)
     if frames is None:
         ending = f"{simulation.outcome} at generation {simulation.generation}"
         result.warnings.append(f"The model has no curve: its run ended as {ending}.")

@@ -12,7 +12,7 @@ from hptui.reading.decoding import decode, read_bytes
 from hptui.reading.layout import Layout, Source, name_of
 from hptui.reading.scenario_files import Loaded
 from hptui.scenarios.scenario import Scenario
-from hptui.scenarios.values import canonical
+from hptui.scenarios.values import canonical, is_whole
 from hptui.studies import correlate_beside
 from hptui.studies.correlate import WINDOW, Correlations, Settings, correlate_run, idle_draws
 from hptui.studies.correlate_files import Cross, correlate_files
@@ -95,6 +95,8 @@ def stored_options(loaded: Loaded) -> tuple[dict[str, Any], list[str]]:
             usable[name] = str(value)
         elif type(value) in allowed or (type(value) is int and float in allowed):
             usable[name] = value
+        elif int in allowed and is_whole(value):
+            usable[name] = int(value)
         else:
             warnings.append(f"{loaded.path}: option {name} cannot be {shorten(value)}")
     return usable, [f"{warning} (left out)" for warning in warnings]
@@ -169,9 +171,15 @@ class Request:
         progress: Progress = lambda done, total: None,
         say: Callable[[str], None] = lambda line: None,
         pair_progress: Progress = lambda done, total: None,
+        run_progress: Progress = lambda done, total: None,
     ) -> Correlations:
         options = self.options
-        settings = replace(self._settings(), progress=progress, pair_progress=pair_progress)
+        settings = replace(
+            self._settings(),
+            progress=progress,
+            pair_progress=pair_progress,
+            run_progress=run_progress,
+        )
         scenario, length = self.loaded.scenario, (options.generations, options.window)
         if self.data:
             sites = correlate_beside.site_table(scenario.sites) if scenario.sites else self.sites

@@ -1,6 +1,5 @@
 """Where, over two parameters, the aggregated model is stable, persistent or extinct."""
 
-from hptui.studies.cells import UNSOLVED, Chunker, solve
 import contextlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,6 +13,7 @@ from hptui.errors import InputError, explain
 from hptui.scenarios.kinds import baseline_notes
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import whole
+from hptui.studies.cells import UNSOLVED, Chunker, solve
 from hptui.studies.design import Design, Vary, fingerprint
 from hptui.studies.engine import Engine, Progress
 from hptui.studies.results import Report
@@ -72,7 +72,7 @@ class Stability(OnePerCombination):
     def __init__(self, scenario: Scenario, vary: Vary, steps: int) -> None:
         design = self.design = Design(scenario, vary)
         if len(design.axes) != 2 or not all(axis.numeric for axis in design.axes):
-            raise InputError("stability needs two --vary options, each with numbers")
+            raise InputError("stability needs --vary for two parameters, each with numbers")
         if not is_aggregated(design):
             names = " and ".join(design.names)
             raise InputError(f"the aggregated model does not depend on both {names}; use sweep")

@@ -36,8 +36,7 @@ def check_figure_name(path: Path | None, formats: Sequence[str] = FORMATS) -> No
 
 
 @contextlib.contextmanager
-def figure_of(panels: Sequence[Panel], title: str = "") -> Iterator[Any]:
-    """A matplotlib figure, to be saved while our style is in force."""
+def styled() -> Iterator[None]:
     # matplotlib warns when it has no home to keep its font list in, and then works anyway.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     # No back end is used, and Jupyter's may name one that this environment lacks.
@@ -47,13 +46,25 @@ def figure_of(panels: Sequence[Panel], title: str = "") -> Iterator[Any]:
     finally:
         if backend is not None:
             os.environ["MPLBACKEND"] = backend
-    from hptui.writing.figure_layout import laid_out
-
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        yield
+
+
+@contextlib.contextmanager
+def figure_of(panels: Sequence[Panel], title: str = "") -> Iterator[Any]:
+    """A matplotlib figure, to be saved while our style is in force."""
+    with styled():
+        from hptui.writing.figure_layout import laid_out
+
         yield laid_out(panels, title)
 
 
-def save_figure(path: Path, panels: Sequence[Panel], title: str = "") -> None:
-    with figure_of(panels, title) as figure, whole_file(path) as file:
+def write_figure(path: Path, figure: Any) -> None:
+    with whole_file(path) as file:
         figure.savefig(file, format=path.suffix.lower()[1:], dpi="figure")
+
+
+def save_figure(path: Path, panels: Sequence[Panel], title: str = "") -> None:
+    with figure_of(panels, title) as figure:
+        write_figure(path, figure)

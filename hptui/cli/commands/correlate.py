@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,10 +16,6 @@ if TYPE_CHECKING:
     from hptui.studies.correlate import Correlations
 
 _SUMMARY = ["function", "statistic", "value", "lower", "upper"]
-
-
-def _title(function: str) -> str:
-    return {"values": "SCF", "cross": "SCCF", "model": "model"}.get(function, f"SCF of {function}")
 
 
 def _column(role: str) -> Any:
@@ -50,20 +45,24 @@ def _bars() -> Iterator[Callable[[str], Callable[[int, int], None]]]:
 
 
 def _show(result: "Correlations", readable: bool) -> None:
+    from hptui.drawing.correlogram import title_of
+
     rows = [
         row
         for row in result.summary()
         if row[0] != "pattern" and row[1] not in ("df", "pairs", "resamples")
     ]
     if readable and rows:
-        show_table(_SUMMARY, ([_title(row[0]), row[1].replace("_", " "), *row[2:]] for row in rows))
+        show_table(
+            _SUMMARY, ([title_of(row[0]), row[1].replace("_", " "), *row[2:]] for row in rows)
+        )
     for name in () if readable else result.curves:
         facts = (
             f"{k} {'undefined' if v is None else format(v, '.6g')}"
             for f, k, v, *_ in rows
             if f == name
         )
-        say(f"{_title(name)}: {', '.join(facts)}.")
+        say(f"{title_of(name)}: {', '.join(facts)}.")
     say(*result.notes)
     if result.pattern:
         say(f"Pattern: {result.pattern.label}; {result.pattern.evidence}.")
@@ -175,7 +174,7 @@ def correlate(
       hptui correlate islands --sites traps.csv --data counts.csv --plot both.png
     """
     from hptui.cli.delivery import Delivery
-    from hptui.drawing.correlogram import correlation_chart
+    from hptui.drawing.correlogram import correlation_charts
     from hptui.studies.correlate_request import Options, Request
     from hptui.writing.csv_rows import mixed_rows
     from hptui.writing.output import whole_file
@@ -212,7 +211,9 @@ def correlate(
     delivery.check(summary, inputs=(data, cross, sites))
 
     with _bars() as bar:
-        result = request.carry_out(bar("resamples"), say, bar("blocks of pairs"))
+        result = request.carry_out(
+            bar("resamples"), say, bar("blocks of pairs"), bar("generations")
+        )
     result.warnings += overruled
     table = result.columns()
     delivery.table(list(table), zip(*table.values(), strict=True))
@@ -224,13 +225,6 @@ def correlate(
     if summary:
         with whole_file(summary) as file:
             file.write(mixed_rows([_SUMMARY, *result.summary()]))
-    charts = [
-        correlation_chart(curve, _title(name), result.unit, stretch=result.stretch)
-        for name, curve in result.curves.items()
-    ]
-    if request.compares and len(charts) == 2:
-        (*bands, observed), [modelled] = (chart.series for chart in charts)
-        both = [*bands, replace(observed, label="field data"), replace(modelled, ink="aggregated")]
-        charts = [replace(charts[0], series=both)]
+    charts = correlation_charts(result.curves, result.unit, result.stretch, request.compares)
     delivery.charts(charts)
     _show(result, delivery.readable)

@@ -1,6 +1,7 @@
 """Where, over two parameters, the aggregated model is stable, persistent or extinct."""
 
 import contextlib
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -110,16 +111,13 @@ class Stability(OnePerCombination):
         for number, result in journal.items():
             yield [*self.design.cells(number), *result.get("cell", failed)]
 
-    def _cells_in(self, finished: Finished) -> list[list[Any]]:
-        return list(map(list, zip(*finished.measured(self._measured), strict=True)))
-
     def recovered(self, finished: Finished) -> Iterator[tuple[int, Result]]:
-        cells = enumerate(self._cells_in(finished))
+        cells = enumerate(map(list, zip(*finished.measured(self._measured), strict=True)))
         return ((number, {"cell": cell}) for number, cell in cells if cell[0] != FAILED)
 
     def report(self, finished: Finished) -> Report:
-        design, cells = self.design, self._cells_in(finished)
-        states = [cell[0] for cell in cells]
+        design, columns = self.design, finished.measured(self._measured)
+        states, stable, *_, variations, rules = columns
         codes = [FATES.index(state) if state in FATES else np.nan for state in states]
         panels: list[Panel] = [_map(design, "Aggregated model", codes, FATES)]
         counts = Counter(states)
@@ -131,14 +129,15 @@ class Stability(OnePerCombination):
             notes.append(
                 f"The solver did not converge in {counts[UNSOLVED]} cells, marked {UNSOLVED}."
             )
-        if any(cell[-2] for cell in cells):
-            rule = [2.0 if cell[-1] is None else float(not cell[-1]) for cell in cells]
+        if any(variations):
+            rule = [2.0 if above is None else float(not above) for above in rules]
             panels.append(
                 _map(design, "The CV² > 1 rule", rule, ("CV² > 1", "CV² ≤ 1", "no equilibrium"))
             )
-            agreement = np.mean([bool(cell[-1]) == bool(cell[1]) for cell in cells])
+            agreement = np.mean(np.array(rules, dtype=bool) == np.array(stable, dtype=bool))
             notes.append(
                 f"The CV² > 1 rule agrees with the eigenvalues in {agreement:.1%} of the cells."
             )
-        rows = [[*design.cells(index), *cell] for index, cell in enumerate(cells)]
+        places = zip(*itertools.product(*(axis.cells() for axis in design.axes)), strict=True)
+        rows = list(map(list, zip(*places, *columns, strict=True)))
         return Report(self._header, rows, panels, notes + baseline_notes(design.scenario.values))

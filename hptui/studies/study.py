@@ -19,6 +19,9 @@ FAILED = "failed"  # in place of a state or an outcome, in a table with no colum
 
 
 def _values(texts: Sequence[str]) -> list[Any]:
+    with contextlib.suppress(ValueError):  # measurements, which seldom repeat
+        if len(set(sample := texts[:: len(texts) // 50 + 1])) > len(sample) / 2:
+            return [float(text) if "." in text else uncell(text) for text in texts]
     known = {text: uncell(text) for text in set(texts)}
     return list(map(known.__getitem__, texts))
 

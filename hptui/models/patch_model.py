@@ -39,8 +39,9 @@ class PatchModel(ABC):
         self.generation = state.generation if state else 0
         self.ended = False
         self.fault: str | None = None
+        self.notes: list[str] = []
         self._weather = Weather(scenario) if scenario["noise"] else None
-        self.notes: list[str] = self._weather.notes() if self._weather else []
+        self.notes += self._weather.notes() if self._weather else []
         self._chance = counts.chance_for(scenario)
         self.never_drawn: tuple[int, ...] = ()
 

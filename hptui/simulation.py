@@ -102,8 +102,8 @@ class Simulation:
             self.model.ended = saved.ended
             self._calm_since, self._attractor_from = saved.calm_since, saved.attractor_from
         else:
-            disparity = self.model.record[self.layout.disparity, None]
-            self._calm_since = synchrony.calm_since(None, 0, disparity, self.current.limit)
+            calm = self.model.record[self.layout.disparity] < self.current.limit
+            self._calm_since = 0 if calm else None
             self._attractor_from = self.totals.copy()
             self._lost = dict.fromkeys(self.model.never_drawn, 0)
 

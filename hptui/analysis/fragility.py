@@ -11,9 +11,10 @@ def vanishing(scenario: Scenario, lows: Lows) -> dict[str, tuple[float, int]]:
     """The species whose total fell under a thousandth of one patch's usual density, and when."""
     if scenario.counts_animals:
         return {}
-    usual = natural_units(scenario) * reference(len(scenario.species))
-    shares = {scenario.species[s]: (low / usual[s], step) for s, (low, step) in lows.items()}
-    return {name: low for name, low in shares.items() if low[0] < VANISHING}
+    species = scenario.species
+    usual = (natural_units(scenario) * reference(len(species))).tolist()
+    shares = ((species[s], low / usual[s], step) for s, (low, step) in lows.items())
+    return {name: (share, step) for name, share, step in shares if share < VANISHING}
 
 
 def fragility_notes(scenario: Scenario, lows: Lows) -> list[str]:

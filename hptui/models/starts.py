@@ -18,7 +18,9 @@ _PACK_WANDER = 0.1  # and that middle lies within this share of a side from the 
 
 
 def generator_for(scenario: Scenario) -> np.random.Generator:
-    return np.random.default_rng([_STREAM, scenario["seed"]])
+    """As default_rng([_STREAM, seed]), which spends a third of its time on splitting the seed."""
+    words = np.array([_STREAM, *divmod(scenario["seed"], 2**32)[::-1]], dtype=np.uint32)
+    return np.random.Generator(np.random.PCG64(words))
 
 
 def _place(scenario: Scenario, habitable: Flags | None, generator: np.random.Generator) -> Patch:

@@ -219,10 +219,12 @@ class SweptModel(PatchModel):
 
     def _in_bands(self, work: Callable[[int, int, int], Any]) -> list[Any]:
         """`work` takes a band's number, its first block and the one after its last."""
+        if self._pool is None:
+            return [work(0, *self._band_edges)]
         first, *rest = zip(
             range(len(self._rings)), self._band_edges, self._band_edges[1:], strict=False
         )
-        others = [self._pool.submit(work, *band) for band in rest] if self._pool else []
+        others = [self._pool.submit(work, *band) for band in rest]
         return [work(*first), *(other.result() for other in others)]
 
     def _sweep(self, events: int, tasks: int, weather: Floats) -> bool:

@@ -94,7 +94,8 @@ def sweep_summary(sweep: Sweep, rows: Iterable[Row]) -> Report:
         for name in names:
             lifetimes[name][lifetime(row, sweep.horizon)] += 1
         overall[row["outcome"]] += 1
-        losses.update(name for name in species if row.get(f"{name}_lost_at") is not None)
+        if len(species) > 2:
+            losses.update(name for name in species if row.get(f"{name}_lost_at") is not None)
         for axis, by_value in zip(design.axes, by_axis, strict=True):
             by_value.setdefault(row[axis.column], Counter())[row["outcome"]] += 1
     if not overall:

@@ -162,7 +162,7 @@ def run_trial(trial: Trial) -> dict[str, Any]:
         if trial.correlate and first <= max(trial.steps - _PATTERN_WINDOW, 0):
             before_window = simulation.save()
         rows = simulation.advance(min(batch, trial.steps - first))
-        late_sums += rows[max(late_from - first, 0) :, averaged].sum(axis=0)
+        late_sums += np.add.reduce(rows[max(late_from - first, 0) :].T.take(averaged, 0), 1)
         if (rest := early_stop.remainder(simulation)) is not None:
             late_sums[layout.totals] += rest[max(late_from - simulation.generation, 0) :].sum(
                 axis=0

@@ -1,8 +1,7 @@
 """The Python API. A table is a dict of NumPy arrays, which pandas.DataFrame accepts."""
 
 from hptui.api.correlations import correlate, correlate_sites, correlate_table
-from hptui.api.results import Table
-from hptui.api.runs import Run, Source, run, scenario
+from hptui.api.runs import Run, Source, Table, run, scenario
 from hptui.api.tables import bifurcation, equilibria, stability, sweep, threshold
 from hptui.scenarios.scenario import Scenario
 from hptui.studies.design import Vary

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from hptui.analysis.transforms import read_transforms
 from hptui.api.messages import public, warn
 from hptui.api.progress import Meter, Shown
-from hptui.api.results import Summary, Table
+from hptui.api.results import ResultTable, Summary
 from hptui.api.runs import Source, scenario
 from hptui.drawing.correlogram import correlation_charts
 from hptui.errors import InputError
@@ -44,14 +44,14 @@ _HOSTS = _DefaultName("hosts")
 
 def _curves(
     result: correlation.Correlations, compares: bool = False
-) -> tuple[Table, dict[str, dict[str, Any]]]:
+) -> tuple[ResultTable, dict[str, dict[str, Any]]]:
     warn(result.warnings)
     summary = Summary()
     for function, statistic, value, lower, upper in result.summary():
         summary.setdefault(function, {})[statistic] = value
         if lower is not None:
             summary[function][f"{statistic}_limits"] = lower, upper
-    table = Table({name: np.asarray(values) for name, values in result.columns().items()})
+    table = ResultTable({name: np.asarray(values) for name, values in result.columns().items()})
     drawing = partial(correlation_charts, result.curves, result.unit, result.stretch, compares)
     return table.drawing(drawing), summary
 
@@ -67,14 +67,14 @@ def correlate(
     source: Source,
     generations: int = _GENERATIONS,
     *,
-    progress: Shown = None,
     window: int = _WINDOW,
     species: str = _HOSTS,
     estimator: str | None = None,
     df: float | None = None,
     resamples: int = _NO_RESAMPLES,
     resample: str | None = None,
-) -> tuple[Table, dict[str, dict[str, Any]]]:
+    progress: Shown = None,
+) -> tuple[ResultTable, dict[str, dict[str, Any]]]:
     """The curves of a run's last `window` generations, and summary[function][statistic].
 
     Arguments that are left out come from the file's [command.correlate] table, so a sidecar
@@ -127,7 +127,6 @@ def correlate_table(
     data: Any,
     cross: Any = None,
     *,
-    progress: Shown = None,
     sites: Any = None,
     model: Source | None = None,
     site: str | None = None,
@@ -155,7 +154,8 @@ def correlate_table(
     resamples: int = 0,
     seed: int = 0,
     resample: str | None = None,
-) -> tuple[Table, dict[str, dict[str, Any]]]:
+    progress: Shown = None,
+) -> tuple[ResultTable, dict[str, dict[str, Any]]]:
     """As `correlate`, for field data. `data`, `cross` and `sites` are files or pandas DataFrames.
 
     The keywords are the options of `hptui correlate --data`.
@@ -188,7 +188,6 @@ def correlate_sites(
     values: ArrayLike,
     cross: ArrayLike | None = None,
     *,
-    progress: Shown = None,
     latlon: bool = False,
     estimator: str = "pearson",
     df: float | None = None,
@@ -197,7 +196,8 @@ def correlate_sites(
     resample: str | None = None,
     min_overlap: int | None = None,
     transform: str | Iterable[str] | None = None,
-) -> tuple[Table, dict[str, dict[str, Any]]]:
+    progress: Shown = None,
+) -> tuple[ResultTable, dict[str, dict[str, Any]]]:
     """As `correlate`, for values shaped (site, time) with NaN for gaps, in order of time."""
     try:
         places = np.column_stack([_floats(x), _floats(y)])

@@ -34,7 +34,8 @@ def _as_argument(found: re.Match[str]) -> str:
         return found[0]
     value = found["number"] or (found["word"] and f'"{found["word"]}"')
     value = value or (name in _FLAGS and "True")
-    return f"{name}={value}" if value else f"`{name}`"
+    comma = "," * found.string.startswith(" --", found.end())
+    return f"{name}={value}{comma}" if value else f"`{name}`"
 
 
 def in_python(message: str) -> str:

@@ -63,12 +63,12 @@ def _column_line(column: Any) -> str:
     return ", ".join([*map(brief, values[:_FIRST_VALUES].tolist()), "...", brief(values.item(-1))])
 
 
-class Table(dict[str, NDArray[Any]]):
+class ResultTable(dict[str, NDArray[Any]]):
     """A dict of arrays, one for each column. Copies and pickles are plain dicts."""
 
     _drawing: Drawing | None = None
 
-    def drawing(self, drawing: Drawing) -> "Table":
+    def drawing(self, drawing: Drawing) -> "ResultTable":
         self._drawing = drawing
         return self
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from hptui.analysis.history import History
 from hptui.api.messages import in_python, public, warn
 from hptui.api.progress import Meter, Shown
-from hptui.api.results import FilePath, Table, aligned, brief, drawn
+from hptui.api.results import FilePath, ResultTable, aligned, brief, drawn
 from hptui.drawing.panels import Panel
 from hptui.drawing.run_story import Story, run_panels
 from hptui.errors import DensityError, InputError
@@ -31,6 +31,7 @@ from hptui.studies.idle import idle_notes, start_notes
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Table = dict[str, NDArray[Any]]
 Source = Scenario | FilePath
 
 
@@ -189,7 +190,7 @@ def _run_of(simulation: Simulation, batches: list[Floats], frames: dict[int, Flo
     series = np.concatenate(batches).T[layout.written]
     layers = np.array(list(frames.values())).reshape(-1, len(chosen.species), *chosen.shape)
     totals, twin, fields = (
-        Table(zip(chosen.species, each, strict=True))
+        ResultTable(zip(chosen.species, each, strict=True))
         for each in (series[layout.totals], series[layout.twin], layers.swapaxes(0, 1))
     )
     pairs: Any = [[table.get(name) for name in BUILT_IN] for table in (totals, twin, fields)]

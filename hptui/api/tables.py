@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hptui.api.messages import public, warn
 from hptui.api.progress import Meter, Shown
-from hptui.api.results import FilePath, Table
+from hptui.api.results import FilePath, ResultTable
 from hptui.api.runs import Source, scenario
 from hptui.drawing.panels import Panel
 from hptui.errors import unknown
@@ -41,11 +41,11 @@ def _column(name: str, values: Sequence[Any]) -> NDArray[Any]:
     return np.array(values, dtype=float if None in values else None)
 
 
-def _table(columns: dict[str, Any]) -> Table:
-    return Table({name: _column(name, values) for name, values in columns.items()})
+def _table(columns: dict[str, Any]) -> ResultTable:
+    return ResultTable({name: _column(name, values) for name, values in columns.items()})
 
 
-def _reported(report: Report) -> Table:
+def _reported(report: Report) -> ResultTable:
     columns = dict(zip(report.columns, zip(*report.rows, strict=True), strict=True))
     panels = report.panels
     return _table(columns).drawing(lambda: panels)
@@ -86,7 +86,7 @@ def _finished(
 
 
 @public
-def equilibria(source: Source) -> Table:
+def equilibria(source: Source) -> ResultTable:
     """Every equilibrium of the aggregated model, with the columns of `hptui equilibria`."""
     chosen = scenario(source)
     warn(idle_notes(chosen))
@@ -101,10 +101,10 @@ def stability(
     generations: int = 2000,
     jobs: int | None = None,
     client: Any = None,
-    progress: Shown = None,
     out: FilePath | None = None,
     force: bool = False,
-) -> Table:
+    progress: Shown = None,
+) -> ResultTable:
     """The aggregated model's fate over two parameters."""
     study = Stability(scenario(source), vary, generations)
     with _finished(study, source, out, force, jobs, client, progress) as finished:
@@ -121,10 +121,10 @@ def bifurcation(
     complete: bool = False,
     jobs: int | None = None,
     client: Any = None,
-    progress: Shown = None,
     out: FilePath | None = None,
     force: bool = False,
-) -> Table:
+    progress: Shown = None,
+) -> ResultTable:
     """Points of the attractor, and its largest Lyapunov exponent, along one parameter."""
     study = Bifurcation(scenario(source), vary, transient, samples, complete)
     with _finished(study, source, out, force, jobs, client, progress) as finished:
@@ -146,7 +146,7 @@ def sweep(
     jobs: int | None = None,
     client: Any = None,
     progress: Shown = None,
-) -> Table:
+) -> ResultTable:
     """One row per run, on threads or on any Dask `client`. With `out` it can be resumed."""
     chosen = scenario(source)
     study = Sweep(chosen, vary, chosen.steps(generations, time), replicates, correlate, early_stop)
@@ -167,7 +167,7 @@ def threshold(
     client: Any = None,
     progress: Shown = None,
     **protocol: Any,
-) -> tuple[Table, Table]:
+) -> tuple[ResultTable, ResultTable]:
     """The thresholds, and the evidence per k.
 
     `protocol` takes packs, patches, spirals, generations, max_k, confirm, search and early_stop.

@@ -38,7 +38,7 @@ _SPREAD, _PROFILE, _HELD, _NEXT, PLANES = range(5)
 class Packs(NamedTuple):
     """Arrays are named by their addresses. A row of one holds a vector for each class."""
 
-    count: int  # of species
+    species: int  # how many
     length: int  # of a row, in bytes
     leaders: Integers  # per species: the earlier one that it follows, or -1
     tables: int
@@ -67,7 +67,7 @@ def magnitude(value: Lanes) -> Lanes:
 
 @inline
 def _row(packs: Packs, plane: int, index: int) -> int:
-    return packs.scratch + (plane * packs.count + index) * packs.length
+    return packs.scratch + (plane * packs.species + index) * packs.length
 
 
 @inline
@@ -76,7 +76,7 @@ def _follow(packs: Packs, table: int, species: int) -> None:
     length, leader = packs.length, packs.leaders[species]
     followed, shares = _row(packs, _SPREAD, leader), table + (SHARES + species) * length
     profile, held = _row(packs, _PROFILE, species), _row(packs, _HELD, species)
-    pulls, beta = table + (SHARES + packs.count + leader) * length, load(table + BETA * length)
+    pulls, beta = table + (SHARES + packs.species + leader) * length, load(table + BETA * length)
     fullest = splat(1e-300)
     for at in range(0, length, BYTES):
         fullest = where_greater(load(followed + at), fullest, load(followed + at), fullest)
@@ -133,15 +133,17 @@ def _pair(counts: int, row: int, first: int, length: int) -> Lanes:
 def step(packs: Packs, pack: int, totals: Floats, image: Floats) -> None:
     """The next totals. Where the rule fails for a species, its total is not finite."""
     table, length = packs.tables + pack * packs.table_length, packs.length
-    for species in range(packs.count):
+    for species in range(packs.species):
         if packs.leaders[species] >= 0:
             _follow(packs, table, species)
         profile, spread = _profile_of(packs, table, species), _row(packs, _SPREAD, species)
         total = get(totals, species)
         for at in range(0, length, BYTES):
             store(spread + at, total * load(profile + at))
-    failed = _apply(packs, table, packs.step_code, SHARES + 2 * packs.count, _row(packs, _NEXT, 0))
-    for species in range(packs.count):
+    failed = _apply(
+        packs, table, packs.step_code, SHARES + 2 * packs.species, _row(packs, _NEXT, 0)
+    )
+    for species in range(packs.species):
         row = _row(packs, _NEXT, species)
         total = _pair(table, row, 0, length)
         if length > BYTES:
@@ -164,7 +166,7 @@ def _response(packs: Packs, table: int, species: int, moved: int) -> int:
     """The row of d density / d total."""
     if moved == species:
         return _profile_of(packs, table, species)
-    return _row(packs, PLANES, species * packs.count + moved)
+    return _row(packs, PLANES, species * packs.species + moved)
 
 
 @inline
@@ -185,7 +187,7 @@ def _respond(packs: Packs, table: int, species: int, moved: int, total: Lanes) -
 @helper
 def differentiate(packs: Packs, pack: int, totals: Floats, matrix: Floats) -> None:
     """The Jacobian, row by row, at the totals that `step` has just been given."""
-    table, count = packs.tables + pack * packs.table_length, packs.count
+    table, count = packs.tables + pack * packs.table_length, packs.species
     slopes = _row(packs, PLANES + count, 0)
     _apply(packs, table, packs.slope_code, packs.slope_row, slopes)
     for species in range(count):
@@ -213,7 +215,7 @@ def linearise(packs: Packs, points: Floats, image: Floats, out: Floats, profiles
     for pack in range(points.shape[0]):
         step(packs, pack, points[pack], image)
         differentiate(packs, pack, points[pack], out[pack])
-        row = _profile_of(packs, packs.tables + pack * packs.table_length, packs.count - 1)
+        row = _profile_of(packs, packs.tables + pack * packs.table_length, packs.species - 1)
         for at in range(0, packs.length, BYTES):
             store(address_of(profiles[pack]) + at, load(row + at))
 
@@ -223,7 +225,7 @@ def _judge(
     packs: Packs, pack: int, before: Floats, totals: Floats, floors: Floats, work: Floats
 ) -> None:
     """As `aggregated.status_after`. The totals of an orbit that has ended become NaN."""
-    count, viable, ahead, sound = packs.count, work[0], work[1], splat(1.0)
+    count, viable, ahead, sound = packs.species, work[0], work[1], splat(1.0)
     for species in range(count):
         put(viable, species, where_greater(get(totals, species), get(floors, species), 1.0, 0.0))
         put(ahead, species, get(totals, species) * get(viable, species))
@@ -253,14 +255,14 @@ def orbit_ends(packs: Packs, steps: int, floors: Floats, points: Floats, work: F
     before, totals = work[2], work[3]
     for pack in range(points.shape[0]):
         ends, limits = points[pack], floors[pack]
-        for species in range(packs.count):
+        for species in range(packs.species):
             put(totals, species, get(ends, species))
         going = splat(1.0)
         for _ in range(steps):
             before, totals = totals, before
             step(packs, pack, before, totals)
             doubt, remaining = splat(0.0), splat(0.0)
-            for species in range(packs.count):
+            for species in range(packs.species):
                 total, floor = get(totals, species), get(limits, species)
                 fell = where_greater(get(before, species), 0.0, 1.0, doubt)
                 doubt = where_greater(CEILING, total, where_greater(total, floor, doubt, fell), 1.0)
@@ -270,5 +272,5 @@ def orbit_ends(packs: Packs, steps: int, floors: Floats, points: Floats, work: F
                 going = where_greater(math.inf, get(totals, 0), going, 0.0)
                 if lane_sum(going) == 0.0:
                     break
-        for species in range(packs.count):
+        for species in range(packs.species):
             put(ends, species, where_greater(going, 0.0, get(totals, species), math.nan))

@@ -51,12 +51,13 @@ def search(maps: newton.Alone | Packs, scales: Floats) -> tuple[Integers, Floats
     plan, found = _search_plan(count), np.zeros(cells, dtype=np.int64)
     points = np.empty((MOST_EQUILIBRIA, cells, count))
     neutral = np.zeros((len(plan.sets), cells), dtype=np.int64)
+    totals, image, change, pivots = aligned_zeros(4, count, WIDTH)
     work = newton.Work(
-        *aligned_zeros(4, count, WIDTH), aligned_zeros(count * count, WIDTH),
+        totals, image, change, pivots, aligned_zeros(count * count, WIDTH),
         aligned_zeros(newton.GAUGES, WIDTH), np.zeros((newton.COUNTERS, WIDTH), dtype=np.int64),
     )  # fmt: skip
-    either = (None, maps) if isinstance(maps, Packs) else (maps, None)
-    newton.search(*either, plan, scales, work, points, found, neutral)
+    alone, packs = (None, maps) if isinstance(maps, Packs) else (maps, None)
+    newton.search(alone, packs, plan, scales, work, points, found, neutral)
     places, owners = np.nonzero(np.arange(found.max())[:, None] < found)
     points = points[places, owners]
     absent = points.T[::-1] == 0

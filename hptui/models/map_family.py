@@ -88,7 +88,7 @@ class MapFamily:
         return packs.Packs(
             count, size * BYTES, self._leaders, address(self._tables), self._tables[0].nbytes,
             self._step.address, self._slopes.address, packs.SHARES + 2 * count + self._step.width,
-            address(self._scratch), address(_ONE_ROW),
+            address(self._scratch), _ONE_ROW.ctypes.data,
         )  # fmt: skip
 
     def equilibria(self) -> tuple[Integers, Floats]:

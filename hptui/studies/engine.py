@@ -1,7 +1,6 @@
 """Where a study's runs are carried out: on threads here, or on a Dask cluster."""
 
 import contextlib
-import functools
 import itertools
 import threading
 import time
@@ -110,7 +109,7 @@ class Engine:
         try:
             # The runs fill the cores already, so the linear algebra's own threads would only spin.
             with threadpool_limits(1):
-                yield functools.partial(pool.submit, budget.run_some), 4 * jobs
+                yield (lambda *batch: pool.submit(budget.run_some, *batch)), 4 * jobs
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)

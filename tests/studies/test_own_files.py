@@ -57,7 +57,7 @@ def test_default_starts_in_other_units_are_pointed_out():
     def notes(**settings):
         return " ".join(hptui.run(hptui.scenario(start="pack", size=8, **settings), 0).notes)
 
-    assert "--hosts 0.4 --parasitoids 0.4" in notes(capacity=1, a=10)
+    assert "hosts=0.4, parasitoids=0.4" in notes(capacity=1, a=10)
     assert "default starts" not in notes(capacity=1, a=10, hosts=0.4, parasitoids=0.4)
     assert "default starts" not in notes(capacity=70)
 

@@ -140,9 +140,8 @@ def step(packs: Packs, pack: int, totals: Floats, image: Floats) -> None:
         total = get(totals, species)
         for at in range(0, length, BYTES):
             store(spread + at, total * load(profile + at))
-    failed = _apply(
-        packs, table, packs.step_code, SHARES + 2 * packs.species, _row(packs, _NEXT, 0)
-    )
+    first_coefficient = SHARES + 2 * packs.species
+    failed = _apply(packs, table, packs.step_code, first_coefficient, _row(packs, _NEXT, 0))
     for species in range(packs.species):
         row = _row(packs, _NEXT, species)
         total = _pair(table, row, 0, length)

@@ -55,9 +55,7 @@ class Chunker:
         for axis, place in zip(design.axes, places, strict=True):
             if axis.name in free:
                 self._numbers[axis.name] = np.array(axis.values, dtype=float)[place]
-                place = (self._numbers[axis.name] > 0) * int(
-                    axis.name == "tau"
-                )  # 0 has no followers
+                place = (self._numbers[axis.name] > 0) * int(axis.name == "tau")
             self._kin = self._kin * max(len(axis.values), 2) + place
 
     def split(self, numbers: Sequence[int], size: int) -> list[Integers]:

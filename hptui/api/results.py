@@ -25,10 +25,10 @@ Drawing = Callable[[], Sequence[Panel]]
 _MOST_COLUMNS, _FIRST_VALUES, _END_ROWS = 24, 3, 5
 
 
-def brief(value: Any) -> str:
+def brief(value: Any, length: int = 24) -> str:
     if isinstance(value, tuple):
         return " to ".join(map(brief, value))
-    return f"{value:.6g}" if isinstance(value, float) else clipped(str(value) or "''", 24)
+    return f"{value:.6g}" if isinstance(value, float) else clipped(str(value) or "''", length)
 
 
 def _png(figure: "Figure") -> bytes:
@@ -127,7 +127,7 @@ class Summary(dict[str, dict[str, Any]]):
     def __repr__(self) -> str:
         def with_limits(found: dict[str, Any], name: str) -> str:
             limits = found.get(f"{name}_limits")
-            return brief(found[name]) + (f" ({brief(limits)})" if limits else "")
+            return brief(found[name], 90) + (f" ({brief(limits)})" if limits else "")
 
         pairs = (
             (f"{function}: {name}", with_limits(found, name))

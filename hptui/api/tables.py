@@ -165,13 +165,14 @@ def threshold(
     force: bool = False,
     jobs: int | None = None,
     client: Any = None,
-    progress: Shown = None,
     **protocol: Any,
 ) -> tuple[ResultTable, ResultTable]:
     """The thresholds, and the evidence per k.
 
     `protocol` takes packs, patches, spirals, generations, max_k, confirm, search and early_stop.
+    It takes `progress` too, as the other studies do.
     """
+    progress = protocol.pop("progress", None)
     for name in protocol.keys() - vars(Protocol()).keys():
         raise unknown("option", name, vars(Protocol()))
     study = Threshold(scenario(source), vary or {}, Protocol(**protocol))

@@ -20,7 +20,7 @@ def _maps(bench: Bench, cases: list[dict[str, Any]]) -> tuple[list[Table], Table
         {k.rstrip("_"): v for k, v in case.items()} | each
         for case, each in zip(cases, maps, strict=True)
     )
-    return maps, table, "" if bench.full else "steps of 0.1 in α and β in place of 0.05"
+    return [*maps], table, "" if bench.full else "steps of 0.1 in α and β in place of 0.05"
 
 
 def _heatmap(

@@ -43,7 +43,7 @@ def test_results_print_briefly_and_say_what_matters():
     curves, summary = hptui.correlate(SMALL, 60, window=50, resamples=20)
     assert f"{summary['hosts']['regional_mean']:.6g}" in repr(summary)
     shown = run, run.totals, run.aggregated, run.fields, table, curves, summary
-    assert max(len(repr(each)) for each in shown) < 1500
+    assert max(len(repr(each)) for each in shown) < 1600
     assert table._repr_html_().count("<tr>") == 12 and run.fields._repr_html_() is None
 
 
@@ -114,6 +114,7 @@ def test_a_figure_replaces_no_file_unasked():
         (lambda **k: hptui.sweep(SMALL, {"k": [1, 2]}, 3, replicates=3, **k), 6),
         (lambda **k: hptui.stability("chain", {"beta": [1, 2], "alpha": [1, 2]}, **k), 4),
         (lambda **k: hptui.bifurcation("chain", {"beta": [3, 4]}, **k), 2),
+        (lambda **k: hptui.threshold(hptui.scenario(size=8), packs=1, patches=0, max_k=1, **k), 2),
         (lambda **k: hptui.correlate(SMALL, 40, window=20, **k), 40),
     ],
 )

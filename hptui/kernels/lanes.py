@@ -18,6 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.typing import NDArray
 
 from hptui.kernels.elementary import FLOATS, WIDTH, Arithmetic
+from hptui.kernels.machine_code import processor
 
 Lanes = Any
 Floats = NDArray[np.float64]
@@ -112,6 +113,27 @@ def _elementwise(emit: Callable[..., Any], *argument_types: Any, result: Any = L
     return result(*argument_types), generate
 
 
+def _chosen(comparison: str, first: Any, second: Any) -> Any:
+    kind = types.float64 if types.float64 in (first, second) else types.int64
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        compare = builder.fcmp_ordered if kind == types.float64 else builder.icmp_signed
+        return builder.select(compare(comparison, *arguments[::-1]), *arguments[::-1])
+
+    return kind(kind, kind), generate
+
+
+@intrinsic
+def smaller(typing: Any, first: Any, second: Any) -> Any:
+    """`min` of two numbers, which numba would compile as a function of its own."""
+    return _chosen("<", first, second)
+
+
+@intrinsic
+def larger(typing: Any, first: Any, second: Any) -> Any:
+    return _chosen(">", first, second)
+
+
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """The same value in every lane."""
@@ -199,8 +221,9 @@ def exp_and_expm1(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
-def log(typing: Any, x: Any) -> Any:
-    return _of_arithmetic("log", x)
+def positive_log(typing: Any, x: Any) -> Any:
+    """Meaningless unless x is finite and above 0."""
+    return _of_arithmetic("positive_log", x)
 
 
 @intrinsic
@@ -219,12 +242,40 @@ def magnitude(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
-def any_greater(typing: Any, left: Any, right: Any) -> Any:
+def lanes_greater(typing: Any, left: Any, right: Any) -> Any:
+    """A bit for each lane, the first one lowest."""
+
     def emit(builder: Any, a: Any, b: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+        return builder.zext(bits, cgutils.intp_t)
 
-    return _elementwise(emit, left, right, result=types.boolean)
+    return _elementwise(emit, left, right, result=types.intp)
+
+
+@intrinsic
+def store_chosen(typing: Any, address: Any, values: Any, chosen: Any) -> Any:
+    """Store the lanes whose bits are set, side by side. It may spoil the rest of a vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        at, values, chosen = arguments
+        if "+avx512f" in processor()[1].split(","):
+            flags = ir.VectorType(ir.IntType(1), WIDTH)
+            mask = builder.bitcast(builder.trunc(chosen, ir.IntType(WIDTH)), flags)
+            kind, name = (
+                ir.FunctionType(FLOATS, [FLOATS, FLOATS, flags]),
+                "avx512.mask.compress.v8f64",
+            )
+            compress = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}")
+            front = builder.call(compress, [values, values, mask])
+            builder.store(front, builder.inttoptr(at, FLOATS.as_pointer()), align=8)
+            return
+        slot = builder.inttoptr(at, ir.DoubleType().as_pointer())
+        for lane in range(WIDTH):  # each is written, and the next replaces one that is not chosen
+            builder.store(builder.extract_element(values, _INT32(lane)), slot)
+            bit = builder.and_(builder.lshr(chosen, chosen.type(lane)), chosen.type(1))
+            slot = builder.gep(slot, [bit])
+
+    return types.void(types.intp, LANES, types.intp), generate
 
 
 @intrinsic

@@ -26,14 +26,18 @@ from hptui.tui.controls.clock import Clock
 from hptui.tui.controls.cursor import Cursor
 from hptui.tui.controls.display import Display
 from hptui.tui.controls.jobs import Jobs
+from hptui.tui.controls.lesson import LessonPlayer
 from hptui.tui.controls.runs import Runs, opening_speed
 from hptui.tui.controls.terminal import Terminal
+from hptui.tui.controls.words import Words
 from hptui.tui.frames import Frames
 from hptui.tui.keeper import Keeper
 from hptui.tui.keys import KEYS
+from hptui.tui.lessons.reader import Lesson
 from hptui.tui.link import SILENT_SECONDS, Link
 from hptui.tui.notices import Notices
 from hptui.tui.panes.bars import KeyBar, StatusLine
+from hptui.tui.panes.beside import BothMeters, BothPhase, BothSeries, PinnedPicture
 from hptui.tui.panes.correlation import CorrelationPane
 from hptui.tui.panes.form import Form
 from hptui.tui.panes.meter import MeterPane
@@ -63,6 +67,8 @@ class HptuiApp(App[None]):
         fps: float = 20.0,
         speed: float | None = None,
         stand_ins: StandIns | None = None,
+        lesson: Lesson | None = None,
+        beside: Scenario | None = None,
     ) -> None:
         super().__init__(ansi_color="NO_COLOR" in os.environ or None)
         self.animation_level = "none"
@@ -73,6 +79,7 @@ class HptuiApp(App[None]):
             KeyBar("keys", view),
         )
         self.notices, self.form, self.picture = Notices(self.status), Form(), Picture(view)
+        self.pinned_picture = PinnedPicture(view)
         self._correlation = CorrelationPane(view)
         self.charts: list[Pane] = [
             PhasePane("phase", view),
@@ -80,6 +87,9 @@ class HptuiApp(App[None]):
             SeriesPane("series", view),
             ProbePane("probe", view),
             self._correlation,
+            BothPhase("both-phase", view),
+            BothMeters("both-meter", view),
+            BothSeries("both-series", view),
         ]
         speed = opening_speed(loaded.scenario) if speed is None else speed or math.inf
         self.worker = Worker(
@@ -92,11 +102,13 @@ class HptuiApp(App[None]):
         self.compilation = Compilation(lambda: self.soon(lambda: self.frames.request(False)))
         self.link = Link(self)
         self.terminal: Terminal = Terminal(self, stand_ins)
-        self.runs: Runs = Runs(self, loaded)
+        self.runs: Runs = Runs(self, loaded, beside)
         self.clock: Clock = Clock(self)
         self.looks: Display = Display(self)
         self.cursor: Cursor = Cursor(self)
         self.jobs: Jobs = Jobs(self)
+        self.words: Words = Words(self)
+        self.lesson: LessonPlayer = LessonPlayer(self, self._correlation, lesson)
         for theme in THEMES:
             self.register_theme(theme)
         # By convention COLORFGBG ends in 7 or 15 on a light terminal.
@@ -144,6 +156,8 @@ class HptuiApp(App[None]):
 
     def compose(self) -> ComposeResult:
         yield from (self.status, self.picture, *self.charts, self.form, self.key_bar, self.notices)
+        yield self.pinned_picture
+        yield self.lesson.caption
 
     def on_mount(self) -> None:
         self._event_loop = asyncio.get_running_loop()
@@ -166,6 +180,10 @@ class HptuiApp(App[None]):
         key = KEYS[number]
         if (self.snapshot or not key.needs_run) and inspect.isawaitable(done := key.action(self)):
             await done
+        self.lesson.pressed(key.shown)
+
+    def action_explain_words(self) -> None:
+        self.words.explain()
 
     def action_suspend_process(self) -> None:
         if isinstance(self.focused, TextArea):
@@ -182,6 +200,7 @@ class HptuiApp(App[None]):
 
     def on_key(self) -> None:
         self.keeper.attend()
+        self.words.hide()
         if self.notices.showing:
             self.notices.clear()
             self.redraw()
@@ -206,6 +225,13 @@ class HptuiApp(App[None]):
 
     def on_picture_scrolled(self, event: Picture.Scrolled) -> None:
         self.looks.zoom(2 if event.up else 0.5)
+
+    def on_pane_picked(self, event: Pane.Picked) -> None:
+        if event.pane.id in ("phase", "both-phase") and self.current.kind.time_step:
+            self.cursor.start_at(event.x, event.y)
+
+    def on_mouse_move(self, event: events.MouseMove) -> None:
+        self.words.point(event)
 
     def on_form_finished(self) -> None:
         self.looks.close_form()

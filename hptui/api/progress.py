@@ -12,7 +12,7 @@ _PATIENCE, _PAUSE = 2.0, 0.25  # seconds before the first line, and between line
 _BAR = 20
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     if seconds < 90:
         return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
@@ -51,7 +51,7 @@ class Meter:
         self._due, filled = now + _PAUSE, _BAR * done // max(total, 1)
         line = f"[{'#' * filled:.<{_BAR}}] {done:,} of {total:,} {what}"
         if first < done < total:
-            line += f", about {_duration((now - began) * (total - done) / (done - first))} left"
+            line += f", about {duration((now - began) * (total - done) / (done - first))} left"
         print(f"\r{line:{self._width}}", end="", file=self._stream, flush=True)
         self._width = max(self._width, len(line))
 

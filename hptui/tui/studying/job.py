@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 
+from hptui.api.progress import duration
 from hptui.errors import explain
 from hptui.machine import cores
 from hptui.studies.earlier import differences
@@ -34,12 +35,6 @@ class _SharedJournal(Journal):
     def __getitem__(self, number: int) -> Result:
         with self._lock:
             return super().__getitem__(number)
-
-
-def duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{max(round(seconds), 1)} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
 
 
 class Countdown:

@@ -1,8 +1,9 @@
 """Correlation functions of a run or of field data."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hptui.analysis.transforms import read_transforms
-from hptui.api.runs import Source, Table, scenario
+from hptui.api.messages import public, warn
+from hptui.api.progress import Meter, Shown
+from hptui.api.results import ResultTable, Summary
+from hptui.api.runs import Source, scenario
+from hptui.drawing.correlogram import correlation_charts
 from hptui.errors import InputError
 from hptui.models.protocol import Floats
 from hptui.reading import layout
@@ -37,17 +42,27 @@ _GENERATIONS, _WINDOW, _NO_RESAMPLES = map(_DefaultNumber, (GENERATIONS, correla
 _HOSTS = _DefaultName("hosts")
 
 
-def _curves(result: correlation.Correlations) -> tuple[Table, dict[str, dict[str, Any]]]:
-    for warning in result.warnings:
-        warnings.warn(warning, stacklevel=3)
-    summary: dict[str, dict[str, Any]] = {}
+def _curves(
+    result: correlation.Correlations, compares: bool = False
+) -> tuple[ResultTable, dict[str, dict[str, Any]]]:
+    warn(result.warnings)
+    summary = Summary()
     for function, statistic, value, lower, upper in result.summary():
         summary.setdefault(function, {})[statistic] = value
         if lower is not None:
             summary[function][f"{statistic}_limits"] = lower, upper
-    return {name: np.asarray(values) for name, values in result.columns().items()}, summary
+    table = ResultTable({name: np.asarray(values) for name, values in result.columns().items()})
+    drawing = partial(correlation_charts, result.curves, result.unit, result.stretch, compares)
+    return table.drawing(drawing), summary
 
 
+def _carried_out(request: Request, progress: Shown) -> correlation.Correlations:
+    with Meter(progress) as meter:
+        draws, pairs, steps = map(meter.of, ("resamples", "blocks of pairs", "generations"))
+        return request.carry_out(draws, pair_progress=pairs, run_progress=steps)
+
+
+@public
 def correlate(
     source: Source,
     generations: int = _GENERATIONS,
@@ -58,7 +73,8 @@ def correlate(
     df: float | None = None,
     resamples: int = _NO_RESAMPLES,
     resample: str | None = None,
-) -> tuple[Table, dict[str, dict[str, Any]]]:
+    progress: Shown = None,
+) -> tuple[ResultTable, dict[str, dict[str, Any]]]:
     """The curves of a run's last `window` generations, and summary[function][statistic].
 
     Arguments that are left out come from the file's [command.correlate] table, so a sidecar
@@ -82,9 +98,10 @@ def correlate(
     stored, unusable = stored_options(loaded)
     files = loaded.data_files
     options = Options(**arguments | stored | given)
-    result = Request(loaded, options, *map(files.get, ("data", "cross", "sites"))).carry_out()
+    request = Request(loaded, options, *map(files.get, ("data", "cross", "sites")))
+    result = _carried_out(request, progress)
     result.warnings += unusable + loaded.changes() + ([] if files else idle_notes(loaded.scenario))
-    return _curves(result)
+    return _curves(result, request.compares)
 
 
 def _table(given: Any, name: str) -> layout.Source | None:
@@ -105,6 +122,7 @@ def _joined(given: Any) -> str | None:
     return ",".join(_texts(given)) or None
 
 
+@public
 def correlate_table(
     data: Any,
     cross: Any = None,
@@ -136,7 +154,8 @@ def correlate_table(
     resamples: int = 0,
     seed: int = 0,
     resample: str | None = None,
-) -> tuple[Table, dict[str, dict[str, Any]]]:
+    progress: Shown = None,
+) -> tuple[ResultTable, dict[str, dict[str, Any]]]:
     """As `correlate`, for field data. `data`, `cross` and `sites` are files or pandas DataFrames.
 
     The keywords are the options of `hptui correlate --data`.
@@ -153,7 +172,8 @@ def correlate_table(
         if not loaded.scenario.sites:
             raise InputError("model must be a network, whose sites the data name")
     tables = _table(data, "data"), _table(cross, "cross"), _table(sites, "sites")
-    return _curves(Request(loaded, options, *tables).carry_out())
+    request = Request(loaded, options, *tables)
+    return _curves(_carried_out(request, progress), request.compares)
 
 
 def _floats(values: Any) -> Floats:
@@ -161,6 +181,7 @@ def _floats(values: Any) -> Floats:
     return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
 
 
+@public
 def correlate_sites(
     x: ArrayLike,
     y: ArrayLike,
@@ -175,7 +196,8 @@ def correlate_sites(
     resample: str | None = None,
     min_overlap: int | None = None,
     transform: str | Iterable[str] | None = None,
-) -> tuple[Table, dict[str, dict[str, Any]]]:
+    progress: Shown = None,
+) -> tuple[ResultTable, dict[str, dict[str, Any]]]:
     """As `correlate`, for values shaped (site, time) with NaN for gaps, in order of time."""
     try:
         places = np.column_stack([_floats(x), _floats(y)])
@@ -201,6 +223,9 @@ def correlate_sites(
         transform=read_transforms(_joined(transform)),
         min_overlap=min_overlap,
     )
-    result = correlate_data(first, next(iter(second), None), settings)
+    with Meter(progress) as meter:
+        stages = meter.of("resamples"), meter.of("blocks of pairs")
+        watched = replace(settings, progress=stages[0], pair_progress=stages[1])
+        result = correlate_data(first, next(iter(second), None), watched)
     result.warnings += correlation.idle_draws(result, settings, bool(resample), field_data=True)
     return _curves(result)

@@ -59,6 +59,12 @@ class Axis:
     step: Decimal
     gap: int  # cells per step
 
+    @classmethod
+    def of_classes(cls, count: int, cells: int) -> "Axis":
+        """The places 1, 2, ..., each in the middle of an equal share of the cells."""
+        gap = cells // count
+        return cls(cells, False, Decimal(1), gap // 2, Decimal(1), gap)
+
     def places(self, values: ArrayLike) -> Floats:
         with np.errstate(over="ignore"):
             steps = (_scaled(values, self.log) - float(self.first)) / float(self.step)

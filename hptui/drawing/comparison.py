@@ -5,9 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hptui.drawing.panels import SPECIES_INKS, Chart, Heatmap, Panel, Series, round_up
-from hptui.drawing.phase import equilibrium_markers, orbit_in_plane, plane_labels, plane_series
-from hptui.drawing.run_story import Story, departure_chart
+from hptui.drawing.outbreaks import around_outbreaks, through_outbreaks
+from hptui.drawing.panels import SPECIES_INKS, Chart, Heatmap, Look, Panel, Series, round_up
+from hptui.drawing.phase import (
+    equilibrium_markers,
+    orbit_in_plane,
+    plane_labels,
+    plane_series,
+    with_new_starts,
+)
+from hptui.drawing.run_story import Story, attractor_series, ceiling_of, departure_chart
+from hptui.models.protocol import Floats
+from hptui.scenarios.kinds import baseline_notes
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.species import EQUATIONS
 from hptui.scenarios.values import show
@@ -81,10 +90,24 @@ class Comparison:
     def _leading(self) -> Story:
         return max(self._stories, key=lambda story: story.history.last)
 
+    def _forecasts(self, species: int, first: int) -> list[Series]:
+        """Each run's own, from its totals at the left edge. They share a key."""
+        series: list[Series] = []
+        for story in self._stories:
+            steps = story.history.recent_steps[story.history.recent_steps >= first]
+            count = len(steps) if self.roomy else min(len(steps), story.longest_forecast)
+            if count and story.forecast_label(count, False):
+                name = "baseline" if baseline_notes(story.current.values) else "forecast"
+                name *= all(each.label != name for each in series)
+                times, made = steps[-count:] * story.time_step, story.forecast(count)
+                look: Look = "dots" if self.dashed else "dashed"
+                series.append(Series(times, made.totals[:, species], name, "aggregated", look))
+        return series
+
     def totals(self, species: Sequence[int], steps: int) -> Chart:
         layout, tick, alone = self.present.layout, self.present.time_step, len(species) == 1
         first = max(self._leading.history.last - steps + 1, self._leading.history.first)
-        series, top = [], 0.0
+        series, lately = [], []
         for story, label in zip(self._stories, self.labels, strict=True):
             kept = story.history.recent_steps >= first
             times = story.history.recent_steps[kept] * tick
@@ -96,34 +119,56 @@ class Comparison:
                     line = replace(line, look="dashed" if self.dashed or not alone else "line")
                     line = replace(line, ink=PINNED_INK) if alone else replace(line, label="")
                 series.append(line)
-                # A longer stretch than is shown steadies the axis.
-                lately = story.history.recent_steps >= first - 2 * steps
-                top = max(top, totals[lately, i].max(initial=0))
+            # A longer stretch than is shown steadies the axis.
+            lately.append(totals[story.history.recent_steps >= first - 2 * steps][:, list(species)])
         series += [Series([], [], self.labels[0], "faint", "dashed")] * (not alone)
         # A cell has one colour. It goes to the calmer curve, which the other would else hide.
         if alone and 2 * _swing(series[0]) < _swing(series[1]):
             series.append(replace(series[0], label=""))
         name = layout.species[species[0]] if alone else "total"
-        return Chart(
+        # Several species of two runs fill a chart already.
+        forecasts = self._forecasts(species[0], first) if alone else []
+        tends = [s.attractor[:, list(species)] for s in self._stories if s.attractor is not None]
+        chart = Chart(
             f"Total {name}, {self._leading.stretch(steps)}",
             self.present.scenario.kind.clock,
             name,
-            series,
+            series + forecasts if self.roomy else forecasts + series,
             x_range=(first * tick, (first + steps - 1) * tick),
-            y_range=(0, round_up(top)),
+            y_range=(0, ceiling_of(np.concatenate(lately), *tends * bool(forecasts))),
             marks=self.present.marks(),
         )
+        return chart if self.present.plane else through_outbreaks(chart, *lately)
+
+    def _path(self, story: Story, steps: int, other: int) -> Floats:
+        path = orbit_in_plane(story.history.recent[-steps:, story.layout.totals], other)
+        events = story.scenario.events
+        return with_new_starts(path, story.history.last, events) if story.plane else path
+
+    def _attractors(self, other: int) -> list[Series]:
+        """Runs that differ only in their dispersal have the same."""
+        nothing = Series([], [])
+        found = [attractor_series(story, nothing, other, self.roomy) for story in self._stories]
+        series = [each for both in found for each in both if each is not nothing]
+        return [replace(each, label=each.label * (each is series[-1])) for each in series]
 
     def phase(self, steps: int, other: int = 1) -> Chart:
         layout, plane = self.present.layout, self.present.plane
-        paths = [
-            orbit_in_plane(s.history.recent[-steps:, layout.totals], other) for s in self._stories
-        ]
+        paths = [self._path(story, steps, other) for story in self._stories]
         runs = list(zip(paths, self.labels, (PINNED_INK, PRESENT_INK), strict=True))
         series = [Series.through(*run, "line" if plane else "dots") for run in runs]
         if plane and self.dashed:
             series[0] = replace(series[0], look="dashed")
-        tops = np.concatenate(paths).max(axis=0)
+        # With no colour, a third cloud could not be told from these two.
+        twins = [] if plane or (self.dashed and not self.roomy) else self._attractors(other)
+        points = np.concatenate(paths)
+        points = points[~np.isnan(points[:, 0])]
+        tops = np.array(
+            [
+                ceiling_of(points[:, 0], *(np.asarray(each.x) for each in twins)),
+                ceiling_of(points[:, 1], *(np.asarray(each.y) for each in twins)),
+            ]
+        )
         if plane and self.pinned.plane and plane.equilibria == self.pinned.plane.equilibria:
             # The runs share an aggregated model, and so its basins.
             edges = [each for each in plane_series(plane) if each.look == "line"]
@@ -132,13 +177,14 @@ class Comparison:
         if plane:
             tops = np.maximum(tops, plane.extent)
             series += [Series.through(path[-1:], "", ink, "cross") for path, _, ink in runs]
-        return Chart(
+        chart = Chart(
             "Phase portraits",
             *plane_labels(layout.species, other),
-            series,
+            twins + series,
             x_range=(0, round_up(tops[0])),
             y_range=(0, round_up(tops[1])),
         )
+        return chart if plane else around_outbreaks(chart, *paths)
 
     def departure(self, depth: float = 1e-32) -> Chart:
         """Each run's greatest departure in every stretch of its outline."""

@@ -15,6 +15,7 @@ from hptui.drawing.cells import Line
 from hptui.models.protocol import Floats
 
 Key = tuple[str, str, Style]  # a legend's glyph, its label, and the glyph's style
+_SHORTEST_NAME = 4
 _LEAST_MARGIN = 4  # so that a plot seldom shifts when its labels change
 
 
@@ -53,10 +54,22 @@ def _spaced(labels: dict[int, str], width: int) -> str:
     """Labels centred on their columns, leaving out any that would touch an earlier one."""
     line = ""
     for column, text in labels.items():
-        start = min(column - len(text) // 2, width - len(text))
-        if start > len(line) and column < width:
-            line = line.ljust(start) + text
-    return line.ljust(width)
+        start = min(column - cell_len(text) // 2, width - cell_len(text))
+        if start > cell_len(line) and column < width:
+            line = set_cell_size(line, start) + text
+    return set_cell_size(line, max(width, 0))
+
+
+def fitted_names(names: Sequence[str], room: int) -> list[str]:
+    """Cut at the end, or else at the front. None, if they could then not be told apart."""
+
+    def cut(name: str) -> str:
+        return name if cell_len(name) <= room else set_cell_size(name, room - 1) + "…"
+
+    if room < min(_SHORTEST_NAME, max(map(cell_len, names))):
+        return []
+    choices = [cut(name) for name in names], [cut(name[::-1])[::-1] for name in names]
+    return next((each for each in choices if len(set(each)) == len(names)), [])
 
 
 @dataclass(frozen=True)
@@ -68,6 +81,7 @@ class Foot:
     margin: int
     name: str
     marks: Sequence[tuple[float, str]] = ()
+    names: Sequence[str] = ()  # in place of the ticks' numbers
 
     def _ends(self) -> Floats:
         ends = np.array([self.extent.low, self.extent.high])
@@ -75,6 +89,8 @@ class Foot:
 
     def _ticks(self) -> dict[int, str]:
         """A count has none beyond its ends, where there is no such patch or generation."""
+        if self.names:
+            return dict(zip(self.x.ticks, self.names, strict=False))
         low, high = self._ends()
         within = {cell: text for cell, text in self.x.ticks.items() if low <= cell <= high}
         enough = len(within) > 1 or (self.x.step == 1 and not self.x.log)

@@ -11,6 +11,7 @@ from hptui.analysis.equilibria import aggregated_model
 from hptui.analysis.forecast import Forecast, forecast, twin_of
 from hptui.analysis.history import History
 from hptui.analysis.phase_plane import PhasePlane, plane_of
+from hptui.drawing.outbreaks import around_outbreaks, through_outbreaks
 from hptui.drawing.panels import SPECIES_INKS, Chart, Heatmap, Panel, Series, masked, round_up
 from hptui.drawing.phase import (
     equilibrium_markers,
@@ -137,7 +138,7 @@ class Story:
         return marks
 
 
-def _ceiling(complete: Floats, *twins: Floats) -> float:
+def ceiling_of(complete: Floats, *twins: Floats) -> float:
     """Room for the complete model, and for each twin that is not running away."""
     top = float(complete.max())
     twin_tops = (float(np.fmax.reduce(twin, axis=None, initial=0.0)) for twin in twins)
@@ -165,22 +166,22 @@ def totals_chart(story: Story, species: Sequence[int], steps: int, roomy: bool =
     shared_key = [Series([], [], label, "faint", "dashed", stressed=True)] * (
         not alone and not keyed
     )
+    lately = history.recent[-(steps if roomy else max(steps, 300)) :, layout.totals][:, picked]
     if roomy:
         series, top = (
             complete + forecasts + shared_key,
-            _ceiling(totals[:, picked], twin[:, picked]),
+            ceiling_of(totals[:, picked], twin[:, picked]),
         )
     else:
         series = forecasts + complete + shared_key
         # Each frame has a new forecast, so the axis goes by what holds still: where it tends.
-        lately = history.recent[-max(steps, 300) :, layout.totals][:, picked]
         tends = 1.2 * lately if story.attractor is None else story.attractor[:, picked]
-        top = _ceiling(lately, tends, *[twin[:, picked]] * bool(story.plane))
+        top = ceiling_of(lately, tends, *[twin[:, picked]] * bool(story.plane))
     # On one linear axis a rare species would lie flat along the bottom.
     peaks = [peak for peak in totals[:, picked].max(axis=0).tolist() if peak > 1e-12 * top]
     log = roomy and bool(peaks) and max(peaks) > 30 * min(peaks)
     bottom = max(totals[:, picked].min(), min(peaks) / 1000) / 2 if log else 0
-    return Chart(
+    chart = Chart(
         f"Totals{' and forecast' * bool(label)}, {story.stretch(steps)}",
         story.scenario.kind.clock,
         layout.species[picked[0]] if alone else "total",
@@ -190,9 +191,10 @@ def totals_chart(story: Story, species: Sequence[int], steps: int, roomy: bool =
         y_range=(bottom, top * (1.5 if log else 1)),
         marks=story.marks(),
     )
+    return chart if story.plane else through_outbreaks(chart, lately)
 
 
-def _attractor_series(story: Story, cloud: Series, other: int, roomy: bool) -> list[Series]:
+def attractor_series(story: Story, cloud: Series, other: int, roomy: bool) -> list[Series]:
     """The cloud of totals, with the aggregated attractor where both can be seen."""
     if story.attractor is None:
         return [cloud]
@@ -210,10 +212,10 @@ def phase_chart(story: Story, steps: int, other: int = 1, roomy: bool = False) -
     totals = orbit_in_plane(story.history.recent[-steps:, layout.totals], other)
     twin = story.forecast(steps).totals if story.plane else story.attractor
     twin = totals if twin is None else orbit_in_plane(twin, other)
-    x_top, y_top = (_ceiling(totals[:, i], twin[:, i]) for i in range(2))
+    x_top, y_top = (ceiling_of(totals[:, i], twin[:, i]) for i in range(2))
     if story.plane is None:
         cloud = Series.through(totals, "complete", "complete", "dots")
-        series = _attractor_series(story, cloud, other, roomy)
+        series = attractor_series(story, cloud, other, roomy)
     else:
         x_top, y_top = max(x_top, story.plane.extent[0]), max(y_top, story.plane.extent[1])
         totals, twin = (
@@ -230,13 +232,14 @@ def phase_chart(story: Story, steps: int, other: int = 1, roomy: bool = False) -
     series.append(
         Series.through(totals[-1:], "latest" * roomy, "plain" if roomy else "complete", "cross")
     )
-    return Chart(
+    chart = Chart(
         f"Phase portrait, {story.stretch(min(steps, len(story.history.recent)))}",
         *plane_labels(layout.species, other),
         series,
         x_range=(0, x_top),
         y_range=(0, y_top),
     )
+    return chart if story.plane else around_outbreaks(chart, totals)
 
 
 def departure_chart(story: Story, depth: float = 1e-32, roomy: bool = False) -> Chart:

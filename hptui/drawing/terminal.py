@@ -78,7 +78,9 @@ def _draw_chart(
     if width - (margin := frame.margin_for(y)) < _FEWEST_COLUMNS:
         return []
     extent = Extent.of([s.x for s in series], chart.log_x, chart.x_range)
-    x = extent.fitted(width - margin, across=True)
+    room, count = width - margin, len(chart.x_names)
+    names = frame.fitted_names(chart.x_names, room // count - 1) if count else []
+    x = Axis.of_classes(count, room) if names else extent.fitted(room, across=True)
     if placed:
         placed(Plot(margin, len(header), x, y))
 
@@ -89,7 +91,7 @@ def _draw_chart(
     for number, each in enumerate(drawn):
         canvas.draw(each, number)
     plot = canvas.lines([styles(each.ink) for each in drawn] or [base])
-    foot = frame.Foot(x, extent, margin, chart.x_label, chart.marks)
+    foot = frame.Foot(x, extent, margin, chart.x_label, chart.marks, names)
     return [
         *header,
         *_beside(frame.y_margin(y)[::-1], plot, styles("faint")),

@@ -69,8 +69,9 @@ _REFUGE = ("refuge",)
 # fmt: off
 TERMS = (
     Term("gen", "Generation: one round of moving, breeding and attacking.", "gen|generations?"),
-    Term("stride", "The generations from one frame to the next. Auto picks those that make the "
-        "motion smooth, like a strobe; s changes it.", r"stride(?: auto)?"),
+    Term("stride", "The generations from one frame to the next, or a multiple at speed. Auto "
+        "picks those that make the motion smooth, like a strobe; s changes it.",
+        r"stride(?: auto)?"),
     Term("gen/s", "The speed asked for, in generations a second; < and > change it.", "gen/s"),
     Term("time/s", "The speed asked for, in model time a second; < and > change it.", "time/s"),
     Term("flat out", "As fast as this machine can."),
@@ -100,7 +101,8 @@ TERMS = (
         "perfect mixing would give.", "well-mixed(?: baseline| model)?|baseline"),
     Term("V", "The variance between patches, summed over the species: 0 when all are alike.",
         "V|[Vv]ariance(?: meter)?"),
-    Term("excess V", "With whole animals, the variance beyond what chance counts alone give."),
+    Term("excess V", "With whole animals, the variance between patches of the numbers expected "
+        "before they are drawn by chance: V, less the scatter that counting alone gives."),
     Term("occupied", "The share of patches that hold at least one animal of the species."),
     Term("scaled", "Converted to the 2006 paper's units, so that one threshold suits any units."),
     Term("departure", "How far the patches are from the fast equilibrium: 0 when they are at it."),
@@ -148,6 +150,32 @@ TERMS = (
     Term("stable", "An equilibrium to which the totals return after a small push."),
     Term("unstable", "An equilibrium that the totals leave after a small push."),
     Term("harvest", "Remove 90% of the shown species.", "harvests?", _REFUGE),
+    Term("pinned", "A run held as it was, to compare with. It keeps in step and takes no edits; "
+        "P lets it go."),
+    Term("present", "Beside a pinned run, the one that takes your edits."),
+    Term("study", "Many runs of this scenario, made in the background; S offers them.",
+        "study|studies|studying"),
+    Term("sweep", "A study that runs the complete model at each value, and counts the outcomes."),
+    Term("replicate", "One of several runs with the same values, and a seed of its own.",
+        "replicates?"),
+    Term("seed", "The number that fixes every chance event, so that a run can be repeated."),
+    Term("persist", "A run persists if it has neither died out nor diverged by its end."),
+    Term("synchronise", "To end with the patches rising and falling as one.", "synchronises?"),
+    Term("censored", "Still going when the study stopped following it, so that its time to "
+        "extinction is only known to be longer."),
+    Term("mean total", "A species' total, averaged over the late part of the runs that persist."),
+    Term("95%", "The 95% interval: the true shares that would fit so few runs.",
+        "95%(?: interval)?"),
+    Term("median generation", "Half of the starts that synchronised had done so by then."),
+    Term("bifurcation", "A value at which the long-run behaviour changes, as from rest to a "
+        "cycle. The diagram draws the attractor at each value.", "bifurcation(?: diagram)?"),
+    Term("transient", "The first steps, before the totals have settled on their attractor."),
+    Term("Lyapunov exponent", "How fast nearly equal starts part: below 0 at rest or in an exact "
+        "cycle, near 0 on a loop, and above 0 in chaos.", "(?:Lyapunov )?exponent"),
+    Term("stability map", "The aggregated model's fate, for each pair of two parameters' values."),
+    Term("equilibrium", "Totals that stay as they are, if nothing disturbs them."),
+    Term("persistent", "No equilibrium is stable, but the species live on, in cycles or chaos."),
+    Term("bistable", "Two equilibria are stable, and the start decides which is reached."),
     Term("preset", "A scenario that comes with hptui; p lists them.", "presets?"),
     Term("cursor", "Marks one patch, and shows its numbers; the arrows or a click move it."),
     Term("palette", "A search through every command and preset."),

@@ -69,9 +69,9 @@ KEYS = (
     Key("t", "t", lambda app: app.jobs.threshold(),
         "Search for the synchrony threshold", "threshold", needs_run=True),
     Key("P", "P", lambda app: app.runs.pin(),
-        "Pin this run, to see a changed one beside it; or let it go", needs_run=True),
+        "Pin this run, to see a changed one beside it; or let it go", "compare", needs_run=True),
     Key("S", "S", lambda app: app.jobs.studies(),
-        "Studies: a sweep, a bifurcation diagram or a stability map", needs_run=True),
+        "Studies: a sweep, a bifurcation diagram or a stability map", "studies", needs_run=True),
     Key("e", "e", lambda app: app.jobs.export(),
         "Export CSV, fields, figure, scenario or checkpoint", "export", needs_run=True),
     Key("w", "w", lambda app: app.terminal.budget(),
@@ -81,7 +81,8 @@ KEYS = (
     Key("escape", "esc", lambda app: app.looks.leave(),
         "Leave the form, the cursor or a maximised pane"),
     Key("i", "i", lambda app: app.words.explain(), "Explain the words on screen", "words"),
-    Key("n", "n", lambda app: app.lesson.forward(), "Pick a lesson; in one, go to the next step"),
+    Key("n", "n", lambda app: app.lesson.forward(),
+        "Pick a lesson; in one, go to the next step", "lessons"),
     Key("N", "N", lambda app: app.lesson.back(), "The lesson's previous step, or its start again"),
     Key("question_mark,f1", "?", lambda app: app.runs.explain(), "Help", "help"),
     Key("q", "q", lambda app: app.action_quit(), "Quit", "quit"),
@@ -99,7 +100,7 @@ SECTIONS = {
     "esc": "Finding your way",
 }
 # A narrow key bar keeps the first of these and drops the last; other hints come between.
-_KEPT = ("?", "q", "e", "space", "+", "-", "f", "p", "r", "i")
+_KEPT = ("?", "q", "e", "space", "+", "-", "f", "p", "n", "i", "P", "S", "r")
 _DROPPED = (">", "[", "↑", "E", "c", "t", "^p")
 Hint = tuple[str, str]  # a key as it is shown, and its word
 FORM_HINTS = [("enter", "apply"), ("↑↓ tab", "move"), ("pgup pgdn", "nudge"), ("esc", "leave")]

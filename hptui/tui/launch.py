@@ -15,7 +15,7 @@ from hptui.reading.scenario_files import Loaded
 from hptui.scenarios.scenario import Scenario
 from hptui.tui.app import HptuiApp
 from hptui.tui.lessons.reader import Lesson
-from hptui.tui.recovery import DROPPED
+from hptui.tui.recovery import DROPPED, OldRuns, entries
 
 _ENDINGS = ("SIGHUP", "SIGTERM", "SIGUSR1", "SIGUSR2")
 
@@ -39,7 +39,10 @@ def _farewell(kept: list[Path]) -> str:
         return ""
     first = shlex.join(["hptui", "tui", str(kept[0].absolute())])
     others = f", with {len(kept) - 1} more from this sitting" * (len(kept) > 1)
-    return f"Your edited run is kept{others}. To go on, press o in the app, or:\n  {first}\n"
+    words = f"Your edited run is kept{others}. To go on, press o in the app, or:\n  {first}\n"
+    if old := OldRuns.among(entries()):
+        words += f"There are also {old.words}; o can discard them together.\n"
+    return words
 
 
 def launch(

@@ -29,6 +29,7 @@ _NAME = re.compile(
     r"|(?<=dropped-).+)\.ckpt"  # earlier releases name no owner
 )
 _STALE_SECONDS = 60  # an app that is alive touches its file far more often
+OLD_DAYS = 30
 _HOST = f"{zlib.crc32(os.fsencode(socket.gethostname())) % 16**4:04x}"
 _serial = itertools.count(1)
 
@@ -65,6 +66,7 @@ class Entry:
     path: Path
     state: str
     time: float
+    size: int = 0  # in bytes
 
     @property
     def when(self) -> str:
@@ -100,12 +102,13 @@ class Entry:
 def _entry(path: Path) -> Entry | None:
     if not (parts := _NAME.fullmatch(path.name)):
         return None
-    state, pid, touched = parts["state"], int(parts["pid"] or 0), path.stat().st_mtime
+    facts = path.stat()
+    state, pid, touched = parts["state"], int(parts["pid"] or 0), facts.st_mtime
     here = parts["host"] == _HOST
     if here and pid == os.getpid() and state != KEPT and psutil.Process().create_time() < touched:
         return None  # the run on our own screen
     killed = (here and not psutil.pid_exists(pid)) or time.time() > touched + _STALE_SECONDS
-    return Entry(path, DROPPED if state == OPEN and killed else state, touched)
+    return Entry(path, DROPPED if state == OPEN and killed else state, touched, facts.st_size)
 
 
 def _files(ending: str = "") -> list[Path]:
@@ -131,6 +134,29 @@ def entries() -> list[Entry]:
         with contextlib.suppress(OSError):
             found.append(_entry(path))
     return sorted(filter(None, found), key=lambda entry: -entry.time)
+
+
+@dataclass(frozen=True)
+class OldRuns:
+    """Runs kept long ago. They hold someone's edits, so they go only when that person says so."""
+
+    entries: tuple[Entry, ...]
+
+    @classmethod
+    def among(cls, listed: list[Entry]) -> "OldRuns | None":
+        before = time.time() - OLD_DAYS * 24 * 3600
+        old = tuple(entry for entry in listed if entry.state == KEPT and entry.time < before)
+        return cls(old) if len(old) > 1 else None
+
+    @property
+    def words(self) -> str:
+        size = max(sum(entry.size for entry in self.entries) / 1e6, 0.1)
+        return f"{len(self.entries):,} runs kept over {OLD_DAYS} days ago ({size:,.1f} MB)"
+
+    def discard(self) -> None:
+        for entry in self.entries:
+            with contextlib.suppress(OSError):
+                entry.path.unlink()
 
 
 def offer(listed: list[Entry]) -> tuple[Entry, str] | None:

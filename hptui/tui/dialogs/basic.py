@@ -18,6 +18,10 @@ from hptui.tui.keys import KEYS, SECTIONS
 
 Answer = TypeVar("Answer")
 Rows = list[tuple[str, ...]]
+_WELCOME = (
+    "New here? Close this; n starts a lesson, and i explains the words. "
+    "P compares two runs, and S studies many."
+)
 
 
 class Dialog(ModalScreen[Answer | None]):
@@ -95,7 +99,7 @@ class Help(Dialog[None]):
         with self.frame(VerticalScroll(), "Help", "↑↓ scroll · esc closes"):
             yield Static(f"The {self._kind.name} model", classes="heading")
             yield Static(self._kind.summary, markup=False)
-            yield Static("New here? Close this; n starts a lesson, and i explains the words.")
+            yield Static(_WELCOME)
             yield from _sections(_key_sections())
             yield from _sections({"The words on screen": self._words})
             yield Static("Parameters", classes="heading")

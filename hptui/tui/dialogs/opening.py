@@ -18,7 +18,7 @@ from hptui.errors import InputError, explain
 from hptui.reading.scenario_files import Loaded, load_scenario
 from hptui.tui import recovery
 from hptui.tui.dialogs.basic import Dialog
-from hptui.tui.recovery import Entry
+from hptui.tui.recovery import Entry, OldRuns
 from hptui.writing.checkpoints import read_checkpoint
 
 _STATES = {
@@ -27,6 +27,7 @@ _STATES = {
     recovery.KEPT: "kept with your edits",
 }
 _MOST_FILES = 200
+Choice = Entry | OldRuns | str
 
 
 def load(source: str) -> Loaded:
@@ -55,7 +56,9 @@ def _completions(typed: str) -> list[str]:
     return [name for _, name in sorted(found)[:_MOST_FILES]]
 
 
-def _line(choice: Entry | str) -> Content:
+def _line(choice: Choice) -> Content:
+    if isinstance(choice, OldRuns):
+        return Content(f"All {choice.words}: del discards them")
     if isinstance(choice, Entry):
         choice = f"{recovery.name_of(choice.path)}: {_STATES[choice.state]}, {choice.when}"
     return Content(_printable(choice))
@@ -81,8 +84,8 @@ class OpenDialog(Dialog[Loaded | Entry]):
         self._list.can_focus = False
         self._list.styles.max_height = "50vh"
         self._problem = Static(markup=False, classes="invalid")
-        self._choices: list[Entry | str] = []
-        self._doomed: Entry | None = None
+        self._choices: list[Choice] = []
+        self._doomed: Choice | None = None
 
     def compose(self) -> ComposeResult:
         keys = "↑↓ tab choose · enter opens · del discards a saved run · esc closes"
@@ -95,13 +98,16 @@ class OpenDialog(Dialog[Loaded | Entry]):
     def on_input_changed(self) -> None:
         """What is typed is what opens, unless a line is chosen afterwards."""
         typed = self._input.value
-        self._choices = [*([] if typed else recovery.entries()), *_completions(typed)]
+        saved = [] if typed else recovery.entries()
+        old = OldRuns.among(saved)
+        self._choices = [*filter(None, [old]), *saved, *_completions(typed)]
+        self._doomed = None
         self._list.set_options(map(_line, self._choices))
-        self._list.highlighted = 0 if self._choices and not typed else None
+        self._list.highlighted = int(old is not None) if self._choices and not typed else None
         self._problem.update("")
 
     @property
-    def _chosen(self) -> Entry | str | None:
+    def _chosen(self) -> Choice | None:
         return None if self._list.highlighted is None else self._choices[self._list.highlighted]
 
     def _type(self, text: str) -> None:
@@ -116,21 +122,24 @@ class OpenDialog(Dialog[Loaded | Entry]):
         self._type(self._chosen if isinstance(self._chosen, str) else shared or self._input.value)
 
     def action_discard(self) -> None:
-        if not isinstance(chosen := self._chosen, Entry):
+        if not isinstance(chosen := self._chosen, Entry | OldRuns):
             self._input.action_delete_right()
         elif chosen == self._doomed:
             chosen.discard()
             self.on_input_changed()
         else:
             self._doomed = chosen
-            self._problem.update("del again discards it for good.")
+            what = "it" if isinstance(chosen, Entry) else f"all {len(chosen.entries):,}"
+            self._problem.update(f"del again discards {what} for good.")
 
     def on_option_list_option_selected(self) -> None:
         self.on_input_submitted()
 
     def on_input_submitted(self) -> None:
         choice = self._chosen or self._input.value.strip()
-        if isinstance(choice, Entry):
+        if isinstance(choice, OldRuns):
+            self._problem.update("Each is listed below, and can be opened from there.")
+        elif isinstance(choice, Entry):
             self.dismiss(choice)
         elif os.path.isdir(os.path.expanduser(choice)):
             self._type(os.path.join(choice, ""))

@@ -60,7 +60,7 @@ class FindingsPane(Pane, can_focus=True):
         self.findings: Findings | None = None
         self.position: Position = 0, 0
         self._frames: list[terminal.Plot] = []
-        self._first_row = 0  # of a table
+        self._first_row = self._rows_shown = 0  # of a table
 
     def draw(self, findings: Findings | None) -> None:
         self.findings, self._frames, lines = findings, [], []
@@ -79,10 +79,13 @@ class FindingsPane(Pane, can_focus=True):
     def _table(self, findings: Findings, width: int, height: int) -> list[Line]:
         widths = [max(map(len, column)) for column in zip(*findings.table, strict=True)]
         headings, *rows = ("  ".join(map(str.rjust, row, widths)) for row in findings.table)
-        self._first_row = first = max(self.position[1] - height + 3, 0)
+        room = max(height - 3 - len(findings.key), min(height - 2, 3), 1)
+        self._rows_shown = room
+        self._first_row = first = max(self.position[1] - room + 1, 0)
         styles = {self.position[1]: self.base + Style(reverse=True)}
         body = [[Segment(f" {row} ", styles.get(n, self.base))] for n, row in enumerate(rows)]
-        lines = [[], self.words(f" {headings}", "plain"), *body[first:], []]
+        lines = [[], self.words(f" {headings}", "plain"), *body[first : first + room], []]
+        lines += [self.words(f" {words}") for words in findings.key] + [[]]
         if len(rows) > 1 and (room := height - len(lines)) >= _ROOM_FOR_ONE:
             lines += terminal.draw(findings.panels[0], width, room, self.view.look, self.base)
         return lines
@@ -131,7 +134,7 @@ class FindingsPane(Pane, can_focus=True):
     def _under(self, findings: Findings, x: int, y: int) -> Position | None:
         if findings.table:
             row = self._first_row + y - 2
-            return (0, row) if y >= 2 and row < findings.shape[1] else None
+            return (0, row) if 0 <= y - 2 < self._rows_shown and row < findings.shape[1] else None
         for plot in self._frames:
             cell = x - plot.left, plot.top + plot.y.cells - 1 - y
             if 0 <= cell[0] < plot.x.cells and 0 <= cell[1] < plot.y.cells:

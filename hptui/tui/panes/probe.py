@@ -79,6 +79,7 @@ class ProbePane(Pane):
 
     @staticmethod
     def _usual_peaks(snapshot: Snapshot) -> Floats:
-        """The greatest mean densities lately, which steady the scale between waves."""
-        story = snapshot.story
-        return story.history.recent[-50:, story.layout.totals].max(axis=0) / snapshot.fields[0].size
+        """The greatest mean densities lately, short of outbreaks, which steady the scale."""
+        lately = snapshot.story.history.recent[-50:, snapshot.story.layout.totals]
+        peaks = np.minimum(lately.max(axis=0), 4 * np.median(lately, axis=0))
+        return np.asarray(peaks / snapshot.fields[0].size)

@@ -1,5 +1,6 @@
 """What a study has found so far: its charts, and the points that can be chosen in them."""
 
+import functools
 import itertools
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -7,19 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from hptui.analysis.equilibria import FATES
+from hptui.analysis.equilibria import (
+    EXTINCT,
+    FATES,
+    PERSISTENT,
+    STABLE,
+    aggregated_model,
+    find_equilibria,
+)
 from hptui.analysis.synchrony import PATTERNED, SYNCHRONISED
 from hptui.drawing.axes import compact
 from hptui.drawing.panels import SPECIES_INKS, Chart, Heatmap, Panel, Series, round_up
 from hptui.scenarios.values import show
 from hptui.studies import summaries
-from hptui.studies.design import Axis
+from hptui.studies.design import Axis, Design
 from hptui.studies.study import FAILED, MAIN, Finished, Row
-from hptui.studies.threshold import EVIDENCE
+from hptui.studies.threshold import EVIDENCE, START_TYPES
+from hptui.tui.glossary import OPTIONS
 from hptui.writing.journal import Journal
 
 Position = tuple[int, int]  # counted across and up
 _WAITING = "not yet worked out"
+_CENSORED = "still going (censored)"
+_BISTABLE = "bistable"
 _LOG_SPAN, _MOST_MARKED = 50, 25
 
 
@@ -71,6 +82,7 @@ class Findings:
         self.panels: list[Panel] = []
         self.table: list[list[str]] = []  # in place of charts: headings, and a line for each point
         self.summary = ""
+        self.key: list[str] = []  # what the table's headings mean
 
     @property
     def shape(self) -> Position:
@@ -83,10 +95,13 @@ class Findings:
 
     def settings(self, position: Position) -> dict[str, Any]:
         """The checked values of the scenario there."""
+        return dict(self.study.design.settings(self._index(position)))
+
+    def _index(self, position: Position) -> int:
         index = 0
         for scale, at in zip(self.scales, position, strict=False):
             index = index * len(scale.cells) + scale.axis.positions[scale.values[at]]
-        return dict(self.study.design.settings(index))
+        return index
 
     def name(self, position: Position) -> str:
         named = zip(self.scales, position, strict=False)
@@ -156,9 +171,13 @@ class Outcomes(Findings):
         [scale], clock = self.scales, self.study.design.scenario.kind.clock
         ends = [_numbers(self._at((n, 0)), "ended_at") for n in range(len(scale.cells))]
         x, y = scale.places.repeat(list(map(len, ends))), np.concatenate(ends)
+        lasted = [not row["error"] for n in range(len(ends)) for row in self._at((n, 0))]
         dots = Series(x, y, "a run ended", "alert", "dots")
-        top = round_up(float(np.fmax.reduce(y)))
-        return scale.framed(Chart("When runs ended", "", clock, [dots], y_range=(0, top)))
+        going = x[np.isnan(y) & lasted]
+        horizon = np.full(len(going), self.study.horizon)
+        series = [dots, *[Series(going, horizon, _CENSORED, "hosts", "open")] * bool(len(going))]
+        top = round_up(float(np.fmax.reduce(np.append(y, horizon))))
+        return scale.framed(Chart("When runs ended", "", clock, series, y_range=(0, top)))
 
     def _means(self) -> Chart:
         [scale], series = self.scales, []
@@ -240,18 +259,51 @@ class Diagram(Findings):
         return "; or ".join(said) or _WAITING
 
 
+@functools.lru_cache(maxsize=2)
+def _known_states(design: Design) -> dict[int, list[tuple[float, ...]]]:
+    """Kept from one refresh of a study to the next."""
+    return {}
+
+
 class StabilityMap(Findings):
+    """The refuge model comes to rest wherever it persists, so its map counts the stable states."""
+
     def __init__(self, study: Any, journal: Journal) -> None:
         super().__init__(study, journal)
-        self.panels = [self._map("Aggregated model", FATES, "state", "unsolved or failed")]
-        self.summary = f"In the aggregated model, {_tally([row['state'] for row in self.rows])}."
+        self._counted = bool(study.design.scenario.kind.time_step)
+        for position in itertools.product(*map(range, self.shape)):
+            for row in self._at(position):
+                several = row["state"] == STABLE and len(self._states(position)) > 1
+                row["class"] = _BISTABLE if several else row["state"]
+        names = (STABLE, _BISTABLE, EXTINCT) if self._counted else FATES
+        if self._counted and any(row["class"] == PERSISTENT for row in self.rows):
+            names = *FATES, _BISTABLE
+        self.panels = [self._map("Aggregated model", names, "class", "unsolved or failed")]
+        self.summary = f"In the aggregated model, {_tally([row['class'] for row in self.rows])}."
+
+    def _states(self, position: Position) -> list[tuple[float, ...]]:
+        """The stable ones with every species, where they are counted."""
+        if not self._counted:
+            return []
+        design, index = self.study.design, self._index(position)
+        if index not in (known := _known_states(design)):
+            twin = aggregated_model(design.scenario.with_values(design.settings(index)))
+            found = (each for each in find_equilibria(twin) if each.stable and each.coexistence)
+            known[index] = sorted(each.totals for each in found)
+        return known[index]
 
     def reading(self, position: Position) -> str:
         if not (rows := self._at(position)):
             return _WAITING
         species = [name for name in self.study.design.scenario.species if rows[0][name] is not None]
+        if rows[0]["class"] == _BISTABLE:
+            levels = " or ".join(compact(totals[0]) for totals in self._states(position))
+            return f"{_BISTABLE}; {species[0]} come to rest at {levels}"
         totals = ", ".join(f"{name} {compact(rows[0][name])}" for name in species)
         return str(rows[0]["state"]) + f"; equilibrium at {totals}" * bool(totals)
+
+    def figure(self, finished: Finished) -> list[Panel]:
+        return self.panels if self._counted else super().figure(finished)
 
 
 class Evidence(Findings):
@@ -266,6 +318,10 @@ class Evidence(Findings):
         self._ks = [line[0] for line in lines] or [1]
         written = (["" if cell is None else str(cell) for cell in line] for line in lines)
         self.table = [summaries.EVIDENCE_HEADINGS, *written]
+        self.key = [
+            "Under each kind of start, how many of them synchronised:",
+            *(f"{start}: {OPTIONS['start'][start]}" for start in START_TYPES),
+        ]
         [answer] = _rows(study, MAIN, journal)
         self.panels = summaries.threshold_summary(study.design, [answer], self.rows).panels
         found, remark = answer["threshold_k"], answer["remark"]

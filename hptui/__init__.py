@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         stability,
         sweep,
         threshold,
+        waves,
     )
 
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "stability",
     "sweep",
     "threshold",
+    "waves",
 ]
 
 

@@ -1,5 +1,6 @@
 """Spiral cores on a lattice: blocks of four patches round which the phase turns fully."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ REACH = 3.0  # patches that a core may move from one frame to the next
 LONGEST_ABSENCE = 2  # frames
 SMOOTH_ABOVE = 0.5
 LASTING = 50  # frames
+_ALTERNATING = -0.8  # the correlation from one frame to the next
 # The twelve patches round a block, in order, from its top left patch.
 _RING = np.array(
     [(-1, -1), (-1, 0), (-1, 1), (-1, 2), (0, 2), (1, 2), (2, 2), (2, 1), (2, 0), (2, -1), (1, -1),
@@ -32,49 +34,31 @@ def logs(densities: Floats) -> Floats:
     return np.log(np.maximum(densities, max(least / 2, 5e-324)))
 
 
-@dataclass(frozen=True)
-class Dial:
-    """What turns two species' densities into a phase: each patch's means and spreads of logs."""
-
-    means: Floats  # species, row, column
-    scales: Floats  # the second is negative if the phase would otherwise fall with time
-
-    def read(self, logged: Any) -> Phasors:
-        """From two arrays of logs, each of one frame or of several."""
-        phasors = np.empty(logged[0].shape, dtype=np.complex64)
-        phasors.real = (logged[0] - self.means[0]) * self.scales[0]
-        phasors.imag = (logged[1] - self.means[1]) * self.scales[1]
-        return phasors
-
-
-def dial_of(logged: Any) -> Dial:
-    """From two species' logs, each shaped (time, row, column)."""
-    means = np.array([each.mean(axis=0) for each in logged])
-    spreads = np.array([each.std(axis=0) for each in logged])
-    scales = 1 / np.where(spreads > STILL_BELOW, spreads, np.nan)
-    step = max(int(np.sqrt(means[0].size) / 32), 1)
-    few = np.s_[..., ::step, ::step]
-    phasors = Dial(means[few], scales[few]).read([each[few] for each in logged])
-    if np.nansum((phasors[1:] * phasors[:-1].conj()).imag) < 0:
-        scales[1] *= -1
-    return Dial(means, scales)
+def _standardised(logged: Floats) -> NDArray[np.float32]:
+    centred = (logged - logged.mean(axis=0)).astype(np.float32)
+    spreads = np.sqrt(np.einsum("t...,t...->...", centred, centred) / len(centred))
+    centred /= np.where(spreads > STILL_BELOW, spreads, np.nan)
+    return centred
 
 
 def phasors_of(frames: Any) -> Phasors:
-    """From the first two species that vary, each shaped (time, row, column).
+    """From the first two species that vary, each shaped (time, row, column). Phases rise with time.
 
     A lone species is set against its own Hilbert transform, which lags by a quarter of a cycle.
     """
-    logged: list[Floats] = []
-    for each in frames:
-        if len(logged) < 2 and (each.max(axis=0) > each.min(axis=0) * (1 + STILL_BELOW)).any():
-            logged.append(logs(each))
-    if not logged:
-        return np.full(frames[0].shape, np.nan, dtype=np.complex64)
-    if len(logged) == 1:
-        spectrum = fft.rfft(logged[0] - logged[0].mean(axis=0), axis=0)
-        logged.append(fft.irfft(-1j * spectrum, len(logged[0]), axis=0))
-    return dial_of(logged).read(logged)
+    varying = (z for z in frames if (z.max(axis=0) > z.min(axis=0) * (1 + STILL_BELOW)).any())
+    parts = [_standardised(logs(z)) for z in itertools.islice(varying, 2)]
+    phasors = np.full(frames[0].shape, np.nan, dtype=np.complex64)
+    if len(parts) == 1:
+        parts.append(fft.irfft(-1j * fft.rfft(parts[0], axis=0), len(phasors), axis=0))
+    if parts:
+        phasors.real, phasors.imag = parts
+    step = max(int(np.sqrt(phasors[0].size) / 32), 1)
+    few = np.nan_to_num(phasors[:, ::step, ::step])
+    turn = np.vdot(few[:-1], few[1:])
+    if turn.real < _ALTERNATING * np.vdot(few[1:], few[1:]).real:
+        phasors[:] = np.nan  # a cycle of two steps turns neither way
+    return np.conjugate(phasors, out=phasors) if turn.imag < 0 else phasors
 
 
 @dataclass(frozen=True)
@@ -103,7 +87,9 @@ def _windings(phasors: Phasors) -> NDArray[np.int8]:
     down = passes(np.s_[:, :-1], np.s_[:, 1:])
     turns = across[:, :-1] + down[..., 1:] - across[:, 1:] - down[..., :-1]
     has = np.isfinite(x + y)
-    return np.asarray(turns * (has[:, 1:, 1:] & has[:, 1:, :-1] & has[:, :-1, 1:] & has[:, :-1, :-1]))
+    return np.asarray(
+        turns * (has[:, 1:, 1:] & has[:, 1:, :-1] & has[:, :-1, 1:] & has[:, :-1, :-1])
+    )
 
 
 def _zeros(padded: Phasors, first: Indices) -> Floats:
@@ -135,11 +121,11 @@ def find_cores(phasors: Phasors, periodic: bool = False) -> Sightings:
         padded = np.pad(phasors[start : start + chunk], ((0, 0), (1, 2), (1, 2)), **beyond)
         turns = _windings(padded[:, 1:-1, 1:-1])
         block = np.argwhere(turns)
-        first = np.ravel_multi_index(tuple((block + (0, 1, 1)).T), padded.shape)
+        first = np.ravel_multi_index(tuple(np.add(block, (0, 1, 1)).T), padded.shape)
         # The phase rises with time, so a crest turns against the way in which it rises in space.
         clockwise = turns[tuple(block.T)] < 0
         place = block[:, 1:] + _zeros(padded, first)
-        found.append((block + (start, 0, 0), place, clockwise, _smoothness(padded, first)))
+        found.append((np.add(block, (start, 0, 0)), place, clockwise, _smoothness(padded, first)))
     return Sightings(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -197,7 +183,7 @@ class Tracks:
 
 
 def track_cores(phasors: Phasors, periodic: bool = False) -> Tracks:
-    """Noise leaves a core in every sixth block, so one lasts only where its surroundings are smooth."""
+    """Noise puts a core in every sixth block, so one lasts only amid smooth phases."""
     seen = find_cores(phasors, periodic)
     origin = predecessors(seen.block, seen.clockwise, phasors.shape[1:], periodic)
     while not np.array_equal(further := origin[origin], origin):

@@ -27,10 +27,13 @@ class Record:
     def of(cls, clock: Floats, values: Floats) -> "Record":
         """Every site must vary."""
         has = np.isfinite(values)
-        scaled = values / np.nanmax(np.abs(values), axis=0)
-        centred = np.where(has, scaled - np.nanmean(scaled, axis=0), 0.0)
-        centred /= np.sqrt((centred**2).sum(axis=0) / has.sum(axis=0))
-        return cls(clock - clock.mean(), centred, (has[:, :1] if has.all() else has).astype(float))
+        has = has[:, :1] if has.all() else has
+        centred, counts = np.where(has, values, 0.0), has.sum(axis=0)
+        centred /= np.maximum(centred.max(axis=0), -centred.min(axis=0))
+        centred -= centred.sum(axis=0) / counts
+        centred *= has
+        centred /= np.sqrt(np.einsum("ts,ts->s", centred, centred) / counts)
+        return cls(clock - clock.mean(), centred, has.astype(float))
 
     def at_sites(self, sites: Any) -> "Record":
         has = self.has if self.has.shape[1] == 1 else self.has[:, sites]
@@ -58,7 +61,11 @@ class Record:
         on_sin -= s * mean
         # The ridge keeps a fit finite where the times cannot tell the sine from the cosine.
         ridge = 1e-3 * count
-        cc, ss, cs = cc - c * c / count + ridge, count - cc - s * s / count + ridge, cs - c * s / count
+        cc, ss, cs = (
+            cc - c * c / count + ridge,
+            count - cc - s * s / count + ridge,
+            cs - c * s / count,
+        )
         determinant = np.maximum(cc * ss - cs * cs, 1e-300)
         a, b = (on_cos * ss - on_sin * cs) / determinant, (on_sin * cc - on_cos * cs) / determinant
         # Such a fit, like one through few values, also counts for less.
@@ -77,9 +84,14 @@ def frequencies_of(record: Record) -> Floats:
     return np.linspace(2 * np.pi / record.span, np.pi / record.step, count)
 
 
+def _spectrum(record: Record, frequencies: Floats, times: Floats, sites: Floats) -> Floats:
+    chunks = np.array_split(frequencies, len(frequencies) // 256 + 1)
+    return np.concatenate([record.fit(chunk, times)[1] @ sites for chunk in chunks])
+
+
 def peak(record: Record, frequencies: Floats, times: Floats, sites: Floats) -> float:
     """The frequency that explains most, with these weights, between evenly spaced ones."""
-    power = record.fit(frequencies, times)[1] @ sites
+    power = _spectrum(record, frequencies, times, sites)
     best = int(power.argmax())
     if not 0 < best < len(power) - 1:
         return float(frequencies[best])
@@ -95,8 +107,15 @@ def near(record: Record, frequency: float, lobes: float, count: int) -> Floats:
 
 
 def dominant_frequency(record: Record) -> float:
+    """The highest peak of the spectrum. A trend is a slope in it, and counts only if it is all."""
     times, sites = np.ones(len(record.clock)), np.ones(record.values.shape[1])
-    rough = peak(record, frequencies_of(record), times, sites)
+    trials = frequencies_of(record)
+    power = _spectrum(record, trials, times, sites)
+    slow = trials * record.span < 2 * np.pi * FEWEST_CYCLES
+    peaks = ~slow & (power >= np.r_[np.inf, power[:-1]]) & (power >= np.r_[power[1:], 0])
+    # A trend's side lobes are peaks too, with under a quarter of its power.
+    peaks &= power > power.max() / 4
+    rough = trials[np.where(peaks, power, 0).argmax()]
     return peak(record, near(record, rough, 0.25, 9), times, sites)
 
 

@@ -185,7 +185,7 @@ def too_few_shared(has_a: NDArray[Any], has_b: NDArray[Any], overlap: int) -> Fl
     return np.asarray(np.asarray(has_a, np.float32).T @ np.asarray(has_b, np.float32) < overlap)
 
 
-def _merge_distances(distances: Floats) -> tuple[Floats, Indices]:
+def merge_distances(distances: Floats) -> tuple[Floats, Indices]:
     """The distinct distances and each pair's among them; as in R, a millionth of the
     interquartile range makes no difference."""
     low, high = np.quantile(distances[:: max(len(distances) // 10**6, 1)], [0.25, 0.75])
@@ -221,7 +221,7 @@ class ScatteredPairs:
         skip = 0 if self._cross else 1
         self._upper = np.triu(np.ones((sites, sites), dtype=bool), skip)
         rows = [distance_between(places[i], places[i + skip :], latlon) for i in range(sites)]
-        self.distances, self._bins = _merge_distances(np.concatenate(rows))
+        self.distances, self._bins = merge_distances(np.concatenate(rows))
         self.longest = float(self.distances[-1])
         self.work = 2e-8 * sites**2 * (1 + self._cross)
         products = 6 if any(np.isnan(z).any() for z in self.series) else 1

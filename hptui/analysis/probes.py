@@ -32,13 +32,17 @@ class Probe:
         return bool(values.get("noise")) or values.get("animals") == "whole"
 
     def _copy(self, fields: Floats) -> Model:
-        return implementation(self.scenario)(self.scenario, State(self.generation, fields), 1)
+        scenario = self.scenario
+        if scenario.values.get("animals") == "whole":  # counts cannot be nudged a little
+            scenario = scenario.with_values({"animals": "continuous"})
+        return implementation(scenario)(scenario, State(self.generation, fields), 1)
 
-    def ahead(self, steps: int) -> Floats:
+    def ahead(self, steps: int, stride: int = 1) -> Floats:
         """These fields and the next, as (species, time, row, column); fewer if the run ends."""
-        model, frames = self._copy(self.fields), [self.fields]
+        kept = np.s_[:, ::stride, ::stride]
+        model, frames = self._copy(self.fields), [self.fields[kept]]
         while len(frames) < steps and len(model.advance(1)) and not model.ended:
-            frames.append(model.fields().copy())
+            frames.append(model.fields()[kept].copy())
         return np.stack(frames, axis=1)
 
     def exponent(self) -> float | None:
@@ -60,14 +64,8 @@ class Probe:
                 return growth[-1]
         return float(np.mean(growth[_WARM_UP_ROUNDS:]))
 
-    def map_after_shuffling(self) -> Floats | None:
-        """The first species' mean densities, once shuffled patches have settled again."""
-        model = self._copy(self.fields)
-        shape = self.fields.shape[1:]
-        open_ = np.ones(shape, dtype=bool) if model.habitable is None else model.habitable
-        shuffled = self.fields.copy()
-        shuffled[:, open_] = np.random.default_rng(0).permutation(shuffled[:, open_], axis=1)
-        model, total = self._copy(shuffled), np.zeros(shape)
+    def _settled_map(self, fields: Floats) -> Floats | None:
+        model, total = self._copy(fields), np.zeros(fields.shape[1:])
         model.advance(_SETTLING)
         for _ in range(_AVERAGED):
             model.advance(1)
@@ -75,3 +73,18 @@ class Probe:
                 return None
             total += model.fields()[0]
         return total / _AVERAGED
+
+    def explained_by_habitat(self) -> float | None:
+        """The share of the variance of mean densities that returns once patches are shuffled.
+
+        What returns is set by the habitat and its edges, and the rest by history.
+        """
+        habitable = self._copy(self.fields).habitable
+        open_ = np.ones(self.fields.shape[1:], dtype=bool) if habitable is None else habitable
+        shuffled = self.fields.copy()
+        shuffled[:, open_] = np.random.default_rng(0).permutation(shuffled[:, open_], axis=1)
+        own, other = self._settled_map(self.fields), self._settled_map(shuffled)
+        if own is None or other is None or own[open_].std() <= 1e-6 * own.max():
+            return None
+        own, other = own[open_] / own.max(), other[open_] / own.max()
+        return max(1 - float(np.var(own - other) / (own.var() + other.var())), 0.0)

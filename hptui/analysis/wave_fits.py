@@ -50,15 +50,17 @@ class Plane:
         return np.abs((self._turns[0] * amplitudes.astype(np.complex64)) @ self._turns[1].T)
 
     def order(self, amplitudes: Amplitudes) -> float:
-        """How well the best of the trial vectors lines the phases up."""
-        return float(self._search(amplitudes).max())
+        """How well the best plane lines the phases up."""
+        return float(self.coherence(amplitudes, self.vector(amplitudes, steps=3)))
 
     def coherence(self, amplitudes: Amplitudes, vector: Floats) -> Any:
         """From 0 to 1, where the plane passes through every phase."""
-        lined_up = amplitudes @ np.exp(1j * self._places @ vector)
+        lined_up = amplitudes @ np.exp(1j * (self._places @ vector))
         return np.abs(lined_up) / np.maximum(np.abs(amplitudes).sum(axis=-1), 1e-300)
 
-    def vector(self, amplitudes: Amplitudes, start: Floats | None = None) -> Floats:
+    def vector(
+        self, amplitudes: Amplitudes, start: Floats | None = None, steps: int = 200
+    ) -> Floats:
         if start is None:
             found = self._search(amplitudes)
             first, second = np.unravel_index(found.argmax(), found.shape)
@@ -67,8 +69,8 @@ class Plane:
         sizes, vector = np.abs(amplitudes), start
         along = (self._places - np.average(self._places, 0, sizes + 1e-300)) @ axes.T
         inverse = np.linalg.pinv(along.T @ (along * sizes[:, None]))
-        for _ in range(200):  # each step raises the coherence
-            turned = amplitudes * np.exp(1j * self._places @ vector)
+        for _ in range(steps):  # each step raises the coherence
+            turned = amplitudes * np.exp(1j * (self._places @ vector))
             step = inverse @ ((turned * np.exp(-1j * np.angle(turned.sum()))).imag @ along)
             vector = vector - step @ axes
             if np.abs(along @ step).max() < 1e-5:
@@ -81,7 +83,7 @@ class Neighbourhoods:
 
     def __init__(self, places: Floats, centres: Any) -> None:
         count = min(NEIGHBOURS + 1, len(places))
-        members = KDTree(places).query(places[centres], count)[1]
+        members = KDTree(places, balanced_tree=False).query(places[centres], count)[1]
         offsets = places[members] - places[members].mean(axis=1, keepdims=True)
         self.sites, inverse = np.unique(members, return_inverse=True)
         self._members = inverse.reshape(members.shape)  # centre, member; as numbers in `sites`
@@ -94,9 +96,6 @@ class Neighbourhoods:
         closeness = (closeness / closeness.max(axis=1, keepdims=True)) ** 2
         guesser = np.linalg.pinv(spokes * closeness[..., None], rcond=0.05) * closeness[:, None]
         self._guesser = guesser.astype(np.float32)
-
-    def __len__(self) -> int:
-        return len(self._members)
 
     def _planes(self, amplitudes: Amplitudes) -> tuple[Any, Any]:
         """Each neighbourhood's vector, and its members' departures from that plane."""
@@ -122,15 +121,17 @@ class Neighbourhoods:
         strength = np.abs(amplitudes)[..., self._members].mean(axis=-1)
         return vectors.astype(float), lengths.astype(float), strength**2 * np.exp(-2 * scatter)
 
-    def flow(self, amplitudes: Amplitudes) -> Floats:
-        """Which way each neighbourhood's cycle moves. A standing wave has no flow."""
+    def leads(self, amplitudes: Amplitudes) -> Floats:
+        """How far each neighbour is ahead of its centre. In a standing wave none is."""
         members = amplitudes[..., self._members]
-        leads = (members * members[..., :1].conj()).imag
-        return np.asarray(np.einsum("cma,...cm->...ca", self._directions, leads))
+        return np.asarray((members * members[..., :1].conj()).imag)
 
-    @property
-    def _directions(self) -> Any:
-        return self._offsets / (np.linalg.norm(self._offsets, axis=(1, 2), keepdims=True) + 1e-30)
+    def flow(self, amplitudes: Amplitudes) -> Floats:
+        """Along which line, and how strongly, each neighbourhood's cycle moves."""
+        sizes = np.linalg.norm(self._offsets, axis=(1, 2), keepdims=True) + 1e-30
+        return np.asarray(
+            np.einsum("cma,...cm->...ca", self._offsets / sizes, self.leads(amplitudes))
+        )
 
 
 def _wrapped(angles: Any) -> Any:

@@ -3,10 +3,12 @@
 from hptui.api.correlations import correlate, correlate_sites, correlate_table
 from hptui.api.runs import Run, Source, Table, run, scenario
 from hptui.api.tables import bifurcation, equilibria, stability, sweep, threshold
+from hptui.api.travelling import waves
 from hptui.scenarios.scenario import Scenario
 from hptui.studies.design import Vary
 
 __all__ = [
     "Run", "Scenario", "Source", "Table", "Vary", "bifurcation", "correlate", "correlate_sites",
     "correlate_table", "equilibria", "run", "scenario", "stability", "sweep", "threshold",
+    "waves",
 ]  # fmt: skip

@@ -1,25 +1,23 @@
 """Correlation functions of a run or of field data."""
 
-import os
 import warnings
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hptui.analysis.transforms import read_transforms
+from hptui.api.arguments import joined, table_of, texts
 from hptui.api.runs import Source, Table, scenario
 from hptui.errors import InputError
 from hptui.models.protocol import Floats
-from hptui.reading import layout
-from hptui.reading.frames import frame_table
 from hptui.reading.scenario_files import Loaded, load_scenario
 from hptui.reading.series import FieldData
 from hptui.scenarios.scenario import Scenario
 from hptui.studies import correlate as correlation
 from hptui.studies.correlate_data import correlate_data
+from hptui.studies.correlate_directions import Compass
 from hptui.studies.correlate_request import GENERATIONS, Options, Request, stored_options
 from hptui.studies.idle import idle_notes
 
@@ -35,6 +33,7 @@ class _DefaultName(str):
 
 _GENERATIONS, _WINDOW, _NO_RESAMPLES = map(_DefaultNumber, (GENERATIONS, correlation.WINDOW, 0))
 _HOSTS = _DefaultName("hosts")
+Bearings = float | str | Iterable[float] | None
 
 
 def _curves(result: correlation.Correlations) -> tuple[Table, dict[str, dict[str, Any]]]:
@@ -58,11 +57,14 @@ def correlate(
     df: float | None = None,
     resamples: int = _NO_RESAMPLES,
     resample: str | None = None,
+    bearings: Bearings = None,
+    lag: int | None = None,
 ) -> tuple[Table, dict[str, dict[str, Any]]]:
     """The curves of a run's last `window` generations, and summary[function][statistic].
 
     Arguments that are left out come from the file's [command.correlate] table, so a sidecar
     repeats its result, from field data too. `resample` is both (the default), times or sites.
+    `bearings` or `lag` gives curves by direction instead.
     """
     loaded = Loaded(source) if isinstance(source, Scenario) else load_scenario(source)
     arguments: dict[str, Any] = {
@@ -73,6 +75,8 @@ def correlate(
         "df": df,
         "resamples": resamples,
         "resample": resample,
+        "bearings": joined(bearings),
+        "lag": lag,
     }
     given = {
         name: value
@@ -85,24 +89,6 @@ def correlate(
     result = Request(loaded, options, *map(files.get, ("data", "cross", "sites"))).carry_out()
     result.warnings += unusable + loaded.changes() + ([] if files else idle_notes(loaded.scenario))
     return _curves(result)
-
-
-def _table(given: Any, name: str) -> layout.Source | None:
-    if given is None and name != "data":
-        return None
-    return Path(given) if isinstance(given, str | os.PathLike) else frame_table(given, name)
-
-
-def _texts(given: Any) -> list[str]:
-    """One value or several, as the command would get them; a dict holds conditions."""
-    if isinstance(given, Mapping):
-        return [f"{column}={text}" for column, value in given.items() for text in _texts(value)]
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return [] if given is None else list(map(str, given if several else [given]))
-
-
-def _joined(given: Any) -> str | None:
-    return ",".join(_texts(given)) or None
 
 
 def correlate_table(
@@ -136,6 +122,8 @@ def correlate_table(
     resamples: int = 0,
     seed: int = 0,
     resample: str | None = None,
+    bearings: Bearings = None,
+    lag: int | None = None,
 ) -> tuple[Table, dict[str, dict[str, Any]]]:
     """As `correlate`, for field data. `data`, `cross` and `sites` are files or pandas DataFrames.
 
@@ -143,16 +131,17 @@ def correlate_table(
     """
     options = Options(
         GENERATIONS, correlation.WINDOW, species, estimator, df, resamples, resample,
-        _joined(site), _joined(x), _joined(y), _joined(time), _joined(value), latlon, decimal,
-        sheet, sites_sheet, _texts(where), combine, _texts(missing), absent, group_by, totals,
-        min_overlap, _joined(transform), _joined(cross_value), _texts(cross_where),
+        joined(site), joined(x), joined(y), joined(time), joined(value), latlon, decimal,
+        sheet, sites_sheet, texts(where), combine, texts(missing), absent, group_by, totals,
+        min_overlap, joined(transform), joined(cross_value), texts(cross_where),
+        joined(bearings), lag,
     )  # fmt: skip
     loaded = Loaded(Scenario.default("lattice").with_values({"seed": seed}))
     if model is not None:
         loaded = Loaded(scenario(model, **({} if sites is None else {"sites": sites})))
         if not loaded.scenario.sites:
             raise InputError("model must be a network, whose sites the data name")
-    tables = _table(data, "data"), _table(cross, "cross"), _table(sites, "sites")
+    tables = table_of(data, "data"), table_of(cross, "cross"), table_of(sites, "sites")
     return _curves(Request(loaded, options, *tables).carry_out())
 
 
@@ -175,6 +164,8 @@ def correlate_sites(
     resample: str | None = None,
     min_overlap: int | None = None,
     transform: str | Iterable[str] | None = None,
+    bearings: Bearings = None,
+    lag: int | None = None,
 ) -> tuple[Table, dict[str, dict[str, Any]]]:
     """As `correlate`, for values shaped (site, time) with NaN for gaps, in order of time."""
     try:
@@ -198,8 +189,9 @@ def correlate_sites(
         resamples,
         seed,
         resample=resample,
-        transform=read_transforms(_joined(transform)),
+        transform=read_transforms(joined(transform)),
         min_overlap=min_overlap,
+        compass=Compass.read(joined(bearings), lag),
     )
     result = correlate_data(first, next(iter(second), None), settings)
     result.warnings += correlation.idle_draws(result, settings, bool(resample), field_data=True)

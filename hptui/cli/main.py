@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hptui.cli.commands import analyse, correlate, reproduce, run, study
+from hptui.cli.commands import analyse, correlate, reproduce, run, study, waves
 from hptui.cli.console import say, show_or_pipe
 from hptui.cli.options import with_scenario
 from hptui.cli.signals import handle_stop_signals, obey_second_interrupt
@@ -116,6 +116,7 @@ _COMMANDS = (
     analyse.stability,
     analyse.bifurcation,
     correlate.correlate,
+    waves.waves,
     reproduce.reproduce,
     presets,
 )

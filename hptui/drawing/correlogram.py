@@ -3,7 +3,8 @@
 import numpy as np
 
 from hptui.analysis.correlation import Correlogram
-from hptui.drawing.panels import Chart, Series
+from hptui.analysis.directions import Profile
+from hptui.drawing.panels import CYCLE, Chart, Series
 
 
 def correlation_chart(
@@ -33,3 +34,19 @@ def correlation_chart(
         series,
         levels={"": 0},
     )
+
+
+def direction_chart(profiles: dict[float, Profile], lag: int, unit: str) -> Chart:
+    series = [
+        Series(
+            each.distance,
+            each.correlation,
+            f"{bearing:g}°",
+            CYCLE[n % len(CYCLE)],
+            "dashed" if n // len(CYCLE) % 2 else "line",
+        )
+        for n, (bearing, each) in enumerate(profiles.items())
+    ]
+    title = "Correlation by direction" + f", lag {lag}" * (lag > 0)
+    along = "distance along the bearing" + f" ({unit})" * bool(unit)
+    return Chart(title, along, "correlation", series, levels={"": 0})

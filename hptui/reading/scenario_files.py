@@ -31,8 +31,19 @@ if TYPE_CHECKING:
     from hptui.simulation import Saved
 
 FORMATS = (1, 2, 3)  # 2 adds own equations, and 3 networks; each adds the parameters `since` it
-NO_MODEL = "describes field data, which only correlate reads, so the default spiral is used."
-COMMANDS = ("run", "sweep", "threshold", "equilibria", "stability", "bifurcation", "correlate")
+NO_MODEL = (
+    "describes field data, which only correlate and waves read, so the default spiral is used."
+)
+COMMANDS = (
+    "run",
+    "sweep",
+    "threshold",
+    "equilibria",
+    "stability",
+    "bifurcation",
+    "correlate",
+    "waves",
+)
 _TYPED = str.maketrans(
     "\u201c\u201d\u2018\u2019\u2212\u00a0\u202f\u2009", "\"\"''-   ", "\u200b\ufeff"
 )
@@ -185,9 +196,9 @@ def parse_scenario(text: str, folder: Path = Path(), later: Values | None = None
         options.setdefault("run", {}).setdefault(length, document.pop(length))
     if "rows-after" in about and "run" in options:  # the result began at a checkpoint
         options["run"].setdefault("after", about["rows-after"])
-    correlate = options.get("correlate", {})
+    tables = [options.get(command, {}) for command in ("waves", "correlate")]
     data_files = {
-        k: folder / str(correlate.pop(k)) for k in ("data", "cross", "sites") if k in correlate
+        k: folder / str(t.pop(k)) for t in tables for k in ("data", "cross", "sites") if k in t
     }
     events = document.pop("events", [])
     dormant = document.pop("dormant", {})  # values that only some of a study's runs use

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from hptui import api
+from hptui.analysis.cores import find_cores, phasors_of
+from hptui.analysis.probes import Probe
 from hptui.api import Run, Scenario, Table
 from hptui.drawing.panels import Chart, Panel, Series
 from hptui.reproduce.evidence import STARTS, counts
@@ -20,18 +22,14 @@ from hptui.reproduce.experiment import (
     totals,
     where,
 )
+from hptui.studies.correlate import WINDOW
 
 
 def count_cores(run: Run) -> int:
-    """Spiral cores in the last field: squares of patches round which the phase turns fully."""
-    hosts, parasitoids = run.host_fields[-1], run.parasitoid_fields[-1]
-    if run.variance[-1] < CALM_BELOW:
-        return 0
-    rest = api.equilibria(api.scenario(run.scenario, size=1))
-    phase = np.arctan2(parasitoids / rest["parasitoids"][-1] - 1, hosts / rest["hosts"][-1] - 1)
-    corners = [phase[:-1, :-1], phase[:-1, 1:], phase[1:, 1:], phase[1:, :-1]]
-    turn = sum(np.angle(np.exp(1j * (corners[i] - corners[i - 1]))) for i in range(4))
-    return int((np.abs(turn) > np.pi).sum())
+    """In the last field, as `hptui waves` finds them. Its phases need the frames that follow."""
+    fields = np.array([run.host_fields[-1], run.parasitoid_fields[-1]])
+    frames = Probe(run.scenario, int(run.generation[-1]), fields).ahead(WINDOW)
+    return len(find_cores(phasors_of(frames)[:1]))
 
 
 def _patch_starts(bench: Bench, name: str, scenario: Scenario, generations: int) -> Table:

@@ -25,6 +25,7 @@ from hptui.analysis.pattern import (
     trusted_reach,
     varies,
 )
+from hptui.analysis.probes import Probe
 from hptui.analysis.synchrony import DIVERGED
 from hptui.errors import InputError, shorten, unknown
 from hptui.machine import cores, require_memory
@@ -35,13 +36,19 @@ from hptui.scenarios.habitat import extent_of
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import canonical, whole
 from hptui.simulation import Simulation
+from hptui.studies.correlate_directions import (
+    Compass,
+    Directions,
+    lattice_directions,
+    site_directions,
+)
 from hptui.studies.correlogram_warnings import about_df, about_limits
 from hptui.studies.engine import Progress
 from hptui.studies.site_pairs import site_pairs
 
 WINDOW = 200
 CROSS, MODEL = "cross", "model"
-_DISTANCES = ("e_length", "zero_crossing", "mean_crossing", "minimum_at", "mode")
+_DISTANCES = ("e_length", "zero_crossing", "mean_crossing", "minimum_at", "mode", "peak_at")
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,7 @@ class Settings:
     transform: tuple[str, ...] = ()  # this and the rest are for field data
     min_overlap: int | None = None
     pair_progress: Progress = lambda done, total: None
+    compass: Compass | None = None  # asks for curves by direction, in place of the others
 
     @property
     def scheme(self) -> str:
@@ -111,11 +119,18 @@ class Correlations:
     cell: float | None = None  # a patch's side in map units
     data: FieldData | None = None  # the field data as they were correlated
     stretch: str = ""  # the generations of a run that were correlated, in words
+    directions: Directions | None = None
+
+    @classmethod
+    def by_direction(cls, found: Directions, unit: str, settings: Settings) -> "Correlations":
+        idle = ["Curves by direction have no limits, so --resamples has no effect."]
+        warnings = found.warnings + idle * bool(settings.resamples)
+        return cls(notes=found.notes, unit=unit, warnings=warnings, directions=found)
 
     def place_on_map(self, scenario: Scenario) -> None:
         """Give distances in map units too, if the scenario's grids have square cells."""
         extent = extent_of(scenario.kind.grids(scenario.values))
-        if extent is None or not self.curves:
+        if extent is None or not (self.curves or self.directions):
             return
         if not math.isclose(extent.width, extent.height, rel_tol=1e-3):
             self.warnings.append(
@@ -136,6 +151,8 @@ class Correlations:
 
     def columns(self) -> dict[str, Any]:
         table: dict[str, Any] = {"distance": [], "correlation": []}
+        if self.directions:
+            table = self.directions.columns()
         for index, (name, curve) in enumerate(self.curves.items()):
             prefix = f"{name}_" if index else ""
             table |= {"distance": curve.distance, f"{prefix}correlation": curve.correlation}
@@ -148,7 +165,7 @@ class Correlations:
 
     def summary(self) -> list[list[Any]]:
         """Rows of function, statistic, value, lower and upper limit."""
-        rows: list[list[Any]] = []
+        rows = list(self.directions.summary()) if self.directions else []
         for name, curve in self.curves.items():
             facts = curve.summary | {
                 "df": curve.df,
@@ -223,7 +240,7 @@ def window_frames(simulation: Simulation, until: int, window: int = WINDOW) -> F
     rows, columns = simulation.scenario.shape
     count = len(simulation.scenario.species)
     require_memory(
-        (24.0 + 8 * count) * window * rows * columns, f"correlating {window} generations"
+        (40.0 + 8 * count) * window * rows * columns, f"correlating {window} generations"
     )
     simulation.run_to(until - window)
     frames = np.empty((count, window, rows, columns))
@@ -233,11 +250,23 @@ def window_frames(simulation: Simulation, until: int, window: int = WINDOW) -> F
     return None if simulation.ended else frames
 
 
+def _directions(
+    layers: list[Floats], habitable: Flags | None, settings: Settings, sites: FieldData | None
+) -> Directions:
+    assert settings.compass
+    how = settings.compass, settings.estimator or "pearson", settings.df or SIMULATION_DF
+    if sites is None:
+        return lattice_directions(layers, habitable, *how)
+    clock = np.arange(len(layers[0]), dtype=float)
+    return site_directions(sites, [each[:, 0] for each in layers], clock, *how)
+
+
 def correlate_fields(
     layers: Mapping[str, Floats],
     habitable: Flags | None,
     settings: Settings,
     sites: FieldData | None = None,
+    probe: Probe | None = None,
 ) -> Correlations:
     """The curve that was asked for and an SCCF, from each species' frames.
 
@@ -249,6 +278,9 @@ def correlate_fields(
         settings = replace(settings, df=settings.df or most)
     estimator, species = settings.estimator or "marginal", list(layers)
     chosen, leading = chosen_species(settings.species, species), layers[species[0]]
+    if settings.compass and all(varies(layers[each], habitable) for each in chosen):
+        found = _directions([layers[each] for each in chosen], habitable, settings, sites)
+        return Correlations.by_direction(found, result.unit, settings)
     wanted = {CROSS if len(chosen) > 1 else chosen[0]: chosen}
     if len(species) > 1:
         partner = species[1] if chosen[0] == species[0] else chosen[0]
@@ -274,7 +306,7 @@ def correlate_fields(
         scf = result.curves.get(species[0])
         if (scf is None or estimator != "marginal" or settings.df) and varies(leading, habitable):
             scf = lattice_correlogram(leading, None, habitable)
-        result.pattern = name_pattern(leading, habitable, scf)
+        result.pattern = name_pattern(list(layers.values()), habitable, scf, probe)
     return result
 
 
@@ -289,7 +321,8 @@ def correlate_frames(
     layers = dict(zip(simulation.scenario.species, frames, strict=True))
     sites = simulation.scenario.sites
     placed = FieldData(places_of(sites), [], frames[0, :, 0], sites.latlon) if sites else None
-    return correlate_fields(layers, simulation.model.habitable, settings, placed)
+    probe = Probe(simulation.current, simulation.generation, frames[:, -1])
+    return correlate_fields(layers, simulation.model.habitable, settings, placed, probe)
 
 
 def correlate_run(
@@ -304,7 +337,7 @@ def correlate_run(
     result.place_on_map(scenario)
     window = whole("window", window, 3, 10**7)
     result.stretch = f"generations {max(until - window, 0) + 1:,}–{until:,}"
-    if result.curves and window > until:
+    if (result.curves or result.directions) and window > until:
         result.warnings.append(
             f"--window {window:,} is longer than the run, so all {until:,} generations are "
             "correlated, the transient included; raise --generations or lower --window."

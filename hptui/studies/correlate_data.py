@@ -11,6 +11,7 @@ from hptui.models.protocol import Floats
 from hptui.reading.chronology import skipped_times, time_numbers, time_order
 from hptui.reading.series import FieldData
 from hptui.studies.correlate import Correlations, Settings, correlate_fields
+from hptui.studies.correlate_directions import site_directions
 from hptui.studies.field_warnings import about_overlap, about_places, about_trend
 from hptui.studies.site_pairs import on_grid, site_pairs
 
@@ -36,7 +37,7 @@ def _of_export(data: FieldData, other: FieldData | None, settings: Settings) -> 
     return correlate_fields(layers, habitable, replace(settings, species=",".join(layers)))
 
 
-def _clock(data: FieldData) -> Floats:
+def clock_of(data: FieldData) -> Floats:
     """When each time was: its number or date, or else its rank."""
     if numbers := time_numbers(data.times):
         return np.array(numbers)
@@ -67,10 +68,16 @@ def _correlate(data: FieldData, other: FieldData | None, settings: Settings) -> 
             result.notes.append(f"{(~varying).sum():,} constant or empty sites dropped.")
     if not complete and len(data.places) <= MOST_SITES:
         result.warnings += about_overlap(first, second, data.times, estimator, settings.min_overlap)
-    pairs = site_pairs(data, second, estimator, settings.min_overlap, settings.pair_progress)
     result.warnings += about_places(data)
     if not any(step in OVER_TIME for step in settings.transform):
-        result.warnings += about_trend(layers, _clock(data))
+        result.warnings += about_trend(layers, clock_of(data))
+    if settings.compass:
+        how = settings.compass, estimator, settings.df, settings.min_overlap
+        found = site_directions(data, layers, clock_of(data), *how)
+        directed = Correlations.by_direction(found, result.unit, settings)
+        directed.notes[:0], directed.warnings[:0] = result.notes, result.warnings
+        return directed
+    pairs = site_pairs(data, second, estimator, settings.min_overlap, settings.pair_progress)
     result.add("values" if second is None else "cross", pairs, estimator, None, settings)
     result.data = data
     return result
@@ -86,7 +93,7 @@ def correlate_data(data: FieldData, other: FieldData | None, settings: Settings)
     def changed(each: FieldData, name: str) -> FieldData:
         if not settings.transform or not each.values.size:
             return each
-        values, done = transformed(each.values, _clock(each), settings.transform)
+        values, done = transformed(each.values, clock_of(each), settings.transform)
         notes.append(f"Transformed {name}: {'; then '.join(done)}.")
         return replace(each, values=values, times=each.times[len(each.values) - len(values) :])
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hptui.analysis.limits import SITES
+from hptui.analysis.pattern import Pattern, lattice_correlogram, name_pattern, varies
 from hptui.analysis.transforms import OVER_TIME
 from hptui.errors import InputError
 from hptui.reading.chronology import time_order
@@ -18,6 +19,7 @@ from hptui.reading.selection import condition_column
 from hptui.reading.series import FieldData, aligned
 from hptui.studies.correlate import Correlations, Settings, chosen_species
 from hptui.studies.correlate_data import correlate_data
+from hptui.studies.exported_runs import ExportedRun, exported_run
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Cross:
         )
 
 
-def _idle_options(sources: list[Source], layout: Layout) -> list[str]:
+def idle_options(sources: list[Source], layout: Layout) -> list[str]:
     tables = [source for source in sources if not is_packed(source)]
     if not tables:
         return [
@@ -71,6 +73,16 @@ def _about_sameness(first: FieldData, second: FieldData, repeating: bool) -> lis
     return [f"T{cause[1:]}."]
 
 
+def _pattern_of(run: ExportedRun) -> Pattern:
+    """The name that the run itself would get, for which every species is needed."""
+    layers, habitable = list(run.layers.values()), run.habitable
+    if run.probe and (np.diff(run.clock) != 1).any():  # cores cannot be followed across gaps
+        layers = [frames[-1:] for frames in layers]
+    first = next(iter(run.layers.values()))
+    scf = lattice_correlogram(first, None, habitable) if varies(first, habitable) else None
+    return name_pattern(layers, habitable, scf, run.probe)
+
+
 def correlate_files(
     data: Source, cross: Cross, layout: Layout, settings: Settings, say: Callable[[str], None]
 ) -> Correlations:
@@ -84,7 +96,7 @@ def correlate_files(
             "--cross-value or --cross for a second species"
         )
     source = cross.source or data
-    warnings = _idle_options([data, source], layout) + list(first.warnings)
+    warnings = idle_options([data, source], layout) + list(first.warnings)
     if chosen[0] != species[0] and not first.is_of(chosen[0]):
         cause = "--value names the column" if layout.value else "the table has no such column"
         warnings.append(f"--species {chosen[0]} has no effect: {cause}.")
@@ -115,6 +127,8 @@ def correlate_files(
             f"{'transforms' if over_time else 'blocks'} follow the file's order. Sort the file by "
             "time, or write dates as 2001-04-30."
         )
+    if result.pattern and not settings.transform and (run := exported_run(data, layout, first)):
+        result.pattern = _pattern_of(run)
     if first.simulated and isinstance(data, Path) and (scenario := exported_from(data)):
         result.place_on_map(scenario)
     result.warnings[:0] = warnings

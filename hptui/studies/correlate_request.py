@@ -15,6 +15,7 @@ from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import canonical
 from hptui.studies import correlate_beside
 from hptui.studies.correlate import WINDOW, Correlations, Settings, correlate_run, idle_draws
+from hptui.studies.correlate_directions import Compass
 from hptui.studies.correlate_files import Cross, correlate_files
 from hptui.studies.engine import Progress
 
@@ -52,6 +53,8 @@ class Options:
     transform: str | None = None
     cross_value: str | None = None
     cross_where: list[str] | None = None
+    bearings: str | None = None
+    lag: int | None = None
 
     def for_data(self) -> list[str]:
         """The options that were set, among those that only field data take."""
@@ -77,15 +80,16 @@ class Options:
 
 
 _NAMES = [each.name for each in fields(Options)]
-_FOR_DATA = _NAMES[_NAMES.index("site") :]
+_FOR_DATA = _NAMES[_NAMES.index("site") : _NAMES.index("bearings")]
 
 
-def stored_options(loaded: Loaded) -> tuple[dict[str, Any], list[str]]:
+def stored_options(loaded: Loaded, command: str = "correlate") -> tuple[dict[str, Any], list[str]]:
     """The options that a file holds, and a warning for each that cannot be used."""
     types = {each.name: get_args(each.type) or (each.type,) for each in fields(Options)}
+    types |= {"shuffles": (int,)} if command == "waves" else {}
     usable: dict[str, Any] = {}
     warnings = []
-    for written, value in loaded.options.get("correlate", {}).items():
+    for written, value in loaded.options.get(command, {}).items():
         allowed = types.get(name := canonical(written).replace("-", "_"))
         if allowed is None:
             warnings.append(f"{loaded.path}: {unknown('option', written, types)}")
@@ -150,6 +154,7 @@ class Request:
             resample=scheme and scheme.lower(),
             transform=read_transforms(options.transform),
             min_overlap=options.min_overlap,
+            compass=Compass.read(options.bearings, options.lag),
         )
 
     def _repeats_a_result(self) -> bool:
@@ -173,6 +178,8 @@ class Request:
         options = self.options
         settings = replace(self._settings(), progress=progress, pair_progress=pair_progress)
         scenario, length = self.loaded.scenario, (options.generations, options.window)
+        if self.compares and settings.compass:
+            raise InputError("--bearings and --lag take a network or field data, one at a time")
         if self.data:
             sites = correlate_beside.site_table(scenario.sites) if scenario.sites else self.sites
             layout = replace(options.layout(), sites=sites, repeating=self._repeats_a_result())

@@ -96,7 +96,10 @@ class Sweep:
     def recovered(self, finished: Finished) -> Iterator[tuple[int, Result]]:
         for number, row in enumerate(finished.rows()):
             if not row["error"]:
-                yield number, {name: row[name] for name in self._measured if name != "error"}
+                result = {name: row.get(name) for name in self._measured if name != "error"}
+                if self._correlate and "cores" not in row:
+                    result[trial.NOTES] = [trial.BEFORE_CORES]
+                yield number, result
 
     def table(self, name: str, journal: Journal) -> Iterator[Sequence[Any]]:
         yield self._header

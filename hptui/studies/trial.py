@@ -17,6 +17,7 @@ from hptui.scenarios.scenario import Scenario
 from hptui.simulation import Simulation
 from hptui.studies.correlate import Settings, correlate_frames, window_frames
 from hptui.studies.engine import stop_if_cancelled
+from hptui.studies.waves import motion_columns
 
 PATTERN_COLUMNS = (
     "pattern",
@@ -26,8 +27,12 @@ PATTERN_COLUMNS = (
     "regional_mean",
     "within_patch",
     "sccf_mode",
+    "cores",
+    "lasting_cores",
+    "speed",
 )
 NOTES = "notes"  # in a result: what is said of the run, each to follow "12 runs"
+BEFORE_CORES = "are from an earlier release, with its pattern labels and no cores or speed"
 _LATE_SHARE = 5  # means are over the last fifth
 _PATTERN_WINDOW = 200
 _SAFETY = 1e-6
@@ -56,7 +61,7 @@ class Trial:
         scenario = self.scenario
         frames = min(_PATTERN_WINDOW, self.steps) * self.correlate * math.prod(scenario.shape)
         return (
-            implementation(scenario).memory(scenario) + (24.0 + 8 * len(scenario.species)) * frames
+            implementation(scenario).memory(scenario) + (40.0 + 8 * len(scenario.species)) * frames
         )
 
 
@@ -99,9 +104,8 @@ class _EarlyStop:
 
 def _pattern_columns(simulation: Simulation, steps: int) -> dict[str, Any]:
     try:
-        report = correlate_frames(
-            window_frames(simulation, steps, _PATTERN_WINDOW), simulation, Settings(resamples=0)
-        )
+        frames = window_frames(simulation, steps, _PATTERN_WINDOW)
+        report = correlate_frames(frames, simulation, Settings(resamples=0))
     except InputError as error:  # the rest of the row stands
         return {NOTES: [f"have blank pattern columns: {error}"]}
     first = simulation.scenario.species[0]
@@ -121,6 +125,7 @@ def _pattern_columns(simulation: Simulation, steps: int) -> dict[str, Any]:
         "scf_minimum": scf.get("minimum"),
         "within_patch": sccf.get("within_patch"),
         "sccf_mode": sccf.get("mode"),
+        **motion_columns(frames, simulation, report.pattern),
     }
 
 

@@ -66,6 +66,8 @@ KEYS = (
     Key("E", "E", lambda app: app.runs.show_equations(), "Read or edit the equations", "equations"),
     Key("c", "c", lambda app: app.looks.correlation(),
         "Spatial correlation view", "correlate", needs_run=True),
+    Key("C", "C", lambda app: app.looks.cores(),
+        "Mark spiral cores and their trails", needs_run=True),
     Key("t", "t", lambda app: app.jobs.threshold(),
         "Search for the synchrony threshold", "threshold", needs_run=True),
     Key("e", "e", lambda app: app.jobs.export(),

@@ -35,6 +35,7 @@ class View:
     brush: bool = False
     radius: int = 2
     correlating: bool = False
+    cores: bool = False
     form_open: bool = False
     maximised: str | None = None
     notice_lines: int = 0  # that the panes leave free

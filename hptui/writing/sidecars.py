@@ -195,16 +195,20 @@ def write_sidecar(
 
 
 def write_data_sidecar(
-    result: Path, files: Mapping[str, Path | None], scenario: Scenario, options: Values
+    result: Path,
+    files: Mapping[str, Path | None],
+    scenario: Scenario,
+    options: Values,
+    name: str = "correlate",
 ) -> None:
     """As `write_sidecar`, for field data: it names the files, and no model but a network."""
     names = {key: _name_from(result, path) for key, path in files.items() if path}
     if scenario.sites:
         read = checksums(result, [*files.values(), *origins(grids_of(scenario))])
-        write_sidecar(result, scenario, "correlate", names | dict(options), {"files": read})
+        write_sidecar(result, scenario, name, names | dict(options), {"files": read})
         return
     about = _about({"files": checksums(result, files.values())})
-    command = {"correlate": names | _given(options)}
+    command = {name: names | _given(options)}
     store_sidecar(
         result,
         tomli_w.dumps({"format": 2, "seed": scenario["seed"], "command": command, "about": about}),

@@ -4,10 +4,11 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hptui.cli import table_options as table
 from hptui.cli.console import progress_bar, say, show_table
 from hptui.cli.options import Force, Out, Plot, with_scenario
 from hptui.errors import InputError
@@ -20,15 +21,9 @@ _SUMMARY = ["function", "statistic", "value", "lower", "upper"]
 
 
 def _title(function: str) -> str:
+    if function.startswith("bearing "):
+        return function
     return {"values": "SCF", "cross": "SCCF", "model": "model"}.get(function, f"SCF of {function}")
-
-
-def _column(role: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=f"The column of {role}.")
-
-
-def _text(metavar: str, meaning: str) -> Any:
-    return typer.Option(metavar=metavar, help=meaning)
 
 
 @contextlib.contextmanager
@@ -57,7 +52,7 @@ def _show(result: "Correlations", readable: bool) -> None:
     ]
     if readable and rows:
         show_table(_SUMMARY, ([_title(row[0]), row[1].replace("_", " "), *row[2:]] for row in rows))
-    for name in () if readable else result.curves:
+    for name in () if readable else dict.fromkeys(row[0] for row in rows):
         facts = (
             f"{k} {'undefined' if v is None else format(v, '.6g')}"
             for f, k, v, *_ in rows
@@ -120,49 +115,35 @@ def correlate(
         Path | None,
         typer.Option(metavar="FILE", help="The table of a second species, for the SCCF."),
     ] = None,
-    latlon: Annotated[
-        bool, typer.Option("--latlon", help="x is longitude and y latitude.")
-    ] = False,
-    site: Annotated[str | None, _column("site names")] = None,
-    x: Annotated[str | None, _column("x or longitude")] = None,
-    y: Annotated[str | None, _column("y or latitude")] = None,
-    time: Annotated[str | None, _column("times; A,B for a time in several")] = None,
-    value: Annotated[str | None, _column("values, in a long table")] = None,
-    decimal: Annotated[
-        str | None,
-        typer.Option(metavar="MARK", help="point or comma, where the file leaves it in doubt."),
+    latlon: table.LatLon = False,
+    site: table.Site = None,
+    x: table.X = None,
+    y: table.Y = None,
+    time: table.Time = None,
+    value: table.Value = None,
+    decimal: table.Decimal = None,
+    sheet: table.Sheet = None,
+    sites: table.Sites = None,
+    sites_sheet: table.SitesSheet = None,
+    where: table.Where = None,
+    combine: table.Combine = None,
+    missing: table.Missing = None,
+    absent: table.Absent = None,
+    group_by: table.GroupBy = None,
+    totals: table.Totals = None,
+    min_overlap: Annotated[
+        int | None, table.text("N", "The fewest times a pair must share.")
     ] = None,
-    sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The sheet of an .xlsx workbook.")
-    ] = None,
-    sites: Annotated[
-        Path | None,
-        _text("FILE", "Coordinates, joined by the sites' names; for a network, its sites."),
-    ] = None,
-    sites_sheet: Annotated[str | None, _text("NAME", "The sheet of the --sites workbook.")] = None,
-    where: Annotated[
-        list[str] | None, _text("COLUMN=VALUE", "Keep these rows, or drop with !=; repeatable.")
-    ] = None,
-    combine: Annotated[
-        str | None, _text("HOW", "sum or mean, for rows that share a site and time.")
-    ] = None,
-    missing: Annotated[
-        list[str] | None, _text("CODE", "A gap code; repeatable. none: every number is real.")
-    ] = None,
-    absent: Annotated[
-        str | None, _text("WHAT", "gap (default) or zero, for a site and time with no row.")
-    ] = None,
-    group_by: Annotated[str | None, _text("UNIT", "Group dates by year or month.")] = None,
-    totals: Annotated[
-        str | None, _text("WHAT", "drop (default) or keep what looks like a row of totals.")
-    ] = None,
-    min_overlap: Annotated[int | None, _text("N", "The fewest times a pair must share.")] = None,
-    transform: Annotated[
-        str | None, _text("STEPS", "log, log1p, sqrt, difference or detrend, in order: A,B.")
-    ] = None,
-    cross_value: Annotated[str | None, _column("the second species")] = None,
+    transform: table.Transform = None,
+    cross_value: Annotated[str | None, table.column("the second species")] = None,
     cross_where: Annotated[
-        list[str] | None, _text("COLUMN=VALUE", "The rows of the second species; repeatable.")
+        list[str] | None, table.text("COLUMN=VALUE", "The rows of the second species; repeatable.")
+    ] = None,
+    bearings: Annotated[
+        str | None, table.text("DEGREES", "A curve along each of these bearings, such as 0,45,90.")
+    ] = None,
+    lag: Annotated[
+        int | None, table.text("N", "By direction, with one site of each pair N steps later.")
     ] = None,
 ) -> None:
     """Estimate how synchrony falls with distance, in a simulation or in field data.
@@ -172,10 +153,11 @@ def correlate(
       hptui correlate --data moths.csv --resamples 1000 --out curve.csv
       hptui correlate --data hosts.csv --cross parasitoids.csv --latlon
       hptui correlate --data counts.csv --sites traps.csv --transform log,detrend
+      hptui correlate --data moths.csv --bearings 0,45,90,135 --lag 1
       hptui correlate islands --sites traps.csv --data counts.csv --plot both.png
     """
     from hptui.cli.delivery import Delivery
-    from hptui.drawing.correlogram import correlation_chart
+    from hptui.drawing.correlogram import correlation_chart, direction_chart
     from hptui.studies.correlate_request import Options, Request
     from hptui.writing.csv_rows import mixed_rows
     from hptui.writing.output import whole_file
@@ -198,7 +180,7 @@ def correlate(
     options = Options(
         generations, window, species, estimator, df, resamples, resample,
         site, x, y, time, value, latlon, decimal, sheet, sites_sheet, where, combine, missing,
-        absent, group_by, totals, min_overlap, transform, cross_value, cross_where,
+        absent, group_by, totals, min_overlap, transform, cross_value, cross_where, bearings, lag,
     )  # fmt: skip
     request = Request(loaded, options, data, cross, sites)
     if request.lacks_data():
@@ -214,8 +196,8 @@ def correlate(
     with _bars() as bar:
         result = request.carry_out(bar("resamples"), say, bar("blocks of pairs"))
     result.warnings += overruled
-    table = result.columns()
-    delivery.table(list(table), zip(*table.values(), strict=True))
+    curves = result.columns()
+    delivery.table(list(curves), zip(*curves.values(), strict=True))
     if data is None:
         delivery.sidecar("correlate", request.record(result), result.notes + result.warnings)
     elif delivery.file:
@@ -232,5 +214,7 @@ def correlate(
         (*bands, observed), [modelled] = (chart.series for chart in charts)
         both = [*bands, replace(observed, label="field data"), replace(modelled, ink="aggregated")]
         charts = [replace(charts[0], series=both)]
+    if found := result.directions:
+        charts = [direction_chart(found.profiles, found.lag, result.unit)]
     delivery.charts(charts)
     _show(result, delivery.readable)

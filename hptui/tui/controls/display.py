@@ -48,6 +48,12 @@ class Display(Part):
             return
         self._look(correlating=not self._app.view.correlating)
 
+    def cores(self) -> None:
+        if min(self._app.current.shape) < 2:
+            self._app.tell("Only a lattice has spiral cores; try the waves preset.")
+            return
+        self._look(cores=not self._app.view.cores)
+
     def zoom(self, factor: float) -> None:
         view, current = self._app.view, self._app.current
         view.keep_within(current)

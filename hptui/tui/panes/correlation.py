@@ -15,11 +15,13 @@ from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 from hptui.tui.view import View
 
-_FEWEST_GENERATIONS, _MOST_SITES = 10, 300
+_FEWEST_GENERATIONS, _MOST_SITES, _MOST_PROBED = 10, 300, 400**2
 _Estimate = tuple[list[Panel], str, str]  # the charts, a label and its evidence
 
 
 def _estimate(snapshot: Snapshot) -> _Estimate:
+    from hptui.analysis.pattern import FEWEST_FRAMES
+    from hptui.analysis.probes import Probe
     from hptui.drawing.correlogram import correlation_chart
     from hptui.studies.correlate import Settings, correlate_fields
 
@@ -37,7 +39,10 @@ def _estimate(snapshot: Snapshot) -> _Estimate:
         frames = frames[..., picked]
         placed = FieldData(places_of(sites)[left + picked], [], frames[0, :, 0], sites.latlon)
     layers = dict(zip(species, frames, strict=True))
-    result = correlate_fields(layers, habitable, Settings(species[0], resamples=0), placed)
+    # A probe would name a short tape by its future, and take too long over a great lattice.
+    probed = len(snapshot.tape) >= FEWEST_FRAMES and snapshot.fields[0].size <= _MOST_PROBED
+    probe = Probe(snapshot.current, snapshot.generation, snapshot.fields) if probed else None
+    result = correlate_fields(layers, habitable, Settings(species[0], resamples=0), placed, probe)
     titles = {species[0]: (f"SCF of {species[0]}", "hosts"), "cross": ("SCCF", "parasitoids")}
     scf = result.curves.get(species[0])
     if sites and scf:

@@ -18,6 +18,7 @@ from hptui.models.protocol import Floats
 from hptui.tui.layout import tiles_for
 from hptui.tui.link import FULL
 from hptui.tui.panes.colouring import Colouring
+from hptui.tui.panes.core_marks import CoreMarks
 from hptui.tui.panes.pane import Pane
 from hptui.tui.panes.refuge import RefugeBars
 from hptui.tui.timeline import Snapshot
@@ -56,6 +57,7 @@ class Picture(Pane):
         self._window = slice(0, 1), slice(0, 1)
         self._pointed: tuple[int, int] | None = None
         self._refuge = RefugeBars(self)
+        self.cores = CoreMarks(self)
 
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
         painters = {"space-time": self._space_time, "patches": self._patches}
@@ -109,7 +111,9 @@ class Picture(Pane):
         if snapshot.habitable is not None:
             layers = [masked(layer, snapshot.habitable[window]) for layer in layers]
         lines = self._tiled(snapshot, layers, width, height)
+        cores = self.cores.follow(snapshot)
         for area in self._areas:
+            self.cores.draw(lines, area, window)
             self._mark_cursor(snapshot, lines, area)
         corner, area = f"from {window[0].start},{window[1].start}, ", self._areas[0]
         title, averaged = f"Lattice {rows}×{columns}", area.width < layers[0].shape[1]
@@ -120,6 +124,7 @@ class Picture(Pane):
             f"{corner}zoom {view.zoom}" * (view.zoom > 1),
             "averaged" * averaged,
             "log" * view.log,
+            cores,
             f"brush {view.radius}" * view.brush,
             "less detail for this link" * (view.detail > FULL),
         ]

@@ -1,0 +1,62 @@
+"""Travelling waves and spiral cores, of a run or of field data."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from hptui.analysis.waves import SHUFFLES
+from hptui.api.arguments import joined, table_of, texts
+from hptui.api.runs import Source, Table
+from hptui.errors import InputError, unknown
+from hptui.reading.scenario_files import Loaded, load_scenario
+from hptui.scenarios.scenario import Scenario
+from hptui.studies.correlate_request import Options, Request, stored_options
+from hptui.studies.idle import idle_notes
+from hptui.studies.waves_request import OPTIONS, WaveRequest
+
+
+def _option(name: str, value: Any) -> Any:
+    if name not in (*OPTIONS, "shuffles"):
+        raise unknown("option", name, OPTIONS)
+    if name in ("where", "missing"):
+        return texts(value)
+    return value if name in ("generations", "window", "shuffles", "latlon") else joined(value)
+
+
+def waves(
+    source: Source | None = None,
+    generations: int | None = None,
+    *,
+    window: int | None = None,
+    species: str | None = None,
+    shuffles: int | None = None,
+    seed: int | None = None,
+    data: Any = None,
+    sites: Any = None,
+    **reading: Any,
+) -> tuple[dict[str, Any], dict[str, Table]]:
+    """The row of `hptui waves`, with None for empty cells, and the tables `phases` and `tracks`.
+
+    Give a scenario, or `data` as a file or a DataFrame with the keywords of `correlate_table`.
+    Arguments that are left out come from the file's [command.waves] table, or are the command's.
+    """
+    if source is None and data is None:
+        raise InputError("give a scenario, or data=")
+    origin = Scenario.default("lattice") if source is None else source
+    loaded = Loaded(origin) if isinstance(origin, Scenario) else load_scenario(origin)
+    if seed is not None:
+        loaded = replace(loaded, scenario=loaded.scenario.with_values({"seed": seed}))
+    named = {"generations": generations, "window": window, "species": species, "shuffles": shuffles}
+    stored, unusable = stored_options(loaded, "waves")
+    options = stored | {k: _option(k, v) for k, v in (named | reading).items() if v is not None}
+    shuffles = options.pop("shuffles", SHUFFLES)
+    files = loaded.data_files if data is None else {}
+    table = files.get("data") if data is None else table_of(data, "data")
+    places = table_of(sites, "sites") or files.get("sites")
+    request = Request(loaded, Options(**options), table, None, places)
+    result = WaveRequest(request, shuffles).carry_out()
+    idle = [] if table else idle_notes(loaded.scenario)
+    for warning in (*result.cautions(), *unusable, *loaded.changes(), *idle):
+        warnings.warn(warning, stacklevel=2)
+    row = result.row() | {"reason": result.motion.wave.reason}
+    return row, {"phases": result.phases(), "tracks": result.tracks()}

@@ -1,0 +1,151 @@
+"""What the `waves` command and `hptui.waves` share: their options, and reading field data."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hptui.analysis.motion import Motion, motion_of
+from hptui.analysis.transforms import read_transforms, transformed
+from hptui.analysis.waves import FEWEST_TIMES, MOST_TIMES, SHUFFLES, measure_wave
+from hptui.errors import InputError
+from hptui.models.geography import flattened
+from hptui.reading.chronology import skipped_times, time_numbers, time_order
+from hptui.reading.field_data import exported_from, read_field_data, species_in
+from hptui.reading.layout import Layout, Source, name_of
+from hptui.reading.numbers import is_number
+from hptui.reading.series import FieldData
+from hptui.scenarios.values import whole
+from hptui.studies.correlate_data import clock_of
+from hptui.studies.correlate_files import idle_options
+from hptui.studies.correlate_request import Options, Request
+from hptui.studies.exported_runs import ExportedRun, exported_run
+from hptui.studies.field_warnings import about_places
+from hptui.studies.waves import Waves, one_species, run_waves
+
+_NOT_FOR_WAVES = (
+    "estimator", "df", "resamples", "resample", "min_overlap", "cross_value", "cross_where",
+    "bearings", "lag",
+)  # fmt: skip
+OPTIONS = [name for name in asdict(Options()) if name not in _NOT_FOR_WAVES]
+_WIDEST_DEGREES = 30
+
+
+def _of_export(run: ExportedRun, data: FieldData, shuffles: int, seed: int) -> Waves:
+    index = next(i for i, name in enumerate(run.layers) if data.is_of(name))
+    periodic, layers = bool(run.probe and run.probe.periodic), list(run.layers.values())
+    motion = motion_of(layers, run.habitable, None, periodic, index, shuffles, seed, run.clock)
+    result = Waves(motion, run.clock, layers[0].shape[1:])
+    if (step := np.diff(run.clock).max()) > 1:
+        result.warnings.append(
+            f"Frames are up to {step:,.0f} generations apart. A cycle shorter than twice that "
+            "shows a false period, speed and handedness; export every generation."
+        )
+    return result
+
+
+def _time_unit(times: list[str]) -> str:
+    if not time_numbers(times):
+        return "step"
+    return "time unit" if is_number(times[0]) else "day"
+
+
+def _of_sites(data: FieldData, steps: tuple[str, ...], shuffles: int, seed: int) -> Waves:
+    order = time_order(data.times)
+    data = data if order is None else data.at_times(order)
+    clock, values, notes, warnings = clock_of(data), data.values, [], about_places(data)
+    if not (np.diff(clock) > 0).all():
+        raise InputError("some times are the same moment written in two ways; write them alike")
+    if len(clock) > MOST_TIMES:
+        raise InputError(
+            f"{len(clock):,} times: a wave takes at most {MOST_TIMES:,}; try --group-by or --where"
+        )
+    if data.simulated and not steps and (values >= 0).all():  # as the run itself is measured
+        places, layers = flattened(data.places, data.latlon), [values[:, None]]
+        motion = motion_of(layers, None, places, False, 0, shuffles, seed, clock)
+    else:
+        if steps:
+            values, done = transformed(values, clock, steps)
+            notes.append(f"Transformed the values: {'; then '.join(done)}.")
+        places = flattened(data.places, data.latlon)
+        if data.simulated and not data.sites:  # a lattice's export counts y down the rows
+            places = places * (1, -1)
+        motion = Motion(measure_wave(places, clock[-len(values) :], values, shuffles, seed))
+    if order is None:
+        warnings.append(
+            f"Times written like {data.times[0]!r} can be ordered in more than one way, so the "
+            "file's order is used. Sort the file by time, or write dates as 2001-04-30."
+        )
+    elif not time_numbers(data.times):
+        notes.append("The times are not numbers or ISO dates, so they count as equal steps.")
+    elif skipped := skipped_times(data.times):
+        notes.append(f"No site has {skipped}; that counts as a gap.")
+    if data.latlon and np.ptp(data.places[:, 1]) > _WIDEST_DEGREES:
+        warnings.append(
+            f"The sites span over {_WIDEST_DEGREES}° of latitude, and are laid on a flat map that "
+            "is true only at their mean latitude."
+        )
+    units = "km" * data.latlon, _time_unit(data.times)
+    placed = data.places, data.sites, data.latlon
+    return Waves(motion, clock, None, *placed, *units, None, notes, warnings)
+
+
+def _data_waves(
+    source: Source,
+    layout: Layout,
+    options: Options,
+    how: tuple[int, int],
+    say: Callable[[str], None],
+) -> Waves:
+    species = species_in(source)
+    name, steps = species[one_species(options.species, species)], read_transforms(options.transform)
+    data = read_field_data(source, replace(layout, species=name))
+    say(f"Read {name_of(source)}: {data.describe()}.")
+    if name != species[0] and not data.is_of(name):
+        raise InputError(f"--species needs a column named {name}; otherwise use --value")
+    if len(data.times) < FEWEST_TIMES:
+        raise InputError(
+            f"a wave needs {FEWEST_TIMES} times or more, and there are {len(data.times)}"
+        )
+    if not steps and (run := exported_run(source, layout, data)):
+        result = _of_export(run, data, *how)
+        if isinstance(source, Path) and (scenario := exported_from(source)):
+            result.place_on_map(scenario)
+    else:
+        result = _of_sites(data, steps, *how)
+    result.warnings[:0] = [*idle_options([source], layout), *data.warnings]
+    result.settled = data.settled
+    return result
+
+
+@dataclass(frozen=True)
+class WaveRequest:
+    request: Request
+    shuffles: int = SHUFFLES
+
+    def __post_init__(self) -> None:
+        request = self.request
+        object.__setattr__(self, "shuffles", whole("shuffles", self.shuffles, 19, 99_999))
+        if request.lacks_data():
+            name = next(iter(request.options.for_data()), "sites").replace("_", "-")
+            raise InputError(f"options for tables, such as --{name}, need --data FILE")
+        if request.mixes_data_and_simulation() or request.compares:
+            raise InputError("give either a scenario to simulate or --data, not both")
+
+    def carry_out(self, say: Callable[[str], None] = lambda line: None) -> Waves:
+        request, options = self.request, self.request.options
+        scenario = request.loaded.scenario
+        if request.data is None:
+            length = options.generations, options.window
+            return run_waves(scenario, *length, options.species, self.shuffles)
+        layout = replace(options.layout(), sites=request.sites)
+        return _data_waves(request.data, layout, options, (self.shuffles, scenario["seed"]), say)
+
+    def record(self, result: Waves) -> dict[str, Any]:
+        """The options with which a sidecar repeats this result."""
+        options = self.request.options
+        given = asdict(options) | {"decimal": options.layout().decimal, **result.settled}
+        names = OPTIONS[2:] if self.request.data else OPTIONS[:3]
+        return {name: given[name] for name in names} | {"shuffles": self.shuffles}

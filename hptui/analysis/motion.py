@@ -45,7 +45,8 @@ def motion_of(
     """From each species' frames (time, row, column). A network's one row lies at `places`."""
     times, *shape = layers[0].shape
     tracks = track_cores(phasors_of(layers), periodic) if min(shape) > 1 else None
-    spiral = tracks is not None and tracks.lasting_counts.mean() >= 0.5
+    # A core that lasts among many that do not may be a mere flaw in a train of waves.
+    spiral = bool(tracks and 2 * tracks.lasting_counts.mean() >= max(tracks.counts.mean(), 1))
     values = logs(layers[species][-MOST_TIMES:]).reshape(min(times, MOST_TIMES), -1)
     still = np.ptp(values, axis=0) <= STILL_BELOW
     values[:, still if habitable is None else still | ~habitable.ravel()] = 0

@@ -20,7 +20,8 @@ _CYCLES_IN_A_STRETCH = 4
 _FEWEST_FOR_CURVES = 20  # sites
 _SAMPLED = 400  # sites, or neighbourhoods
 _GROUPS = 8  # of times, and of sites, that the jackknife leaves out in turn
-_COHERENT, _ALIGNED, _PERSISTENT = 0.7, 0.7, 0.5
+_COHERENT, _FLAT = 0.7, 0.9  # of the phases with a plane
+_ALIGNED, _PERSISTENT = 0.7, 0.5  # of local waves with each other, and with their own past
 _LEAST_LAG = 2 * np.pi / 20  # from one side of the map to the other
 
 
@@ -69,6 +70,7 @@ class _Fit:
     numbers: tuple[Floats, ...] = ()
     vectors: tuple[Floats, ...] = ()
     weak: bool = False
+    coherence: float = 0.0
 
 
 class _Search:
@@ -109,7 +111,7 @@ class _Search:
         plane = Plane(self._places[self._sample])
         [whole] = self.amplitudes(self.sampled, np.ones(len(self._record.clock)))
         vector = plane.vector(whole)
-        if plane.coherence(whole, vector) < _COHERENT:
+        if (coherence := plane.coherence(whole, vector)) < _COHERENT:
             return None
         number, p_value = float(np.hypot(*vector)), self._p_value(plane.order, whole)
         if reason := self._objection(p_value, number):
@@ -126,7 +128,7 @@ class _Search:
         count = len(numbers[0])
         joint = 2 * (count - 1) / (count - 2) * special.fdtri(2, count - 2, 1 - LEVEL)
         weak = bool(number**2 <= joint * (count - 1) * np.var(numbers[0]))
-        return _Fit(PLANE, p_value, "", number, vector, numbers, vectors, weak)
+        return _Fit(PLANE, p_value, "", number, vector, numbers, vectors, weak, coherence)
 
     def curved(self, spiral: bool) -> _Fit | None:
         if len(self._places) < _FEWEST_FOR_CURVES:
@@ -168,10 +170,14 @@ class _Search:
     def best(self, spiral: bool) -> _Fit | None:
         """A plane wave, or else curved ones, or else why neither is there."""
         plane = None if spiral else self.plane()
-        if plane and not plane.reason:
+        found = plane is not None and not plane.reason
+        if plane and found and plane.coherence > _FLAT:
             return plane
         curved = self.curved(spiral)
-        return curved if curved and not curved.reason else plane or curved
+        # A plane can pass near most phases of a spiral or a ring, which go many ways.
+        if curved and not curved.reason and (curved.vector is None or not found):
+            return curved
+        return plane or curved
 
     def frequency_margin(self) -> float:
         trials = cycles.near(self.sampled, self.frequency, 0.5, 21)

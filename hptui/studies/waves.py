@@ -101,8 +101,9 @@ class Waves:
             way = "no one bearing" if wave.bearing is None else "a common bearing"
             found = [f"Curved waves with {way}; {test}."]
         if tracks and row["cores"]:
+            least, most = tracks.counts.min(), tracks.counts.max()
             found.append(
-                f"Cores: from {tracks.counts.min():,} to {tracks.counts.max():,} at a time. Of "
+                f"Cores: {f'from {least:,} to ' * bool(least < most)}{most:,} at a time. Of "
                 f"{len(tracks.lifetimes):,} in all, {tracks.lasting.sum():,} lasted {LASTING} "
                 "frames or more amid smooth phases."
             )

@@ -201,6 +201,9 @@ class HptuiApp(App[None]):
     def on_correlation_pane_estimated(self) -> None:
         self.frames.renew(self._correlation)
 
+    def on_core_marks_found(self) -> None:
+        self.frames.renew(self.picture)
+
     def on_picture_pointed(self, event: Picture.Pointed) -> None:
         self.cursor.point(event)
 

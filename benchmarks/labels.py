@@ -50,6 +50,9 @@ def cases() -> list[tuple[str, str, dict[str, Any]]]:
             found.append(("noise", preset, settings | weather | one_of({}, {}, {"mu": 0})))
         else:
             found.append(("own equations", OWN[n % len(OWN)], settings | {"start": "random"}))
+    for _ in range(18):  # crystals need a small corner of the plane, which the first draw missed
+        mobilities = {"mu_host": between(0.02, 0.12), "mu_parasitoid": between(0.94, 1)}
+        found.append(("mobilities", "waves", mobilities))
     return found
 
 

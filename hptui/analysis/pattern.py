@@ -20,8 +20,10 @@ EXPLAINED_ABOVE = 0.9
 FEWEST_PEAKS = 4
 UNIFORM_ABOVE, IN_STEP_ABOVE = 0.5, 0.8  # the SCF's minimum; the patches' mean correlation
 CHAOTIC_ABOVE = 0.01  # e-folds a generation
+LONGEST_WAVE = 4  # sides; a longer one is a slight lag, which chance can make
 INVADED_ABOVE = 0.1  # share of patches
 UNCLEAR = "unclear"
+_SLIGHT = "any wave is far longer than the lattice"
 
 
 @dataclass(frozen=True)
@@ -115,9 +117,10 @@ class _Evidence:
     def invasion(self) -> _Verdict:
         quarter = len(self._layers[0]) // 4
         for frames in self._layers:
-            new = frames[:quarter].max(axis=0) < 1e-6 * frames[-quarter:].mean(axis=0)
-            if (share := new[self._open].mean()) > INVADED_ABOVE:
-                return "invasion", f"a species is new to {share:.0%} of the patches"
+            early, late = frames[:quarter].mean(axis=0), frames[-quarter:].mean(axis=0)
+            gained = (early < 1e-6 * late).astype(float) - (late < 1e-6 * early)
+            if (share := gained[self._open].mean()) > INVADED_ABOVE:
+                return "invasion", f"a species has spread to another {share:.0%} of the patches"
         return None
 
     def crystal(self) -> _Verdict:
@@ -143,7 +146,7 @@ class _Evidence:
     def spiral(self) -> _Verdict:
         lasting, speed = self.motion.lasting_cores or 0.0, self.motion.wave.speed
         if speed and lasting >= 0.5 and (2 * lasting >= (self.motion.cores or 0) or self._calm):
-            return "spiral", f"{self._cores}, and waves move {speed:.2g} patches a generation"
+            return "spiral", f"{self._cores}, and waves move {speed:.3g} patches a generation"
         return None
 
     def uniform(self) -> _Verdict:
@@ -162,8 +165,10 @@ class _Evidence:
         wave = self.motion.wave
         if not wave.speed or (wave.bearing is None and not self._calm):
             return None
+        if (wave.wavelength or 0) > LONGEST_WAVE * max(self._open.shape):
+            return None
         way = "" if wave.bearing is None else f" towards {round(wave.bearing) % 360}°"
-        return "waves", f"they move {wave.speed:.2g} patches a generation{way}; {self._cores}"
+        return "waves", f"they move {wave.speed:.3g} patches a generation{way}; {self._cores}"
 
     def chaos(self) -> _Verdict:
         if self._exponent is None or self._calm:
@@ -178,7 +183,7 @@ class _Evidence:
     def cycles(self) -> _Verdict:
         wave = self.motion.wave
         if wave.period and self._calm:
-            return "cycles", f"their period is {wave.period:.3g}, but {wave.reason}"
+            return "cycles", f"their period is {wave.period:.3g}, but {wave.reason or _SLIGHT}"
         return None
 
     def verdict(self) -> tuple[str, str]:
@@ -187,7 +192,7 @@ class _Evidence:
             self.chaos, self.habitat, self.noise, self.cycles,
         )  # fmt: skip
         found = next(filter(None, (rule() for rule in rules)), None)
-        facts = self.motion.wave.reason or "waves go many ways", self._cores
+        facts = self.motion.wave.reason or "waves are very long, or go many ways", self._cores
         return found or (UNCLEAR, "; ".join([*facts, self._nudge]))
 
 

@@ -28,19 +28,19 @@ class Probe:
 
     @property
     def by_chance(self) -> bool:
-        values = self.scenario.values
-        return bool(values.get("noise")) or values.get("animals") == "whole"
+        return bool(self.scenario["noise"]) or self.scenario.counts_animals
 
-    def _copy(self, fields: Floats) -> Model:
+    def _copy(self, fields: Floats, exact: bool = False) -> Model:
+        """Counts cannot be nudged a little, so only an `exact` copy has whole animals."""
         scenario = self.scenario
-        if scenario.values.get("animals") == "whole":  # counts cannot be nudged a little
+        if scenario.counts_animals and not exact:
             scenario = scenario.with_values({"animals": "continuous"})
         return implementation(scenario)(scenario, State(self.generation, fields), 1)
 
     def ahead(self, steps: int, stride: int = 1) -> Floats:
         """These fields and the next, as (species, time, row, column); fewer if the run ends."""
         kept = np.s_[:, ::stride, ::stride]
-        model, frames = self._copy(self.fields), [self.fields[kept]]
+        model, frames = self._copy(self.fields, exact=True), [self.fields[kept]]
         while len(frames) < steps and len(model.advance(1)) and not model.ended:
             frames.append(model.fields()[kept].copy())
         return np.stack(frames, axis=1)

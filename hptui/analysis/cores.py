@@ -104,12 +104,10 @@ def _zeros(padded: Phasors, first: Indices) -> Floats:
 
 
 def _smoothness(padded: Phasors, first: Indices) -> Floats:
-    ring = padded.take(first[:, None] + _RING @ (padded.shape[2], 1))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        ring *= 1 / np.abs(ring)
-    cosines = (ring * np.roll(ring, 1, axis=1).conj()).real
+    ring = np.angle(padded).take(np.add.outer(_RING @ (padded.shape[2], 1), first))
+    cosines = np.cos(ring - np.roll(ring, 1, axis=0))
     has = np.isfinite(cosines)
-    return np.asarray(cosines.sum(axis=1, where=has) / np.maximum(has.sum(axis=1), 1), dtype=float)
+    return np.asarray(np.where(has, cosines, 0).sum(0) / np.maximum(has.sum(0), 1), dtype=float)
 
 
 def find_cores(phasors: Phasors, periodic: bool = False) -> Sightings:

@@ -116,14 +116,14 @@ class _Search:
         number, p_value = float(np.hypot(*vector)), self._p_value(plane.order, whole)
         if reason := self._objection(p_value, number):
             return _Fit(PLANE, p_value, reason)
-        # Doubled, the two opposite phases of a standing wave become one.
-        if plane.coherence(whole**2, 2 * vector) <= plane.coherence(whole**2, 0 * vector):
-            return _Fit(PLANE, p_value, "the sites peak together or in turn, as in a standing wave")
         parts = self.amplitudes(self.sampled, self._times), whole * self._sites
         vectors = tuple(np.array([plane.vector(each, vector) for each in part]) for part in parts)
         numbers = tuple(each @ vector / number for each in vectors)
         if number <= _margin(*numbers):
             return _Fit(PLANE, p_value, "the limits of the lag between sites include 0")
+        # Doubled, the two opposite phases of a standing wave become one.
+        if plane.coherence(whole**2, 2 * vector) <= plane.coherence(whole**2, 0 * vector):
+            return _Fit(PLANE, p_value, "the sites peak together or in turn, as in a standing wave")
         # The direction was chosen to suit the data, so the strict test is of a joint region.
         count = len(numbers[0])
         joint = 2 * (count - 1) / (count - 2) * special.fdtri(2, count - 2, 1 - LEVEL)

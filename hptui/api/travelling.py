@@ -31,11 +31,12 @@ def waves(
     species: str | None = None,
     shuffles: int | None = None,
     seed: int | None = None,
+    tracks: bool = False,
     data: Any = None,
     sites: Any = None,
     **reading: Any,
 ) -> tuple[dict[str, Any], dict[str, Table]]:
-    """The row of `hptui waves`, with None for empty cells, and the tables `phases` and `tracks`.
+    """The row of `hptui waves`, with None for empty cells; and tables of `phases` and `tracks`.
 
     Give a scenario, or `data` as a file or a DataFrame with the keywords of `correlate_table`.
     Arguments that are left out come from the file's [command.waves] table, or are the command's.
@@ -59,4 +60,4 @@ def waves(
     for warning in (*result.cautions(), *unusable, *loaded.changes(), *idle):
         warnings.warn(warning, stacklevel=2)
     row = result.row() | {"reason": result.motion.wave.reason}
-    return row, {"phases": result.phases(), "tracks": result.tracks()}
+    return row, {"phases": result.phases()} | ({"tracks": result.tracks()} if tracks else {})

@@ -202,7 +202,7 @@ class HptuiApp(App[None]):
         self.frames.renew(self._correlation)
 
     def on_core_marks_found(self) -> None:
-        self.frames.renew(self.picture)
+        self.frames.request(hurry=False)
 
     def on_picture_pointed(self, event: Picture.Pointed) -> None:
         self.cursor.point(event)

@@ -1,5 +1,6 @@
 """The spiral cores of the moment on screen, and where each has been."""
 
+from collections.abc import Iterable
 import math
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,8 @@ from hptui.tui.timeline import Snapshot
 
 Place = tuple[float, float]  # row and column
 
-_FRAMES, _LONGEST_SIDE = 60, 300
+_FRAMES, _LONGEST_SIDE, _MOST_CORES = 60, 300, 1000
+_SMOOTH_ABOVE = 0.7  # for a fleeting core, which noise could otherwise make
 _DRIFT = 0.1  # patches a generation, beyond a core's usual reach
 _MOST_PLACES, _MOST_ENDED, _SHORTEST_ENDED = 2000, 6, 4
 
@@ -19,11 +21,21 @@ class Core:
     clockwise: bool
     lasting: bool
     path: tuple[Place, ...]  # it is now at the last
+    ahead: tuple[Place, ...] = ()  # where it will be in the next generations, if nothing is edited
+
+    def moved(self, places: Iterable[Place]) -> "Core":
+        """The path keeps a place for each patch or so that the core travels."""
+        path = list(self.path[-_MOST_PLACES:])
+        for place in places:
+            if len(path) > 1 and math.dist(*path[-2:]) < 1:
+                path.pop()
+            path.append(place)
+        return replace(self, path=tuple(path))
 
 
 def cores_in(snapshot: Snapshot) -> list[Core]:
     """Those amid smooth phases. Their phases and lifetimes come from a copy that runs ahead."""
-    from hptui.analysis.cores import SMOOTH_ABOVE, phasors_of, track_cores
+    from hptui.analysis.cores import phasors_of, track_cores
     from hptui.analysis.probes import Probe
 
     if snapshot.ended:
@@ -32,12 +44,12 @@ def cores_in(snapshot: Snapshot) -> list[Core]:
     stride = math.ceil(max(snapshot.current.shape) / _LONGEST_SIDE)
     tracks = track_cores(phasors_of(probe.ahead(_FRAMES, stride)), probe.periodic)
     seen, lasting = tracks.sightings, tracks.lasting[tracks.track]
-    shown = (seen.block[:, 0] == 0) & (lasting | (seen.smoothness > SMOOTH_ABOVE + 0.2))
-    places = (stride * seen.place).tolist()
-    return [
-        Core(bool(seen.clockwise[i]), bool(lasting[i]), (tuple(places[i]),))
-        for i in np.flatnonzero(shown)
-    ]
+    shown = (seen.block[:, 0] == 0) & (lasting | (seen.smoothness > _SMOOTH_ABOVE))
+    found = []
+    for i in np.flatnonzero(shown)[:_MOST_CORES]:
+        now, *ahead = map(tuple, (stride * seen.place[tracks.track == tracks.track[i]]).tolist())
+        found.append(Core(bool(seen.clockwise[i]), bool(lasting[i]), (now,), tuple(ahead)))
+    return found
 
 
 @dataclass(frozen=True)
@@ -52,8 +64,10 @@ class Trails:
 
         from hptui.analysis.cores import REACH
 
-        cores, free = list(found), dict(enumerate(self.cores))
-        reach = REACH + _DRIFT * (generation - self.generation)
+        steps = generation - self.generation
+        cores, reach = list(found), REACH + _DRIFT * steps
+        trailed = (core for core in self.cores if core.lasting or len(core.path) > 1)
+        free = dict(enumerate(core.moved(core.ahead[:steps]) for core in trailed))
         for hand in (True, False):
             earlier = [i for i, core in free.items() if core.clockwise == hand]
             later = [i for i, core in enumerate(cores) if core.clockwise == hand]
@@ -63,15 +77,7 @@ class Trails:
             gaps, nearest = tree.query([cores[i].path[-1] for i in later])
             for n in np.argsort(gaps):
                 if gaps[n] <= reach and (old := free.pop(earlier[nearest[n]], None)):
-                    cores[later[n]] = _continued(old, cores[later[n]])
+                    new = cores[later[n]]
+                    cores[later[n]] = replace(new, path=old.moved(new.path).path)
         gone = (core for core in free.values() if len(core.path) >= _SHORTEST_ENDED)
         return Trails(generation, tuple(cores), (*self.ended, *gone)[-_MOST_ENDED:])
-
-
-def _continued(old: Core, new: Core) -> Core:
-    """A path gains a place for each patch or so that a core moves; a fleeting one has none."""
-    if not (old.lasting or new.lasting or len(old.path) >= _SHORTEST_ENDED):
-        return new
-    moved = len(old.path) < 2 or math.dist(*old.path[-2:]) >= 1
-    past = old.path if moved else old.path[:-1]
-    return replace(new, path=(*past[-_MOST_PLACES:], *new.path))

@@ -80,7 +80,7 @@ class CoreMarks:
         for core in (*trails.ended, *trails.cores):
             for start, end in itertools.pairwise(map(cell, core.path)):
                 between = np.linspace(start, end, math.ceil(math.dist(start, end)) + 1).round()
-                marks |= dict.fromkeys(between.astype(int).tolist(), ("•", _TRAIL))
+                marks |= dict.fromkeys(map(tuple, between.astype(int).tolist()), ("•", _TRAIL))
         for core in trails.cores:
             style = _LASTING if core.lasting else _FLEETING
             marks[cell(core.path[-1])] = _HANDS[core.clockwise], style

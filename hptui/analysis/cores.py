@@ -14,7 +14,7 @@ from hptui.models.protocol import Flags, Floats
 Phasors = NDArray[np.complex64]  # the angle is the phase; NaN where a patch has none
 
 STILL_BELOW = 1e-4  # a patch whose log density varies less than this has no phase
-REACH = 3.0  # patches that a core may move from one frame to the next
+_LEAST_REACH, _MOST_REACH = 3.0, 12.0  # patches that a core may move between frames
 LONGEST_ABSENCE = 2  # frames
 SMOOTH_ABOVE = 0.5
 LASTING = 50  # frames
@@ -127,13 +127,19 @@ def find_cores(phasors: Phasors, periodic: bool = False) -> Sightings:
     return Sightings(*map(np.concatenate, zip(*found, strict=True)))
 
 
+def reach_among(cores: float, shape: tuple[int, ...]) -> float:
+    """A fifth of the cores' spacing: the core of a broad spiral wobbles widely in each cycle."""
+    return float(np.clip(np.sqrt(np.prod(shape) / max(cores, 1)) / 5, _LEAST_REACH, _MOST_REACH))
+
+
 def predecessors(
-    block: Indices, clockwise: Flags, shape: tuple[int, int], periodic: bool, reach: float = REACH
+    block: Indices, clockwise: Flags, shape: tuple[int, int], periodic: bool
 ) -> Indices:
     """For each core, the one that it was in an earlier frame, or itself if it is new.
 
     The nearest pairs of the same hand are joined first; then those that skip a frame or two.
     """
+    reach = reach_among(len(block) / (np.count_nonzero(np.diff(block[:, 0])) + 1), shape)
     margin, earlier = int(reach), np.arange(len(block))
     steps = np.argwhere(np.ones((2 * margin + 1,) * 2)) - margin
     lengths = np.hypot(*steps.T)

@@ -72,9 +72,9 @@ def _layout(grid: Table) -> dict[str, bool]:
 
 
 def figure_1d(bench: Bench) -> Findings:
-    grids, names = _grids(bench), (*_LABELS, "extinct")
+    grids, names = _grids(bench), (*_LABELS, "extinct", "other")
     layouts = [_layout(grid) for grid in grids]
-    codes = [names.index(label) if label in names else np.nan for label in grids[0]["pattern"]]
+    codes = [names.index(label if label in names else "other") for label in grids[0]["pattern"]]
     steps = np.unique(grids[0]["mu_host"])
     cells = np.reshape(codes, (len(steps), -1)).T
     across, up = _MOBILITY.values()

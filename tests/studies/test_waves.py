@@ -41,6 +41,13 @@ def test_a_spiral_has_one_core_and_no_bearing():
     assert np.allclose([tables["tracks"][axis] for axis in ("row", "column")], 24.5, atol=2)
 
 
+def test_a_broad_spirals_wobbling_core_is_one_track_to_the_edge():
+    tracks = hptui.waves(hptui.scenario(k=10), 1000, window=1000, tracks=True)[1]["tracks"]
+    first = tracks["core"] == 1
+    assert first.mean() > 0.98 and tracks["generation"][first][-1] < 1000
+    assert max(np.abs(tracks[axis][first] - 24.5).max() for axis in ("row", "column")) > 20
+
+
 def test_seventy_noisy_traps_give_the_speed_of_the_lattice_they_sample():
     lattice, traps = hptui.waves("waves")[0], hptui.waves(data=ROOT / "docs" / "moths.csv")[0]
     assert traps["speed"] == pytest.approx(lattice["speed"], rel=0.1)

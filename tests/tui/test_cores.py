@@ -38,7 +38,7 @@ async def test_a_core_leaves_a_trail_to_the_edge_and_a_restart_clears_it():
             app.worker.send(lambda timeline: timeline.advance(40) is None or None)
             await press(pilot, "l")
             await until(lambda: cores.trails and cores.trails.generation == app.snapshot.generation)
-        [core] = cores.trails.ended
+        [(_, core)] = cores.trails.ended
         first, last = (np.abs(np.subtract(core.path[i], 24.5)).max() for i in (0, -1))
         assert first < 2 and last > 20
         await shows(app, "•")
@@ -55,8 +55,11 @@ async def test_a_network_has_no_cores():
 def test_a_trail_goes_only_to_a_near_core_of_the_same_hand():
     before = Trails(0, (Core(True, True, ((5, 5),)),))
     found = [Core(False, True, ((5, 5),)), Core(True, True, ((5, 7),))]
-    assert [core.path for core in before.followed(found, 1).cores] == [((5, 5),), ((5, 5), (5, 7))]
-    assert before.followed([Core(True, True, ((5, 20),))], 1).cores[0].path == ((5, 20),)
+    assert [core.path for core in before.followed(found, 1, (30, 30)).cores] == [
+        ((5, 5),),
+        ((5, 5), (5, 7)),
+    ]
+    assert before.followed([Core(True, True, ((5, 20),))], 1, (30, 30)).cores[0].path == ((5, 20),)
 
 
 def test_the_marks_have_plain_stand_ins():

@@ -18,10 +18,11 @@ from hptui.tui.panes.pane import Pane
 from hptui.tui.timeline import Snapshot
 from hptui.tui.trails import Place, Trails, cores_in
 
+_TRAIL_PLACES = 200  # for a lone core; many long trails would hide the map
 _HANDS = {True: "↻", False: "↺"}
 _LASTING = Style(color="#ffffff", bgcolor="#d70000", bold=True)
 _FLEETING = Style(color="#000000", bgcolor="#ffffff")
-_TRAIL = Style(color="#ff5f5f", bold=True)
+_TRAIL = Style(bold=True)
 
 
 class CoreMarks:
@@ -43,8 +44,11 @@ class CoreMarks:
     def _work(self, snapshot: Snapshot, stretch: int) -> None:
         began = time.monotonic()
         try:
-            before = self._found.get(stretch, Trails())
-            self._found = {stretch: before.followed(cores_in(snapshot), snapshot.generation)}
+            before = self._found.get(stretch, Trails(snapshot.generation))
+            found = cores_in(snapshot, snapshot.generation - before.generation)
+            self._found = {
+                stretch: before.followed(found, snapshot.generation, snapshot.current.shape)
+            }
             self._fault = ""
         except Exception as error:  # shown in the pane; the app lives on
             self._found, self._fault = {}, explain(error)
@@ -76,9 +80,12 @@ class CoreMarks:
             y, x = np.floor((place - corner) * scale).astype(int).tolist()
             return area.y + y, area.x + x
 
+        longest = max(_TRAIL_PLACES // max(len(trails.cores), 1) ** 2, 6)
         marks: dict[tuple[int, int], tuple[str, Style]] = {}
-        for core in (*trails.ended, *trails.cores):
-            for start, end in itertools.pairwise(map(cell, core.path)):
+        for core in (*(gone for _, gone in trails.ended), *trails.cores):
+            for start, end in itertools.pairwise(map(cell, core.path[-longest:])):
+                if math.dist(start, end) > area.height / 2:  # it went round a periodic edge
+                    continue
                 between = np.linspace(start, end, math.ceil(math.dist(start, end)) + 1).round()
                 marks |= dict.fromkeys(map(tuple, between.astype(int).tolist()), ("•", _TRAIL))
         for core in trails.cores:
@@ -89,9 +96,14 @@ class CoreMarks:
                 lines[y] = cells.overlay(lines[y], x, glyph, self._over(lines[y], x, style))
 
     def _over(self, line: Line, column: int, style: Style) -> Style:
-        """A trail keeps the map's colour behind it."""
+        """A trail keeps the map's colour behind it, and is black or white to stand out from that."""
         if self._pane.view.look.depth == "none":
             return Style(reverse=style is not _TRAIL, bold=True)
+        if style is not _TRAIL:
+            return style
         parts = list(Segment.divide(line, [column, column + 1]))
-        under = parts[1][0].style if len(parts) > 1 and parts[1] else None
-        return Style(bgcolor=(under or self._pane.base).bgcolor) + style
+        under = (parts[1][0].style if len(parts) > 1 and parts[1] else None) or self._pane.base
+        if under.bgcolor is None or under.bgcolor.is_default:
+            return self._pane.base + style
+        bright = np.dot(under.bgcolor.get_truecolor(), (0.3, 0.6, 0.1)) > 128
+        return style + Style(color="#000000" if bright else "#ffffff", bgcolor=under.bgcolor)

@@ -4,6 +4,7 @@ import functools
 from abc import abstractmethod
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from hptui.kernels.dispersal import MOST_EVENTS_PER_PASS, RING_ROWS
 from hptui.kernels.lanes import Integers, address, aligned_zeros, padded
 from hptui.kernels.lattice import INTERACT, MEASURE
 from hptui.kernels.movers import Mover, Neighbours
-from hptui.models import counts, spiral, starts
+from hptui.models import spiral, starts
 from hptui.models.aggregated_map import AggregatedMap
 from hptui.models.patch_model import CALM, PatchModel
 from hptui.models.protocol import Floats, State, implementation
@@ -153,6 +154,11 @@ class SweptModel(PatchModel):
         if grown is not None:
             self.notes += self._spiral_notes(scenario)
 
+    def restart(self, scenario: Scenario) -> None:
+        super().restart(scenario)
+        if self._tables.obstacle:
+            self.record[self.layout.twin] = np.nan
+
     def _spiral_notes(self, scenario: Scenario) -> list[str]:
         if lost := np.array(scenario.species)[~self.viable()].tolist():
             return [f"The spiral start lost its {' and '.join(lost)}; try another start."]
@@ -193,7 +199,6 @@ class SweptModel(PatchModel):
         bands = 1 if self._mover else bands
         self._band_edges = [len(tops) * band // bands for band in range(bands + 1)]
         self._rings = aligned_zeros(bands, count * RING_ROWS, columns)
-        self._chances = [self._chance, *(counts.chance_for(scenario) for _ in range(1, bands))]
         self._pool = ThreadPoolExecutor(bands - 1, "hptui-band") if bands > 1 else None
 
     def _mover_for(self, scenario: Scenario) -> Mover | None:
@@ -205,7 +210,7 @@ class SweptModel(PatchModel):
         return Mover(
             Neighbours(self._tables.movement, aligned_zeros(RING_ROWS, columns))
             if way is None
-            else way._replace(scratch=aligned_zeros(*way.scratch.shape)),  # tables are shared
+            else replace(way, scratch=aligned_zeros(*way.scratch.shape)),  # tables are shared
             self._map.classes.leaders,
             tau,
             scenario["beta"],
@@ -231,8 +236,9 @@ class SweptModel(PatchModel):
         return any(failed)
 
     def _draw(self, band: int, first: int, last: int) -> None:
-        chance, rows = self._chances[band], self._lattice.block_rows
-        assert chance is not None
+        assert self._chance is not None
+        chance = replace(self._chance, scratch=aligned_zeros(*poisson.SCRATCH))
+        rows = self._lattice.block_rows
         fields, bottom = address(self._lattice.state[self._copy]), min(last * rows, chance.rows)
         poisson.draw(chance, fields, self.generation + 1, first * rows, bottom)
 

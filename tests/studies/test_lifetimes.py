@@ -56,6 +56,14 @@ def test_a_sweep_reports_lifetimes_alike_on_every_engine():
         assert "Survival by size" in figure.read()
 
 
+def test_each_row_is_the_run_of_its_seed():
+    for row in rows_of(cli(f"{SWEEP} --size 8 --replicates 4 --jobs 1").stdout):
+        alone = rows_of(
+            cli(f"{SWEEP.replace('sweep', 'run')} --size 8 --seed {row['seed']}").stdout
+        )
+        assert alone[-1]["generation"] == row["lifetime"]
+
+
 def test_continuous_sweeps_keep_their_columns():
     assert "lifetime" not in cli("sweep metapopulation --size 4 -n 5").stdout
     assert "lifetime" in cli("sweep metapopulation --vary animals=continuous,whole -n 5").stdout

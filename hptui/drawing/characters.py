@@ -13,8 +13,8 @@ from hptui import multiplexer
 # Each is tried in turn until one can be shown. Of a half block, a space leaves the lower colour.
 _LIKE = dict(
     zip(
-        "╭╮╰╯━╌┃μ●○▀▄▁▂▃▅▆▇░▒▓█■▔▏▎▍▌▋▊▉▕▐▲▼▶◀↑↓←→⇧·⋅∗×÷−±≤≥≈√′’‘“”…–—↻↺•",
-        "┌┐└┘─-│u*o =__▄▄██:o%@#-|||||##||^v><^v<>^.**x/-+<>~v'''\"\".--RL.",
+        "╭╮╰╯━╌┃μ●○▀▄▁▂▃▅▆▇░▒▓█■▔▏▎▍▌▋▊▉▕▐▲▼▶◀↑↓←→⇧·⋅∗×÷−±≤≥≈√′’‘“”…–—↻↺•°",
+        "┌┐└┘─-│u*o =__▄▄██:o%@#-|||||##||^v><^v<>^.**x/-+<>~v'''\"\".--RL.o",
         strict=True,
     )
 )

@@ -12,6 +12,7 @@ from hptui.studies.design import MOST_RUNS, Design, Vary, fingerprint, seed_from
 from hptui.studies.engine import Engine, Progress
 from hptui.studies.idle import is_random, sources_of_chance
 from hptui.studies.study import MAIN, Finished, run_missing
+from hptui.studies.waves import MOTION_COLUMNS
 from hptui.writing.journal import Journal, Result
 
 
@@ -44,6 +45,7 @@ class Sweep:
         )
         counts = trial.count_columns(scenario.species) if self._counted else ()
         self._measured = [*trial.columns(scenario.species), *patterns, *counts, "error"]
+        self._measured += MOTION_COLUMNS if correlate else ()  # released columns keep their places
         self.horizon = scenario.time_of(steps)
         self._header = self.design.header(["replicate", "seed", *self._measured])
         self.capacity = self.design.size * replicates

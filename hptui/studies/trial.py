@@ -30,9 +30,6 @@ PATTERN_COLUMNS = (
     "regional_mean",
     "within_patch",
     "sccf_mode",
-    "cores",
-    "lasting_cores",
-    "speed",
 )
 NOTES = "notes"  # in a result: what is said of the run, each to follow "12 runs"
 BEFORE_CORES = "are from an earlier release, with its pattern labels and no cores or speed"

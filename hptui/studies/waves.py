@@ -22,6 +22,7 @@ from hptui.simulation import Simulation
 from hptui.studies.correlate import chosen_species, window_frames
 
 MEASURES = "period", "wavelength", "speed", "bearing"
+MOTION_COLUMNS = "cores", "lasting_cores", "speed"  # of a sweep
 _OF_CORES = "lasting_cores", "clockwise", "anticlockwise", "median_lifetime", "longest_lifetime"
 _TRACK_COLUMNS = (
     "core", "generation", "row", "column", "handedness", "lifetime", "lasting", "censored",
@@ -148,7 +149,7 @@ def motion_columns(
 ) -> dict[str, Any]:
     """For a sweep. Naming a lattice's pattern has measured them already."""
     if pattern:
-        return {name: getattr(pattern, name) for name in ("cores", "lasting_cores", "speed")}
+        return {name: getattr(pattern, name) for name in MOTION_COLUMNS}
     return {} if frames is None else {"speed": _motion(frames, simulation).wave.speed}
 
 

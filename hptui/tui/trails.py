@@ -1,7 +1,7 @@
 """The spiral cores of the moment on screen, and where each has been."""
 
-from collections.abc import Iterable
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np

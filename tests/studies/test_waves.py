@@ -115,3 +115,21 @@ def test_the_command_its_files_and_its_sidecars(tmp_path):
     [exported] = rows_of(cli("waves --data run.npz").stdout)
     for name in ("cores", "speed", "clockwise"):
         assert float(exported[name]) == pytest.approx(float(row[name]), rel=0.01)
+
+
+def test_a_sweep_from_before_cores_grows_and_says_which_rows_are_old(tmp_path, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr("hptui.studies.sweep.MOTION_COLUMNS", ())
+        hptui.sweep("waves", {"k": [1]}, 300, correlate=True, out="a.csv")
+    with pytest.warns(UserWarning, match="earlier release"):
+        table = hptui.sweep(
+            "waves",
+            {
+                "k": [1],
+            },
+            300,
+            correlate=True,
+            out="a.csv",
+            replicates=2,
+        )
+    assert np.isnan(table["cores"]).tolist() == [True, False]

@@ -37,7 +37,7 @@ def sweep(
     generations: Generations = None,
     time: Time = None,
     correlate: Annotated[
-        bool, typer.Option("--correlate", help="Add correlation summaries and the pattern label.")
+        bool, typer.Option("--correlate", help="Add correlations, the pattern, cores and speed.")
     ] = False,
     early_stop: EarlyStop = True,
     out: Out = None,

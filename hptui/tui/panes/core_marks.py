@@ -96,7 +96,7 @@ class CoreMarks:
                 lines[y] = cells.overlay(lines[y], x, glyph, self._over(lines[y], x, style))
 
     def _over(self, line: Line, column: int, style: Style) -> Style:
-        """A trail keeps the map's colour behind it, and is black or white to stand out from that."""
+        """A trail is black or white, to stand out from the map's colour behind it."""
         if self._pane.view.look.depth == "none":
             return Style(reverse=style is not _TRAIL, bold=True)
         if style is not _TRAIL:

@@ -14,6 +14,7 @@ from hptui.analysis.wave_fits import Neighbourhoods, Plane, tempered
 from hptui.models.protocol import Floats
 
 PLANE, CURVED = "plane", "curved"
+TREND = "the main change is a trend, or a cycle that is not seen twice"
 FEWEST_TIMES, MOST_TIMES, FEWEST_SITES = 8, 4000, 6
 SHUFFLES, LEVEL = 199, 0.05
 _CYCLES_IN_A_STRETCH = 4
@@ -44,6 +45,7 @@ class Wave:
 
 def _margin(*jackknives: Any) -> float:
     """Half a 95% interval, from the estimates with each group left out, for each grouping."""
+    jackknives = tuple(each for each in jackknives if len(each) > 1)
     variances = np.array([(len(each) - 1) * np.var(each) for each in jackknives]) + 1e-100
     df = variances.sum() ** 2 / (variances**2 / [len(each) - 1 for each in jackknives]).sum()
     return float(special.stdtrit(df, 1 - LEVEL / 2) * math.sqrt(variances.sum()))
@@ -227,7 +229,7 @@ def measure_wave(
     search = _Search(record, places[usable], shuffles, seed)
     frequency = search.frequency
     if search.cycle_count < cycles.FEWEST_CYCLES:
-        return Wave("the main change is a trend, or a cycle that is not seen twice")
+        return Wave(TREND)
     wave = Wave()
     wave.cycle_p_value = cycles.cycle_p_value(search.sampled, frequency, shuffles, search.generator)
     if wave.cycle_p_value > LEVEL:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hptui.analysis.motion import Motion, motion_of
-from hptui.analysis.transforms import read_transforms, transformed
-from hptui.analysis.waves import FEWEST_TIMES, MOST_TIMES, SHUFFLES, measure_wave
+from hptui.analysis.transforms import OVER_TIME, read_transforms, transformed
+from hptui.analysis.waves import FEWEST_TIMES, MOST_TIMES, SHUFFLES, TREND, measure_wave
 from hptui.errors import InputError
 from hptui.models.geography import flattened
 from hptui.reading.chronology import skipped_times, time_numbers, time_order
@@ -73,6 +73,8 @@ def _of_sites(data: FieldData, steps: tuple[str, ...], shuffles: int, seed: int)
         if data.simulated and not data.sites:  # a lattice's export counts y down the rows
             places = places * (1, -1)
         motion = Motion(measure_wave(places, clock[-len(values) :], values, shuffles, seed))
+    if motion.wave.reason == TREND and not set(steps) & set(OVER_TIME):
+        warnings.append("A trend can hide a cycle; try --transform detrend.")
     if order is None:
         warnings.append(
             f"Times written like {data.times[0]!r} can be ordered in more than one way, so the "

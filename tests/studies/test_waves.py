@@ -64,6 +64,12 @@ def test_north_is_the_top_of_a_lattice():
     assert west == pytest.approx(270, abs=3) and min(north, 360 - north) < 3
 
 
+@pytest.mark.filterwarnings("error")
+def test_one_patch_has_a_period_alone():
+    row, _ = hptui.waves(hptui.scenario(size=1, r=2.15, start="uniform"))
+    assert row["period"] == pytest.approx(5, abs=0.01) and row["speed"] is None
+
+
 def test_a_run_that_ends_has_an_empty_row():
     row, _ = hptui.waves(hptui.scenario("waves", size=4))
     assert "extinct" in row.pop("reason") and set(row.values()) == {None}

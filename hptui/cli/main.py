@@ -5,13 +5,13 @@ import gc
 import os
 import signal
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hptui.cli.commands import analyse, correlate, reproduce, run, study, waves
 from hptui.cli.console import say, show_or_pipe
-from hptui.cli.options import with_scenario
+from hptui.cli.options import assigned, with_scenario
 from hptui.cli.signals import handle_stop_signals, obey_second_interrupt
 from hptui.errors import ConvergenceError, DensityError, InputError
 from hptui.scenarios import catalogue
@@ -19,6 +19,8 @@ from hptui.version import __version__
 
 if TYPE_CHECKING:
     from hptui.reading.scenario_files import Loaded
+    from hptui.scenarios.scenario import Scenario
+    from hptui.tui.lessons.reader import Lesson
 
 app = typer.Typer(
     pretty_exceptions_enable=False,
@@ -31,14 +33,35 @@ app = typer.Typer(
 )
 
 
-def _open_app(loaded: "Loaded", fps: float | None, speed: float | None) -> None:
+def _beside(loaded: "Loaded", assignments: list[str]) -> "Scenario":
+    from hptui.drawing.comparison import incomparable
+
+    if loaded.saved:
+        raise InputError("a checkpoint opens as it was saved; press P there, and change something")
+    settings = assigned(assignments, "--beside", {})
+    try:
+        scenario = loaded.changed(settings)
+        if reason := incomparable(loaded.scenario, scenario):
+            raise InputError(f"the two runs cannot keep in step, as {reason}")
+    except InputError as error:
+        raise InputError(f"--beside: {error}") from None
+    return scenario
+
+
+def _open_app(
+    loaded: "Loaded",
+    fps: float | None,
+    speed: float | None,
+    lesson: "Lesson | None" = None,
+    beside: "Scenario | None" = None,
+) -> None:
     if not (sys.stdin.isatty() and sys.stdout.isatty()) or os.environ.get("TERM") == "dumb":
         raise InputError(
             "the app needs a terminal (over SSH, use ssh -t); for scripts use `hptui run`"
         )
     from hptui.tui.launch import launch
 
-    launch(loaded, fps or 20.0, speed)
+    launch(loaded, fps or 20.0, speed, lesson, beside)
 
 
 @app.callback(invoke_without_command=True)
@@ -62,7 +85,18 @@ def overview(
         _open_app(load_scenario(None), None, None)
 
 
-@with_scenario(checkpoints=True)
+def _lesson(source: str | None, on: "Loaded | None" = None) -> "Lesson | None":
+    from hptui.tui.lessons.reader import load_lesson
+
+    return None if source is None else load_lesson(source, on)
+
+
+def _lesson_scenario(options: dict[str, Any]) -> "Loaded | None":
+    lesson = _lesson(options["lesson"])
+    return lesson.loaded if lesson else None
+
+
+@with_scenario(checkpoints=True, otherwise=_lesson_scenario)
 def tui(
     loaded: "Loaded",
     fps: Annotated[
@@ -72,14 +106,30 @@ def tui(
     speed: Annotated[
         float | None, typer.Option(metavar="N", min=0, help="Generations a second; 0 is flat out.")
     ] = None,
+    lesson: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME_OR_FILE",
+            help="Follow a lesson: synchrony, chain, refuge, correlation, metapopulation, "
+            "or a TOML file.",
+        ),
+    ] = None,
+    beside: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Show a second run with this value; repeatable."),
+    ] = None,
 ) -> None:
     """Open the app on a scenario, or on a checkpoint.
 
     \b
       hptui tui waves
+      hptui tui --lesson synchrony
       hptui tui spiral --size 100 --k 3 --fps 5
+      hptui tui spiral --beside k=4
     """
-    _open_app(loaded, fps, speed)
+    _open_app(
+        loaded, fps, speed, _lesson(lesson, loaded), _beside(loaded, beside) if beside else None
+    )
 
 
 def presets(

@@ -147,7 +147,8 @@ async def test_the_correlation_view_names_the_pattern():
     async with opened("waves") as (app, pilot):
         app.worker.send(lambda timeline: timeline.advance(1200)[:0].tolist())
         await press(pilot, "c")
-        await shows(app, "spiral  the SCF's minimum is -0.1")
+        await shows(app, "cores last, and waves move")
+        assert "│spiral  " in screen(app)
         assert "SCCF" in screen(app)
 
 

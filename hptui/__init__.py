@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         stability,
         sweep,
         threshold,
+        waves,
     )
 
 __all__ = [
@@ -43,6 +44,7 @@ __all__ = [
     "stability",
     "sweep",
     "threshold",
+    "waves",
 ]
 
 

@@ -1,30 +1,27 @@
 """Correlation functions of a run or of field data."""
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hptui.analysis.transforms import read_transforms
+from hptui.api.arguments import joined, table_of, texts
 from hptui.api.messages import public, warn
 from hptui.api.progress import Meter, Shown
 from hptui.api.results import ResultTable, Summary
 from hptui.api.runs import Source, scenario
-from hptui.drawing.correlogram import correlation_charts
 from hptui.errors import InputError
 from hptui.models.protocol import Floats
-from hptui.reading import layout
-from hptui.reading.frames import frame_table
 from hptui.reading.scenario_files import Loaded, load_scenario
 from hptui.reading.series import FieldData
 from hptui.scenarios.scenario import Scenario
 from hptui.studies import correlate as correlation
 from hptui.studies.correlate_data import correlate_data
+from hptui.studies.correlate_directions import Compass
 from hptui.studies.correlate_request import GENERATIONS, Options, Request, stored_options
 from hptui.studies.idle import idle_notes
 
@@ -40,6 +37,7 @@ class _DefaultName(str):
 
 _GENERATIONS, _WINDOW, _NO_RESAMPLES = map(_DefaultNumber, (GENERATIONS, correlation.WINDOW, 0))
 _HOSTS = _DefaultName("hosts")
+Bearings = float | str | Iterable[float] | None
 
 
 def _curves(
@@ -52,7 +50,7 @@ def _curves(
         if lower is not None:
             summary[function][f"{statistic}_limits"] = lower, upper
     table = ResultTable({name: np.asarray(values) for name, values in result.columns().items()})
-    drawing = partial(correlation_charts, result.curves, result.unit, result.stretch, compares)
+    drawing = partial(result.charts, compares)
     return table.drawing(drawing), summary
 
 
@@ -73,12 +71,15 @@ def correlate(
     df: float | None = None,
     resamples: int = _NO_RESAMPLES,
     resample: str | None = None,
+    bearings: Bearings = None,
+    lag: int | None = None,
     progress: Shown = None,
 ) -> tuple[ResultTable, dict[str, dict[str, Any]]]:
     """The curves of a run's last `window` generations, and summary[function][statistic].
 
     Arguments that are left out come from the file's [command.correlate] table, so a sidecar
     repeats its result, from field data too. `resample` is both (the default), times or sites.
+    `bearings` or `lag` gives curves by direction instead.
     """
     loaded = Loaded(source) if isinstance(source, Scenario) else load_scenario(source)
     arguments: dict[str, Any] = {
@@ -89,6 +90,8 @@ def correlate(
         "df": df,
         "resamples": resamples,
         "resample": resample,
+        "bearings": joined(bearings),
+        "lag": lag,
     }
     given = {
         name: value
@@ -102,24 +105,6 @@ def correlate(
     result = _carried_out(request, progress)
     result.warnings += unusable + loaded.changes() + ([] if files else idle_notes(loaded.scenario))
     return _curves(result, request.compares)
-
-
-def _table(given: Any, name: str) -> layout.Source | None:
-    if given is None and name != "data":
-        return None
-    return Path(given) if isinstance(given, str | os.PathLike) else frame_table(given, name)
-
-
-def _texts(given: Any) -> list[str]:
-    """One value or several, as the command would get them; a dict holds conditions."""
-    if isinstance(given, Mapping):
-        return [f"{column}={text}" for column, value in given.items() for text in _texts(value)]
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return [] if given is None else list(map(str, given if several else [given]))
-
-
-def _joined(given: Any) -> str | None:
-    return ",".join(_texts(given)) or None
 
 
 @public
@@ -154,6 +139,8 @@ def correlate_table(
     resamples: int = 0,
     seed: int = 0,
     resample: str | None = None,
+    bearings: Bearings = None,
+    lag: int | None = None,
     progress: Shown = None,
 ) -> tuple[ResultTable, dict[str, dict[str, Any]]]:
     """As `correlate`, for field data. `data`, `cross` and `sites` are files or pandas DataFrames.
@@ -162,16 +149,17 @@ def correlate_table(
     """
     options = Options(
         GENERATIONS, correlation.WINDOW, species, estimator, df, resamples, resample,
-        _joined(site), _joined(x), _joined(y), _joined(time), _joined(value), latlon, decimal,
-        sheet, sites_sheet, _texts(where), combine, _texts(missing), absent, group_by, totals,
-        min_overlap, _joined(transform), _joined(cross_value), _texts(cross_where),
+        joined(site), joined(x), joined(y), joined(time), joined(value), latlon, decimal,
+        sheet, sites_sheet, texts(where), combine, texts(missing), absent, group_by, totals,
+        min_overlap, joined(transform), joined(cross_value), texts(cross_where),
+        joined(bearings), lag,
     )  # fmt: skip
     loaded = Loaded(Scenario.default("lattice").with_values({"seed": seed}))
     if model is not None:
         loaded = Loaded(scenario(model, **({} if sites is None else {"sites": sites})))
         if not loaded.scenario.sites:
             raise InputError("model must be a network, whose sites the data name")
-    tables = _table(data, "data"), _table(cross, "cross"), _table(sites, "sites")
+    tables = table_of(data, "data"), table_of(cross, "cross"), table_of(sites, "sites")
     request = Request(loaded, options, *tables)
     return _curves(_carried_out(request, progress), request.compares)
 
@@ -196,6 +184,8 @@ def correlate_sites(
     resample: str | None = None,
     min_overlap: int | None = None,
     transform: str | Iterable[str] | None = None,
+    bearings: Bearings = None,
+    lag: int | None = None,
     progress: Shown = None,
 ) -> tuple[ResultTable, dict[str, dict[str, Any]]]:
     """As `correlate`, for values shaped (site, time) with NaN for gaps, in order of time."""
@@ -220,8 +210,9 @@ def correlate_sites(
         resamples,
         seed,
         resample=resample,
-        transform=read_transforms(_joined(transform)),
+        transform=read_transforms(joined(transform)),
         min_overlap=min_overlap,
+        compass=Compass.read(joined(bearings), lag),
     )
     with Meter(progress) as meter:
         stages = meter.of("resamples"), meter.of("blocks of pairs")

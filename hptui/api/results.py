@@ -72,6 +72,12 @@ class ResultTable(dict[str, NDArray[Any]]):
         self._drawing = drawing
         return self
 
+    def with_columns(self, columns: dict[str, NDArray[Any]]) -> "ResultTable":
+        """Another table of the same study, and so with the same figure."""
+        table = ResultTable(columns)
+        table._drawing = self._drawing
+        return table
+
     @public
     def figure(self, path: FilePath | None = None, *, force: bool = False) -> "Figure":
         """The matplotlib figure that the command's --plot draws, saved too if there is a `path`."""

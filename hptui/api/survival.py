@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from hptui.api.runs import Source, Table, scenario
+from hptui.api.messages import public
+from hptui.api.results import ResultTable
+from hptui.api.runs import Source, scenario
 from hptui.api.tables import sweep
 from hptui.errors import InputError
 from hptui.studies.design import Vary
@@ -12,9 +14,10 @@ from hptui.studies.lifetimes import CHANCE_COLUMNS, CURVE_COLUMNS, persistence_r
 from hptui.studies.sweep import Sweep
 
 
+@public
 def persistence(
     source: Source, vary: Vary, generations: int | None = None, **options: Any
-) -> tuple[Table, Table]:
+) -> tuple[ResultTable, ResultTable]:
     """Each combination's chance of persisting, and its survival curve, with 95% limits.
 
     The arguments are those of `sweep`. A finished sweep in `out` is read, and not run again.
@@ -34,12 +37,13 @@ def persistence(
         chances.append([first, *chance])
         curves += ([first, *step] for step in curve)
 
-    def table(names: tuple[str, ...], rows: list[list[Any]]) -> Table:
+    def table(names: tuple[str, ...], rows: list[list[Any]]) -> ResultTable:
         firsts, *columns = np.array(rows, dtype=float).reshape(-1, len(names) + 1).T
         varied = {name: runs[name][firsts.astype(int)] for name in study.design.columns}
-        return varied | {
+        found = {
             name: column.astype(int) if name in ("runs", "persisted") else column
             for name, column in zip(names, columns, strict=True)
         }
+        return runs.with_columns(varied | found)
 
     return table(CHANCE_COLUMNS, chances), table(CURVE_COLUMNS, curves)

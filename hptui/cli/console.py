@@ -155,3 +155,21 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
     finally:
         with contextlib.suppress(OSError):
             bar.stop()
+
+
+@contextlib.contextmanager
+def progress_bars() -> Iterator[Callable[[str], Callable[[int, int], None]]]:
+    """Progress bars for stages that follow one another; each opens at its first step."""
+    with contextlib.ExitStack() as stack:
+        opened: dict[str, Callable[[int, int], None]] = {}
+
+        def stage(what: str) -> Callable[[int, int], None]:
+            def advance(done: int, total: int) -> None:
+                if what not in opened:
+                    stack.close()
+                    opened[what] = stack.enter_context(progress_bar(what))
+                opened[what](done, total)
+
+            return advance
+
+        yield stage

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hptui.cli.commands import analyse, correlate, reproduce, run, study
+from hptui.cli.commands import analyse, correlate, reproduce, run, study, waves
 from hptui.cli.console import say, show_or_pipe
 from hptui.cli.help import GroupedCommand
 from hptui.cli.options import assigned, with_scenario, with_whole_numbers
@@ -167,6 +167,7 @@ _COMMANDS = (
     analyse.stability,
     analyse.bifurcation,
     correlate.correlate,
+    waves.waves,
     reproduce.reproduce,
     presets,
 )

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from hptui.analysis.correlation import Correlogram
-from hptui.drawing.panels import Chart, Series
+from hptui.analysis.directions import Profile
+from hptui.drawing.panels import CYCLE, Chart, Series
 
 
 def correlation_chart(
@@ -38,6 +39,8 @@ def correlation_chart(
 
 
 def title_of(function: str) -> str:
+    if function.startswith("bearing "):
+        return function
     return {"values": "SCF", "cross": "SCCF", "model": "model"}.get(function, f"SCF of {function}")
 
 
@@ -54,3 +57,19 @@ def correlation_charts(
         both = [*bands, replace(observed, label="field data"), replace(modelled, ink="aggregated")]
         charts = [replace(charts[0], series=both)]
     return charts
+
+
+def direction_chart(profiles: dict[float, Profile], lag: int, unit: str) -> Chart:
+    series = [
+        Series(
+            each.distance,
+            each.correlation,
+            f"{bearing:g}°",
+            CYCLE[n % len(CYCLE)],
+            "dashed" if n // len(CYCLE) % 2 else "line",
+        )
+        for n, (bearing, each) in enumerate(profiles.items())
+    ]
+    title = "Correlation by direction" + f", lag {lag}" * (lag > 0)
+    along = "distance along the bearing" + f" ({unit})" * bool(unit)
+    return Chart(title, along, "correlation", series, levels={"": 0})

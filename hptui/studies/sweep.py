@@ -12,6 +12,7 @@ from hptui.studies.design import MOST_RUNS, Design, Vary, fingerprint, seed_from
 from hptui.studies.engine import Engine, Progress
 from hptui.studies.idle import is_random, sources_of_chance
 from hptui.studies.study import MAIN, Finished, run_missing
+from hptui.studies.waves import MOTION_COLUMNS
 from hptui.writing.journal import Journal, Result
 
 
@@ -44,6 +45,7 @@ class Sweep:
         )
         counts = trial.count_columns(scenario.species) if self._counted else ()
         self._measured = [*trial.columns(scenario.species), *patterns, *counts, "error"]
+        self._measured += MOTION_COLUMNS if correlate else ()  # released columns keep their places
         self.caveats: Sequence[str] = [
             "Chance in counting lowers the correlations of whole animals, and can hide a pattern."
         ] * (correlate and self._counted)
@@ -113,7 +115,10 @@ class Sweep:
     def recovered(self, finished: Finished) -> Iterator[tuple[int, Result]]:
         for number, row in enumerate(finished.rows()):
             if not row["error"]:
-                yield number, {name: row[name] for name in self._measured if name != "error"}
+                result = {name: row.get(name) for name in self._measured if name != "error"}
+                if self._correlate and "cores" not in row:
+                    result[trial.NOTES] = [trial.BEFORE_CORES]
+                yield number, result
 
     def table(self, name: str, journal: Journal) -> Iterator[Sequence[Any]]:
         yield self._header

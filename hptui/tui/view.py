@@ -37,6 +37,7 @@ class View:
     brush: bool = False
     radius: int = 2
     correlating: bool = False
+    cores: bool = False
     form_open: bool = False
     maximised: str | None = None
     paired: bool = False  # a pinned run is shown beside the present one

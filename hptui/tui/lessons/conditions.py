@@ -30,7 +30,18 @@ _SIGNS = {"≤": "<=", "≥": ">=", "==": "=", "≠": "!="}
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|[<>=!]=|[<>=≤≥≠]|[^\s<>=!≤≥≠'"]+|\S""")
 _ANY_NUMBER = Real(-1e300, 1e300)
 _BASINS = ("low", "middle", "high", "only")
-_PATTERNS = ("spiral", "chaos", "crystal", "uniform")
+_PATTERNS = (
+    "spiral",
+    "chaos",
+    "crystal",
+    "uniform",
+    "waves",
+    "noise",
+    "habitat",
+    "cycles",
+    "invasion",
+    "unclear",
+)
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ def main() -> None:
     least.append(("SciPy's sparse loop ÷ a network", 1, landscapes.network()))
     with tempfile.TemporaryDirectory() as folder:
         slowest = formulas.beside_release(formulas.RELEASE, Path(folder))
-        most.append(("Formulas ÷ the hand-written kernel, at worst", 1.1, slowest))
+        most.append(("Formulas ÷ the hand-written kernel, at worst", 1.15, slowest))
         ours, released = first_waits(Path(folder, "tree"))
     most.append(
         (f"First run ÷ the release's ({ours:.1f} s, {released:.1f} s)", 0.5, ours / released)

@@ -119,7 +119,7 @@ def test_other_labels(form):
 )
 def test_a_doubt_is_named_and_either_remedy_settles_it(text, whole):
     name = saved("\n".join(text))
-    with pytest.raises(hptui.InputError, match=r"--size 4x5 .* --size {}x{}".format(*whole)):
+    with pytest.raises(hptui.InputError, match='size="4x5" .* size="{}x{}"'.format(*whole)):
         start_of(name)
     assert start_of(name, size="4x5").tolist() == REFERENCE.tolist()
     assert start_of(name, size=whole).shape == whole
@@ -243,7 +243,7 @@ def test_a_spiral_and_the_aggregated_model_keep_to_the_open_patches():
         ({"size": 9, "capacity": REFERENCE}, "4x5 values, but there are 9x9"),
         ({"capacity": np.where(OPEN, REFERENCE, -9999)}, "gap code -9999; write NA"),
         ({"capacity": REFERENCE * 0}, "no patch is left open"),
-        ({"mask": REFERENCE}, "--mask-classes"),
+        ({"mask": REFERENCE}, "`mask_classes`"),
         ({"mask": OPEN, "mask_classes": "5"}, "no class 5; it has 0, 1"),
         ({"coarsen": 2}, "needs a grid"),
         ({"r": np.where(OPEN, 2.0, -1), "coarsen": 2}, "not -1"),

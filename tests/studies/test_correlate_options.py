@@ -89,10 +89,10 @@ def test_arguments_override_a_sidecar_even_at_their_default_values():
     [
         ("", {"df": 200}, "16 sites cannot support df 200|too few distances"),
         ("", {"df": 12}, "16 sites cannot support df 12"),
-        ("", {"resample": "times"}, "--resample times has no effect"),
+        ("", {"resample": "times"}, 'resample="times" has no effect'),
         ("", {"resample": "sites", "resamples": 5}, "5 resamples are too few"),
         ("", {"window": 10}, "window have no effect on the data"),
-        ('sheet = "one"', {}, "--sheet has no effect"),
+        ('sheet = "one"', {}, "`sheet` has no effect"),
         ("windw = 5", {}, "did you mean 'window'"),
         ('df = "many"', {}, "df cannot be 'many'"),
     ],
@@ -104,7 +104,7 @@ def test_settings_for_field_data_warn_with_the_cause(stored, given, cause):
 
 
 def test_a_window_longer_than_the_run():
-    with pytest.warns(UserWarning, match="--window 31 is longer than the run, so all 30"):
+    with pytest.warns(UserWarning, match="window=31 is longer than the run, so all 30"):
         hptui.correlate("moran-sccf.csv.toml", window=31, resamples=0)
     hptui.correlate("moran-sccf.csv.toml", window=30, resamples=0)
 
@@ -112,7 +112,7 @@ def test_a_window_longer_than_the_run():
 def test_arrays_warn_too():
     rng = np.random.default_rng(0)
     places, values = rng.random((2, 10)), rng.random((10, 6))
-    with pytest.warns(UserWarning, match="--seed 4 has no effect") as caught:
+    with pytest.warns(UserWarning, match="seed=4 has no effect") as caught:
         hptui.correlate_sites(*places, values, seed=4)
     assert caught[0].filename == __file__
     with pytest.warns(UserWarning, match="6 times are worth fewer than 10"):

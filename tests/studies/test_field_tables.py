@@ -193,7 +193,7 @@ def test_gap_codes(scale, code):
     values = {"count": LONG["count"], "log": np.log(LONG["count"] + 0.5)}
     table = LONG.assign(count=values.get(scale, LONG["count"] / 7))
     coded, gapped = (table["count"].mask(LONG.index % 19 == 2, c) for c in (code, np.nan))
-    with pytest.raises(hptui.InputError, match=f"--missing {code} "):
+    with pytest.raises(hptui.InputError, match=f"missing={code} "):
         hptui.correlate_table(table.assign(count=coded))
     assert mean(table.assign(count=coded), missing=code) == plain_mean(
         table.assign(count=gapped).pivot(index="year", columns="site", values="count")
@@ -284,7 +284,7 @@ def test_one_workbook_holds_counts_and_sites():
     with pd.ExcelWriter("book.xlsx") as book:
         COUNTS.to_excel(book, sheet_name="counts")
         PLACES.to_excel(book, sheet_name="traps", index=False)
-    with pytest.raises(hptui.InputError, match="give --sites-sheet"):
+    with pytest.raises(hptui.InputError, match="give `sites_sheet`"):
         hptui.correlate_table("book.xlsx", sites="book.xlsx", sheet="counts")
     assert mean("book.xlsx", sites="book.xlsx", sheet="counts", sites_sheet="traps") == SCF
 

@@ -93,7 +93,7 @@ def test_a_sweep_has_the_same_cores_and_speed(preset):
         ({"source": "waves", "species": "cross"}, "one species"),
         ({"source": "waves", "shuffles": 5}, "shuffles"),
         ({"source": "waves", "data": WAVE}, "not both"),
-        ({"source": "waves", "transform": "log"}, "need --data"),
+        ({"source": "waves", "transform": "log"}, "need `data`"),
         ({"data": WAVE, "tranform": "log"}, "transform"),
         ({}, "give a scenario"),
     ],

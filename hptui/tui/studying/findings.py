@@ -271,11 +271,11 @@ class StabilityMap(Findings):
     def __init__(self, study: Any, journal: Journal) -> None:
         super().__init__(study, journal)
         self._counted = bool(study.design.scenario.kind.time_step)
-        for position in itertools.product(*map(range, self.shape)):
+        for position in itertools.product(range(self.shape[0]), range(self.shape[1])):
             for row in self._at(position):
                 several = row["state"] == STABLE and len(self._states(position)) > 1
                 row["class"] = _BISTABLE if several else row["state"]
-        names = (STABLE, _BISTABLE, EXTINCT) if self._counted else FATES
+        names: tuple[str, ...] = (STABLE, _BISTABLE, EXTINCT) if self._counted else FATES
         if self._counted and any(row["class"] == PERSISTENT for row in self.rows):
             names = *FATES, _BISTABLE
         self.panels = [self._map("Aggregated model", names, "class", "unsolved or failed")]

@@ -116,7 +116,7 @@ def main() -> None:
         session.wait_for(r"gen \d{4}")
         session.save("spiral")
         session.press("Space", "+", "+", "+", "+")
-        session.wait_for(r"V \de-[5-9]")
+        session.wait_for(r"V [\d.]+e-[5-9]")
         session.save("synchronised")
     with app("waves --size 50 --speed 1200") as session:
         session.wait_for(r"gen [3-9]\d{3}")

@@ -159,10 +159,15 @@ def exposure(own: Rule | None) -> Parameter:
         needs=above_zero("noise"))
 
 
+def _where_used(own: Rule, name: str) -> str:
+    users = [owner for owner, uses in own.parsed.items() if name in {u.text for u in uses.names}]
+    return f"A constant in {', '.join(users) or 'no formula'}"
+
+
 def constants(own: Rule, listed: bool) -> tuple[Parameter, ...]:
     return tuple(
         Parameter(name, GREEK.get(name, ""), None, PerPatch(Real(-1e100, 1e100), listed),
-            "A constant of the equations", "Constants")
+            _where_used(own, name), "Constants")
         for name in own.constants
     )
 # fmt: on

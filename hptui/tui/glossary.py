@@ -104,6 +104,7 @@ TERMS = (
     Term("excess V", "With whole animals, the variance between patches of the numbers expected "
         "before they are drawn by chance: V, less the scatter that counting alone gives."),
     Term("occupied", "The share of patches that hold at least one animal of the species."),
+    Term("empty", "With whole animals, a patch that holds none of the species."),
     Term("scaled", "Converted to the 2006 paper's units, so that one threshold suits any units."),
     Term("departure", "How far the patches are from the fast equilibrium: 0 when they are at it."),
     Term("fast equilibrium", "How animals would be shared among the patches if they went on "
@@ -133,8 +134,21 @@ TERMS = (
         "and the other at a distance."),
     Term("spiral", "Waves that turn round a core, each patch a little behind its neighbour.",
         "spirals?"),
-    Term("chaos", "Outbreaks that never repeat, with no regular waves."),
-    Term("crystal", "A frozen pattern of dense patches among sparse ones."),
+    Term("core", "The point round which a spiral turns. It lasts if it lives 50 generations amid "
+        "smooth waves; C marks cores, in red if they last.", "cores?"),
+    Term("waves", "Crests of density that travel. As a label, they turn round no lasting core."),
+    Term("nudge", "A change of one part in 10⁸, made to a copy of the run to see if it grows.",
+        "a nudge"),
+    Term("chaos", "Outbreaks that never repeat, in which the slightest change grows."),
+    Term("frozen", "The part of the pattern that stays where it is through time."),
+    Term("crystal", "A frozen pattern of dense patches among sparse ones, which the animals make "
+        "and the habitat does not explain."),
+    Term("habitat", "The patches where animals can live. As a label, a frozen pattern that only "
+        "mirrors their quality or their edges."),
+    Term("invasion", "A species spreads into patches that it did not hold."),
+    Term("noise", "Chance. As a label, patches that would come to rest without it."),
+    Term("cycles", "Repeated rises and falls. As a label, they are out of step but do not travel."),
+    Term("unclear", "The evidence fits none of the named patterns."),
     Term("uniform", "Much the same in every patch."),
     Term("pack", f"A start with {OPTIONS['start']['pack']}.", "packs?"),
     Term("kernel", "The rule for how far from home a migrant lands."),

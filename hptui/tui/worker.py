@@ -40,6 +40,7 @@ class Opening:
     pace: Mapping[str, Any] = field(default_factory=dict)  # changes to it
     commit: Callable[[], None] = lambda: None  # once the run is built; it may still refuse
     pinned: "Opening | None" = None  # a run to start beside it
+    captioned: bool = False  # a preset as it comes: its panes say what the model's notes would
 
 
 class Worker:
@@ -89,7 +90,8 @@ class Worker:
             self.pace = replace(self.pace, **opening.pace)
             self._shelf.put(run)
             self._switched(then)
-            return " ".join([opening.notice, *run.timeline.simulation.notes]).strip()
+            notes = [] if opening.captioned else run.timeline.simulation.notes
+            return " ".join([opening.notice, *notes]).strip()
 
         self._jobs.put(job)
 

@@ -1,7 +1,9 @@
 """Direct control and explanation: the form, the phase plane, the words, and the key bar."""
 
 import random
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -179,6 +181,23 @@ def test_the_glossary_tells_words_from_their_look_alikes():
     for kind in kinds().values():
         for name in OPTIONS.keys() & kind.by_name.keys():
             assert set(kind.by_name[name].reader.options) <= OPTIONS[name].keys()
+
+
+def test_every_pattern_label_in_the_manual_has_its_meaning_in_the_app():
+    page = (Path(__file__).parents[2] / "docs" / "correlation.md").read_text()
+    table = page.split("| Label | Evidence |")[1].split("\n\n")[0]
+    labels = set(re.findall(r"`(\w+)`", table))
+    assert len(labels) == 12
+    assert {term.name for term in terms_in(" ".join(labels), hptui.scenario())} == labels
+
+
+def test_a_constant_says_which_formulas_use_it():
+    kind = hptui.scenario(
+        species={"a": {"next": "r * a * t"}, "b": {"next": "r * b"}},
+        terms={"t": "exp(-s * b)"},
+        constants={"r": 1, "s": 1},
+    ).kind
+    assert [kind.by_name[name].help for name in "rs"] == ["A constant in a, b", "A constant in t"]
 
 
 def test_the_key_bar_keeps_its_essentials_however_many_keys_there_are(monkeypatch):

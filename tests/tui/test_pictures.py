@@ -181,3 +181,29 @@ async def test_no_chart_of_the_old_run_is_drawn_beside_a_new_one():
         app.runs.open_preset("invasion")  # its panes stand in the same places
         await shows(app, "Lattice 200×200")
         assert all(text_of(app, name) != lines for name, lines in old.items())
+
+
+@pytest.mark.parametrize("animals", ["whole", "continuous"])
+async def test_whole_animals_show_their_occupancy_and_only_empty_patches_look_empty(animals):
+    start = np.zeros((2, 10, 10))
+    start[0, :4], start[0, 0], start[1, :1] = 1, 1000, 3
+    async with opened(size=(120, 35), start=start, animals=animals) as (app, _):
+        await shows(app, "V ")
+        width, height = app.picture.content_size
+        sparse, empty = (
+            app.picture.render_line(height * tenths // 10).crop(width // 2, width // 2 + 1)
+            for tenths in (2, 7)
+        )
+        sparse, empty = (next(iter(strip)).style.bgcolor for strip in (sparse, empty))
+        counted = animals == "whole"
+        assert ("occupied: hosts 40%, parasitoids 10%" in screen(app)) == counted
+        assert (empty == palette.empty_colour(app.view.look)) == counted
+        assert (sparse != empty) == counted
+
+
+async def test_a_preset_opens_on_its_caption_alone_and_a_changed_one_on_its_notes():
+    async with opened("waves", (80, 24)) as (app, _):
+        await shows(app, "Mobile hosts outrun")
+        assert "absorbing" not in screen(app)
+    async with opened("waves", (80, 24), mu_host=0.6) as (app, _):
+        await shows(app, "With absorbing edges")

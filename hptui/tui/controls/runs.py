@@ -53,7 +53,8 @@ def _opening(loaded: Loaded) -> Opening:
     welcome = preset.watch_for if preset and preset.scenario() == scenario else ""
     notes = [_REOPENED if loaded.saved else welcome, *grid_notes(scenario), *idle_notes(scenario)]
     name = recovery.name_of(loaded.path) if loaded.path else loaded.preset or ""
-    return _afresh(loaded.saved or scenario, Label(name), " ".join(notes))
+    opening = _afresh(loaded.saved or scenario, Label(name), " ".join(notes))
+    return replace(opening, captioned=bool(welcome))
 
 
 def _recovering(entry: Entry) -> Opening:

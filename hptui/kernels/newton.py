@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from hptui.kernels import aggregated
 from hptui.kernels.aggregated import Classes
+from hptui.kernels.bundles import Bundle
 from hptui.kernels.compiling import helper, inline, kernel
 from hptui.kernels.equilibria import Slopes, jacobian
 from hptui.kernels.lanes import WIDTH, Floats, Integers, splat, where_greater
@@ -32,7 +33,7 @@ class Plan(NamedTuple):
     close: Floats
 
 
-class Alone(NamedTuple):
+class Alone(Bundle):
     classes: Classes
     slopes: Slopes
     totals: Floats  # scratch, per species

@@ -117,7 +117,7 @@ class PatchModel(ABC):
         return records[1 : done + 1]
 
     def restart(self, scenario: Scenario) -> None:
-        """Begin again. The scenario differs only in its seed, and its start is no spiral."""
+        """Begin again. Only the seed and the starting densities differ, and it is no spiral."""
         habitable, fields = self.habitable, self.fields()
         self._reset(scenario, None)
         fields.fill(0.0)

@@ -1,6 +1,7 @@
 """Setting a small model up takes longer than a short run, so each thread uses its last again."""
 
 import threading
+from typing import Any
 
 from hptui.analysis.synchrony import DIVERGED
 from hptui.models.patch_model import PatchModel
@@ -11,10 +12,18 @@ _MOST_PATCHES = 10_000
 _thread = threading.local()
 
 
+def _build_of(scenario: Scenario) -> tuple[str, dict[str, Any]]:
+    """What a model is built from. An own rule's units depend on its starting densities."""
+    values = scenario.values
+    starts = () if scenario.kind.own else scenario.species
+    sown = [name for name in starts if isinstance(values.get(name), float)]
+    return scenario.model, {**values, **dict.fromkeys(["seed", *sown])}
+
+
 def simulation_of(scenario: Scenario) -> Simulation:
     """At its start, and without distances."""
-    model, values, spare = vars(_thread).pop("spare", (None, None, None))
-    if model != scenario.model or {**values, "seed": scenario["seed"]} != scenario.values:
+    build, spare = vars(_thread).pop("spare", (None, None))
+    if build != _build_of(scenario):
         return Simulation(scenario, distances=False)
     spare.restart(scenario)
     return Simulation(scenario, distances=False, model=spare)
@@ -27,4 +36,4 @@ def keep(simulation: Simulation) -> None:
     # Huge numbers may linger in the scratch space of a run that diverged.
     sound = not model.ended or simulation.outcome != DIVERGED
     if sown and sound and model.fields()[0].size <= _MOST_PATCHES:
-        _thread.spare = scenario.model, scenario.values, model
+        _thread.spare = _build_of(scenario), model

@@ -29,6 +29,7 @@ def guards(monkeypatch):
 
     monkeypatch.setattr(lanes, "_allocate", allocate)
     tables._build.cache_clear()
+    tables._routes.cache_clear()
     yield
     assert made and all((guard.view(np.uint64) == MARK).all() for guard in made)
 

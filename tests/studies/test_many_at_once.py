@@ -78,7 +78,9 @@ def test_a_map_agrees_with_the_closed_form():
     ],
 )
 def test_a_model_used_again_runs_as_a_new_one(source, settings):
-    sweep = Sweep(hptui.scenario(source, **settings), {}, 70, replicates=6)
+    scenario = hptui.scenario(source, **settings)
+    vary = {} if scenario.kind.own else {"hosts": [3, 11.5]}
+    sweep = Sweep(scenario, vary, 70, replicates=3 if vary else 6)
     trials = list(map(sweep._trial, range(6)))
     vars(spares._thread).clear()
     again, models = [], []

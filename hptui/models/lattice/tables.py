@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,23 +89,28 @@ def _rows_differ(kernel: str, mask: Any, *per_patch: Any) -> bool:
     return (kernel, mask) != ("neighbours", "none") or any(map(landscape.varies_by_row, per_patch))
 
 
-@functools.lru_cache(maxsize=4)
-def _build(
+class _Routes(NamedTuple):
+    """All that the rule has no part in, so that a sweep of its constants builds it once."""
+
+    movement: Movement
+    way: spreading.Spreading | None
+    present: Flags
+    shares: Floats
+    obstacle: str
+
+
+@functools.lru_cache(maxsize=2)
+def _routes(
     shape: Shape,
     boundary: str,
     mask: Any,
     kernel: str,
     distances: tuple[float, ...],
     mobilities: tuple[Any, ...],
-    rule: Rule,
-    given: tuple[Any, ...],
-) -> Tables:
+    kinds: int,
+) -> _Routes:
     rows, columns = shape
     habitable = masks.habitable_patches(mask, shape)
-    mobilities = tuple(landscape.filled(value, habitable) for value in mobilities)
-    given = tuple(landscape.filled(value, habitable) for value in given)
-    # Unless something varies down the lattice, its top, middle and bottom row stand for all.
-    kinds = rows if _rows_differ(kernel, mask, *mobilities, *given) else min(rows, 3)
     kind_of_row = np.minimum(np.arange(rows), max(kinds - 2, 0))
     kind_of_row[-1] = kinds - 1
     present = np.ones((kinds, columns), dtype=bool) if habitable is None else habitable
@@ -134,10 +139,6 @@ def _build(
     elif four and _alternates(coefficients, present, boundary):
         obstacle = "with four neighbours and mu = 1 the lattice alternates like a chessboard"
 
-    constants = {
-        name: value if isinstance(value, float) else landscape.lay_out(value, (kinds, columns))
-        for name, value in zip(rule.used_constants, given, strict=True)
-    }
     # Flows between patches balance when weight * density is the same everywhere.
     shares = coefficients[:, :, UNWEIGHT][:, present]
     shares = np.ones_like(shares) if boundary == "absorbing" else shares
@@ -145,8 +146,34 @@ def _build(
     movement = _movement(
         coefficients if way is None else coefficients[:0], kind_of_row, present, periodic
     )
-    patches = patches_of(rule, constants, kind_of_row, present, shares)
-    return Tables(movement, way, patches, habitable, obstacle)
+    return _Routes(movement, way, present, shares, obstacle)
+
+
+@functools.lru_cache(maxsize=4)
+def _build(
+    shape: Shape,
+    boundary: str,
+    mask: Any,
+    kernel: str,
+    distances: tuple[float, ...],
+    mobilities: tuple[Any, ...],
+    rule: Rule,
+    given: tuple[Any, ...],
+) -> Tables:
+    rows, columns = shape
+    habitable = masks.habitable_patches(mask, shape)
+    mobilities = tuple(landscape.filled(value, habitable) for value in mobilities)
+    given = tuple(landscape.filled(value, habitable) for value in given)
+    # Unless something varies down the lattice, its top, middle and bottom row stand for all.
+    kinds = rows if _rows_differ(kernel, mask, *mobilities, *given) else min(rows, 3)
+    routes = _routes(shape, boundary, mask, kernel, distances, mobilities, kinds)
+    constants = {
+        name: value if isinstance(value, float) else landscape.lay_out(value, (kinds, columns))
+        for name, value in zip(rule.used_constants, given, strict=True)
+    }
+    kind_of_row = routes.movement.kind_of_row
+    patches = patches_of(rule, constants, kind_of_row, routes.present, routes.shares)
+    return Tables(routes.movement, routes.way, patches, habitable, routes.obstacle)
 
 
 def _per_patch(scenario: Scenario) -> tuple[tuple[Any, ...], tuple[Any, ...]]:

@@ -49,15 +49,11 @@ TRICKS = {
         "Node(node.op, _straightened(args[0]))",
         "Node(node.op, args[0])",
     ),
-    "Estrin's scheme": (
+    "Stages": (
         {"size": 50, "k": 1},
-        "elementary",
-        "fma(fma(fma(high, fourth, middle), fourth, low), square, rest)",
-        "fma("
-        + "fma(" * 9
-        + "splat(c[9])"
-        + "".join(f", rest, c[{i}])" for i in range(8, -1, -1))
-        + ", square, rest)",
+        "stages",
+        "count = max(round(longest / stage_cycles()), 1)",
+        "count = 1",
     ),
 }
 

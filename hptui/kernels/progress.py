@@ -6,7 +6,7 @@ from typing import Any
 from numba.core import event
 
 _EVENT = "numba:compile"
-_USUAL = 35  # functions behind a model; numba finds them only as it goes
+_USUAL = 27  # functions behind a model; numba finds them only as it goes
 
 
 class Compilation(event.Listener):

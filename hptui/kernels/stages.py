@@ -4,14 +4,23 @@ A processor overlaps only as many iterations as fit its window. An exponential i
 of steps that wait for each other, so in a single loop the arithmetic units stand half idle.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
 
+from hptui.kernels.machine_code import processor
+
 _CYCLES = {"fadd": 3, "fsub": 3, "fmul": 3, "fdiv": 14, "call": 4, "select": 2, "bitcast": 0}
 _STAGE_CYCLES = 32
+
+
+def stage_cycles() -> float:
+    """Zen 4 takes two turns over a vector of eight, so there one loop keeps the units busy."""
+    name, features = processor()
+    return math.inf if name == "znver4" and "+avx512f" in features else _STAGE_CYCLES
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +69,7 @@ class Stages:
 
     def __init__(self, recorder: Recorder, outputs: Sequence[Step]) -> None:
         longest = max(step.ready for step in outputs)
-        count = max(round(longest / _STAGE_CYCLES), 1)
+        count = max(round(longest / stage_cycles()), 1)
         steps = list(recorder.steps.values())
         wanted = {step: {count - 1} for step in outputs}
         self.plan: list[list[Step]] = [[] for _ in range(count)]

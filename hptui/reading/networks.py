@@ -17,6 +17,7 @@ from hptui.reading.labels import label, numbered, required_labels, some
 from hptui.reading.layout import Layout
 from hptui.reading.numbers import is_number
 from hptui.reading.roles import PERHAPS_SITE, ROW_NAMES, SITE
+from hptui.reading.selection import is_total
 from hptui.reading.table import Table
 from hptui.scenarios.kinds import Kind
 from hptui.scenarios.parameters import Parameter
@@ -101,7 +102,6 @@ def read_sites(table: Table, source: str, kind: Kind) -> Sites:
     for row, axis in np.argwhere(np.isnan(places))[:1]:
         cause = f"{header.names[axes[axis]]} has no value; fill it in, or remove the row"
         raise header.error(row, cause)
-    found.check(places)
 
     per_site: dict[str, list[float]] = {}
     taken = list(axes)
@@ -117,9 +117,13 @@ def read_sites(table: Table, source: str, kind: Kind) -> Sites:
         remarks.append("no column names the sites, so they are numbered from 1")
     else:
         names = header.texts(naming)
+        for row in (row for row, name in enumerate(names) if is_total(name)):
+            cause = f"{shorten(names[row])} looks like a sum of sites; remove the row, or rename it"
+            raise header.error(row, cause)
         _refuse_repeats(
             header, required_labels(header, naming), lambda row: f"site {shorten(names[row])}"
         )
+    found.check(places)
     if unused := [n for j, n in enumerate(header.names) if n and j not in (*taken, naming)]:
         remarks.append(f"{some(unused)} left out, as no parameter has such a name")
     if shared := len(places) - len(np.unique(places, axis=0)):

@@ -43,6 +43,7 @@ def test_columns_give_values_per_site_unless_an_option_does(ponds):
             ["site,x,y", "a,0,0", "b,1,0", "A,2,0"],
             "line 4: site 'A' is repeated from line 2",
         ),
+        ("sites", ["site,x,y", "a,1,2", "b,3,1", "Total,4,3"], "line 4: 'Total' looks like a sum"),
         ("sites", ["site,x,y", "a,0,0", "b,,0"], "line 3: x has no value"),
         ("sites", ["site,x,y", "a,0,0", ",1,0"], "line 3: site is empty"),
         ("sites", ["site,lon,lat", "a,0,0", "b,1,95"], "line 3: latitude 95"),

@@ -55,9 +55,8 @@ def main() -> None:
     print(f"Two separate lattices at once reach {2 * seconds['one'] / seconds['apart']:.2f}.")
 
     def sweep(jobs: int):
-        return lambda: hptui.sweep(
-            "spiral", {"k": "1:4"}, 20_000, replicates=8, early_stop=False, jobs=jobs
-        )
+        vary = {"k": "1:4", "r": "2.53:2.6:0.01"}
+        return lambda: hptui.sweep("spiral", vary, 20_000, early_stop=False, jobs=jobs)
 
     seconds = best_seconds({"one": sweep(1), "two": sweep(2)})
     print(f"A sweep on two threads is {seconds['one'] / seconds['two']:.2f} times one.")

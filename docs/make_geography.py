@@ -1,4 +1,4 @@
-"""Remake the simulated geography of the presets islands and river.
+"""Remake the simulated geography of the presets islands and river, and the README's map.
 
 python docs/make_geography.py
 """
@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 PRESETS = Path(__file__).parent.parent / "hptui" / "scenarios" / "presets"
 
@@ -55,6 +56,19 @@ def river(generator: np.random.Generator) -> None:
     write("river-links", "from to weight", ((f"R{a}", f"R{b}", weight) for a, b, weight in links))
 
 
+def oaks(generator: np.random.Generator, side: int = 60) -> None:
+    """One ragged wood in cells of 100 m, richer towards its heart, as an ESRI ASCII grid."""
+    down, across = np.mgrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
+    ragged = ndimage.gaussian_filter(generator.normal(size=(side, side)), 3)
+    height = 1.1 - down**2 - across**2 + 0.35 * ragged / ragged.std()
+    pieces, _ = ndimage.label(height > 0.15)
+    wood = pieces == np.bincount(pieces[pieces > 0]).argmax()
+    header = f"ncols {side}\nnrows {side}\nxllcorner 0\nyllcorner 0\ncellsize 100\nNODATA_value -1"
+    capacity = np.where(wood, np.round(44 + 8 * height), -1)
+    np.savetxt(Path(__file__).parent / "oaks.asc", capacity, "%d", header=header, comments="")
+
+
 if __name__ == "__main__":
     islands(np.random.default_rng(0))
     river(np.random.default_rng(0))
+    oaks(np.random.default_rng(0))

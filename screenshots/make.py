@@ -111,6 +111,16 @@ def exploring() -> None:
         session.save("study")
 
 
+def readme_example() -> None:
+    [scenario] = re.findall(r"```toml\n(.*?)```", (HERE.parent / "README.md").read_text(), re.S)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "docs").symlink_to(HERE.parent.resolve() / "docs")
+        Path(folder, "wood.toml").write_text(scenario)
+        with app(f"{folder}/wood.toml") as session:
+            session.wait_for(r"gen [2-9]\d{4}")
+            session.save("wood")
+
+
 def main() -> None:
     with app("spiral") as session:
         session.wait_for(r"gen \d{4}")
@@ -146,6 +156,7 @@ def main() -> None:
         session.press("E")
         session.save("equations")
     exploring()
+    readme_example()
     with app("spiral", (80, 24), colours="") as session:
         session.wait_for(r"gen \d{4}")
         session.save("80x24")

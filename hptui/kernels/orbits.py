@@ -45,8 +45,8 @@ def nearest_distances(points: Floats, attractor: Floats, scratch: Floats, out: F
         j = int(scratch[WIDTH + best]) + best
         ours = theirs = 0.0
         for species in range(count):
-            ours += points[t, species] ** 2
-            theirs += attractor[species, j] ** 2
+            ours += points[t, species] * points[t, species]
+            theirs += attractor[species, j] * attractor[species, j]
         norm = larger(ours, theirs)
         out[t] = math.sqrt(scratch[best] / norm) if norm > 0.0 else 0.0
 

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from hptui.analysis.pairs import Indices
 from hptui.errors import shorten
+from hptui.kernels.lanes import Integers
 from hptui.reading.chronology import CALENDAR
 from hptui.reading.columns import Header
 from hptui.reading.numbers import is_number
@@ -28,7 +28,7 @@ def required_labels(header: Header, column: int) -> list[str]:
     return labels
 
 
-def numbered(labels: Sequence[Hashable]) -> tuple[Indices, Indices]:
+def numbered(labels: Sequence[Hashable]) -> tuple[Integers, Integers]:
     """Each label's number in order of appearance, and the first row of each."""
     numbers: dict[Hashable, int] = {}
     index = np.array([numbers.setdefault(each, len(numbers)) for each in labels], dtype=np.int64)

@@ -12,7 +12,6 @@ from hptui.studies.design import MOST_RUNS, Design, Vary, fingerprint, seed_from
 from hptui.studies.engine import Engine, Progress
 from hptui.studies.idle import is_random, sources_of_chance
 from hptui.studies.study import MAIN, Finished, run_missing
-from hptui.studies.waves import MOTION_COLUMNS
 from hptui.writing.journal import Journal, Result
 
 
@@ -45,7 +44,8 @@ class Sweep:
         )
         counts = trial.count_columns(scenario.species) if self._counted else ()
         self._measured = [*trial.columns(scenario.species), *patterns, *counts, "error"]
-        self._measured += MOTION_COLUMNS if correlate else ()  # released columns keep their places
+        # Last, so that released columns keep their places.
+        self._measured += trial.MOTION_COLUMNS if correlate else ()
         self.caveats: Sequence[str] = [
             "Chance in counting lowers the correlations of whole animals, and can hide a pattern."
         ] * (correlate and self._counted)

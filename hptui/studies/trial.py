@@ -20,7 +20,6 @@ from hptui.simulation import Simulation
 from hptui.studies import spares
 from hptui.studies.engine import stop_if_cancelled
 from hptui.studies.lifetimes import lifetime
-from hptui.studies.waves import motion_columns
 
 PATTERN_COLUMNS = (
     "pattern",
@@ -31,6 +30,7 @@ PATTERN_COLUMNS = (
     "within_patch",
     "sccf_mode",
 )
+MOTION_COLUMNS = "cores", "lasting_cores", "speed"
 NOTES = "notes"  # in a result: what is said of the run, each to follow "12 runs"
 BEFORE_CORES = "are from an earlier release, with its pattern labels and no cores or speed"
 _LATE_SHARE = 5  # means are over the last fifth
@@ -118,8 +118,9 @@ class _EarlyStop:
 
 
 def _pattern_columns(simulation: Simulation, steps: int) -> dict[str, Any]:
-    # It brings SciPy, which takes longer to load than many a study takes to run.
+    # They bring SciPy, which takes longer to load than many a study takes to run.
     from hptui.studies.correlate import Settings, correlate_frames, window_frames
+    from hptui.studies.waves import wave_speed
 
     try:
         frames = window_frames(simulation, steps, _PATTERN_WINDOW)
@@ -136,6 +137,10 @@ def _pattern_columns(simulation: Simulation, steps: int) -> dict[str, Any]:
         blank = "patterns are named only in two dimensions"
     elif not sccf:
         blank = "there is no second species that varies"
+    if report.pattern:  # naming it has measured them already
+        motion = {name: getattr(report.pattern, name) for name in MOTION_COLUMNS}
+    else:
+        motion = {} if frames is None else {"speed": wave_speed(frames, simulation)}
     return {
         NOTES: [f"have blank pattern columns: {blank}"] if blank else [],
         "pattern": report.pattern.label if report.pattern else None,
@@ -143,7 +148,7 @@ def _pattern_columns(simulation: Simulation, steps: int) -> dict[str, Any]:
         "scf_minimum": scf.get("minimum"),
         "within_patch": sccf.get("within_patch"),
         "sccf_mode": sccf.get("mode"),
-        **motion_columns(frames, simulation, report.pattern),
+        **motion,
     }
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from hptui.analysis.cores import LASTING, Tracks
 from hptui.analysis.motion import Motion, motion_of
-from hptui.analysis.pattern import Pattern
 from hptui.analysis.waves import FEWEST_TIMES, MOST_TIMES, PLANE, Wave
 from hptui.drawing.panels import Panel
 from hptui.drawing.phase_map import phase_map, track_chart
@@ -25,7 +24,6 @@ from hptui.studies.correlate import chosen_species, window_frames
 from hptui.studies.engine import Progress
 
 MEASURES = "period", "wavelength", "speed", "bearing"
-MOTION_COLUMNS = "cores", "lasting_cores", "speed"  # of a sweep
 _OF_CORES = "lasting_cores", "clockwise", "anticlockwise", "median_lifetime", "longest_lifetime"
 _TRACK_COLUMNS = (
     "core", "generation", "row", "column", "handedness", "lifetime", "lasting", "censored",
@@ -156,13 +154,8 @@ def _motion(frames: Floats, simulation: Simulation, **how: Any) -> Motion:
     return motion_of(list(frames), simulation.model.habitable, places, periodic, **how)
 
 
-def motion_columns(
-    frames: Floats | None, simulation: Simulation, pattern: Pattern | None
-) -> dict[str, Any]:
-    """For a sweep. Naming a lattice's pattern has measured them already."""
-    if pattern:
-        return {name: getattr(pattern, name) for name in MOTION_COLUMNS}
-    return {} if frames is None else {"speed": _motion(frames, simulation).wave.speed}
+def wave_speed(frames: Floats, simulation: Simulation) -> float | None:
+    return _motion(frames, simulation).wave.speed
 
 
 def run_waves(

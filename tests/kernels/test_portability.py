@@ -83,3 +83,11 @@ def test_help_loads_no_numerical_library():
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
         == "set()\n"
     )
+
+
+def test_a_run_a_sweep_and_the_app_load_none_of_scipys_slow_parts():
+    script = (
+        "import sys, hptui.cli.recorded_run, hptui.cli.studying, hptui.tui.app; "
+        "print({'scipy.fft', 'scipy.spatial', 'scipy.stats', 'pandas'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

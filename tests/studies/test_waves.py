@@ -125,7 +125,7 @@ def test_the_command_its_files_and_its_sidecars(tmp_path):
 
 def test_a_sweep_from_before_cores_grows_and_says_which_rows_are_old(tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
-        earlier.setattr("hptui.studies.sweep.MOTION_COLUMNS", ())
+        earlier.setattr("hptui.studies.trial.MOTION_COLUMNS", ())
         hptui.sweep("waves", {"k": [1]}, 300, correlate=True, out="a.csv")
     with pytest.warns(UserWarning, match="earlier release"):
         table = hptui.sweep(

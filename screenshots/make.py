@@ -43,7 +43,11 @@ class Session:
             time.sleep(0.05)
 
     def capture(self) -> str:
-        return tmux("capture-pane", "-p", "-e", "-N")
+        """Two alike in a row, so that no frame is caught half drawn."""
+        before = None
+        while (now := tmux("capture-pane", "-p", "-e", "-N")) != before:
+            before = now
+        return now
 
     def save(self, name: str) -> None:
         self.press("Space")
@@ -117,7 +121,7 @@ def readme_example() -> None:
         Path(folder, "docs").symlink_to(HERE.parent.resolve() / "docs")
         Path(folder, "wood.toml").write_text(scenario)
         with app(f"{folder}/wood.toml") as session:
-            session.wait_for(r"gen [2-9]\d{4}")
+            session.wait_for(r"gen [4-9]\d\d")
             session.save("wood")
 
 
@@ -131,7 +135,7 @@ def main() -> None:
     with app("waves --size 50 --speed 1200") as session:
         session.wait_for(r"gen [3-9]\d{3}")
         session.press("c", "g")
-        session.wait_for("spiral  the SCF")
+        session.wait_for(r"spiral  [\d.]+ of")
         session.save("correlation")
     with app("chain-cycle --k 40 --speed 80") as session:
         session.wait_for(r"gen [3-9]\d\d")

@@ -126,3 +126,11 @@ def test_the_headless_command_sets_a_presets_constants():
     command = headless_command(timeline.snapshot(), "x").split()
     assert command[2] == "may" and "clumping=2" in command
     assert float(rows_of(cli(command[1:]).stdout)[-1]["moths"]) == timeline.simulation.totals[0]
+
+
+@pytest.mark.parametrize("kernel", ["neighbours", "gaussian"])
+async def test_a_distance_is_listed_only_for_a_kernel_that_has_one(kernel):
+    async with opened("ricker", kernel=kernel, size=(120, 35)) as (app, pilot):
+        await pilot.press("E")
+        await shows(app, "mu-moths")
+        assert ("distance-moths" in screen(app)) == (kernel == "gaussian")

@@ -44,7 +44,7 @@ def _formulas(scenario: Scenario) -> Table:
 def _sections(scenario: Scenario) -> dict[str, Group]:
     kind, values = scenario.kind, scenario.values
     spatial = Text("\n".join(kind.equations(values)))
-    given = [p for p in kind.parameters if p.symbol or p.of_species]
+    given = [p for p in kind.parameters if (p.symbol or p.of_species) and not p.is_idle(values)]
     if kind.built_in is None:
         rates = [p for p in given if p.live]
         return {"In continuous time": Group(spatial, "", _values(scenario, rates))}

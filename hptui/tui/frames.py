@@ -120,6 +120,14 @@ class Frames:
             gc.set_threshold(5000)
 
     async def run(self) -> None:
+        try:
+            await self._loop()
+        except Exception:
+            # Textual takes its screens down before it cancels this, perhaps in mid-frame.
+            if self._app.is_running:
+                raise
+
+    async def _loop(self) -> None:
         app = self._app
         await self._draw(everything=True)
         await self._refreshed()
@@ -140,7 +148,7 @@ class Frames:
             try:
                 await self._draw(hurried and app.worker.pace.paused)
             except Exception as error:  # a picture that cannot be drawn must not end the session
-                if app.is_headless:
+                if app.is_headless or not app.is_running:
                     raise
                 app.tell(explain(error), error=True)
             await self._refreshed()

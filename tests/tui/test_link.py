@@ -1,5 +1,6 @@
 """What lies between the app and the user: the link, a multiplexer, the terminal and the shell."""
 
+import asyncio
 import math
 import shlex
 import shutil
@@ -14,6 +15,7 @@ from hptui.tui import link
 from hptui.tui.driver import PatientParser
 from tests.conftest import HPTUI
 from tests.terminal import QUERY, REPLY, Terminal
+from tests.tui.driving import opened
 
 SSH = {"SSH_CONNECTION": "127.0.0.1 1 127.0.0.1 22"}
 
@@ -172,3 +174,10 @@ def test_ctrl_z_with_no_shell_does_not_freeze_the_app():
         terminal.wait_for("no shell to go back to")
         terminal.type("+")
         assert terminal.wait_for("k 2")
+
+
+async def test_a_frame_that_outlives_the_screens_ends_quietly():
+    async with opened() as (app, _):
+        pass
+    assert not app.screen_stack
+    await asyncio.wait_for(app.frames.run(), 30)

@@ -13,6 +13,21 @@ Amplitudes = NDArray[np.complex128]  # a site's cycle is the real part of amplit
 FEWEST_CYCLES = 2
 _OVERSAMPLING, _MOST_FREQUENCIES = 4, 4000
 _COMPONENTS = 12
+_SHORT_WAITS = 0.2  # a quantile; gaps lengthen most other waits between a site's values
+_ROUND = 0.99  # of a step, so that rounding lets no next visit in
+
+
+def _successive(values: Floats, has: Any) -> tuple[Floats, Floats]:
+    """Each value that a site has, but for its last, and the next one that it has."""
+    site, time = np.nonzero(has.T)
+    own, same = values[time, site], np.diff(site) == 0
+    return own[:-1][same], own[1:][same]
+
+
+def _step(clock: Floats, has: Any) -> float:
+    """Sites that are visited in turn have many dates between them, but each is seen seldom."""
+    earlier, later = _successive(np.broadcast_to(clock[:, None], has.shape), has)
+    return float(max(np.median(np.diff(clock)), np.quantile(later - earlier, _SHORT_WAITS)))
 
 
 @dataclass(frozen=True)
@@ -22,6 +37,7 @@ class Record:
     clock: Floats  # increasing
     values: Floats
     has: Floats  # 1 where there is a value; one column if there are no gaps
+    step: float  # the usual time from one of a site's values to its next
 
     @classmethod
     def of(cls, clock: Floats, values: Floats) -> "Record":
@@ -33,15 +49,16 @@ class Record:
         centred -= centred.sum(axis=0) / counts
         centred *= has
         centred /= np.sqrt(np.einsum("ts,ts->s", centred, centred) / counts)
-        return cls(clock - clock.mean(), centred, has.astype(float))
+        clock = clock - clock.mean()
+        return cls(clock, centred, has.astype(float), _step(clock, has))
 
     def at_sites(self, sites: Any) -> "Record":
         has = self.has if self.has.shape[1] == 1 else self.has[:, sites]
-        return Record(self.clock, self.values[:, sites], has)
+        return Record(self.clock, self.values[:, sites], has, self.step)
 
     @property
-    def step(self) -> float:
-        return float(np.median(np.diff(self.clock)))
+    def staggered(self) -> bool:
+        return bool(self.step > 1.5 * np.median(np.diff(self.clock)))
 
     @property
     def span(self) -> float:
@@ -71,6 +88,16 @@ class Record:
         # Such a fit, like one through few values, also counts for less.
         trust = np.sqrt(determinant) / np.maximum(weights.sum(axis=-1, keepdims=True) / 2, 1e-300)
         return (a - 1j * b) * trust, a * on_cos + b * on_sin
+
+    def in_rounds(self) -> tuple[Floats, Floats]:
+        """The clock and values, with the dates of each round of visits merged into one map."""
+        if not self.staggered:
+            return self.clock, self.values
+        cuts = [0]
+        while cuts[-1] < len(self.clock):
+            cuts.append(int(self.clock.searchsorted(self.clock[cuts[-1]] + _ROUND * self.step)))
+        clock, values = (np.add.reduceat(each, cuts[:-1]) for each in (self.clock, self.values))
+        return clock / np.diff(cuts), values
 
     def windows(self, count: int) -> Floats:
         """Weights that cut the times into stretches of equal length."""
@@ -124,7 +151,8 @@ def _red_noise(record: Record, frequency: float) -> float:
     amplitudes = record.fit([frequency], np.ones(len(record.clock)))[0]
     rest = record.values - (np.exp(1j * frequency * record.clock)[:, None] * amplitudes).real
     rest *= record.has
-    memory = float(np.clip(np.vdot(rest[1:], rest[:-1]) / (np.vdot(rest, rest) + 1e-300), 0, 0.95))
+    pairs = _successive(rest, record.has) if record.staggered else (rest[1:], rest[:-1])
+    memory = float(np.clip(np.vdot(*pairs) / (np.vdot(rest, rest) + 1e-300), 0, 0.95))
     return max((1 - memory**2) / (1 - 2 * memory * np.cos(frequency * record.step) + memory**2), 1)
 
 
@@ -132,11 +160,11 @@ def cycle_p_value(
     record: Record, frequency: float, shuffles: int, generator: np.random.Generator
 ) -> float:
     """How often the times, shuffled as whole maps, give a peak so far above red noise."""
-    values = record.values
+    clock, values = record.in_rounds()
     if values.shape[1] > _COMPONENTS:  # the leading components hold any cycle, and cost less
         sketch = values @ generator.standard_normal((values.shape[1], _COMPONENTS))
         values = values @ np.linalg.qr(values.T @ sketch)[0]
-    angles = np.multiply.outer(np.append(frequencies_of(record)[::2], frequency), record.clock)
+    angles = np.multiply.outer(np.append(frequencies_of(record)[::2], frequency), clock)
     waves = np.stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
     values = values.astype(np.float32)
 

@@ -240,7 +240,7 @@ def measure_wave(
     fit = None
     if len(np.unique(places[usable] @ (1, 1j))) < FEWEST_SITES:
         wave.reason = f"a wave needs {FEWEST_SITES} places or more that vary"
-    elif frequency * record.step > np.pi * (1 - 1 / len(clock)):
+    elif frequency * record.step > np.pi * (1 - 1 / min(len(clock), record.span / record.step)):
         wave.reason = "a cycle of two steps looks the same going either way"
     elif fit := search.best(spiral):
         wave.reason, wave.p_value = fit.reason, fit.p_value

@@ -98,3 +98,40 @@ def test_regional_weather_on_a_cycle_in_step_fools_shuffling_but_seldom_the_verd
         waves.append(measure_wave(places, CLOCK, values, 19))
     assert sum((wave.p_value or 1) <= 0.05 for wave in waves) >= 6
     assert sum(wave.speed is not None for wave in waves) <= 2
+
+
+def visited(days, values):
+    """Days and values shaped (visit, site), as a clock and values (time, site)."""
+    clock, row = np.unique(days, return_inverse=True)
+    spread = np.full((len(clock), days.shape[1]), np.nan)
+    spread[row.reshape(days.shape), np.arange(days.shape[1])] = values
+    return clock.astype(float), spread
+
+
+@pytest.mark.parametrize(
+    ("every", "period", "delay"),
+    [
+        (14, 90, lambda g: np.arange(60) % 5),
+        (365, 1825, lambda g: np.arange(60) % 2),
+        (365, 1825, lambda g: g.integers(0, 20, (40, 60))),
+    ],
+)
+def test_sites_that_are_visited_on_different_days(every, period, delay):
+    generator, places = sites(0)
+    days = every * CLOCK[:, None] + delay(generator)
+    values = noisy(generator, np.cos(2 * np.pi * (days / period - along(places, 90) / 150)))
+    wave = measure_wave(places, *visited(days, values), 19)
+    assert (wave.period, wave.wavelength, wave.bearing) == pytest.approx((period, 150, 90), 0.03)
+
+
+@pytest.mark.parametrize(("shared", "memory"), [(0, 0.6), (1, 0), (1, 0.6)])
+def test_weather_at_sites_visited_on_different_days_is_seldom_a_cycle(shared, memory):
+    found = 0
+    for seed in range(12):
+        generator, places = sites(seed)
+        values = noisy(generator, np.tile(shared * generator.standard_normal((40, 1)), 60), 1)
+        for time in range(1, 40):
+            values[time] += memory * values[time - 1]
+        days = 14 * CLOCK[:, None] + np.arange(60) % 5
+        found += measure_wave(places, *visited(days, values), 19).period is not None
+    assert found <= 2

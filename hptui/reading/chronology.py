@@ -5,6 +5,7 @@ import itertools
 import re
 import statistics
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 # In English, German, French and Spanish.
 _MONTHS = (
@@ -15,8 +16,16 @@ _SEASONS = ("spring", "summer", "autumn|fall", "winter")
 CALENDAR = re.compile(rf"\b(?:{'|'.join(_MONTHS + _SEASONS)})[^\W\d]*\.?")
 _FIELD = re.compile(rf"\d+|{CALENDAR.pattern}")
 _WINTER = len(_MONTHS) + len(_SEASONS)
+_YEAR_MONTH = r"((?:18|19|20)\d\d)(0[1-9]|1[0-2])"
+_COUNTED = re.compile(r"([^\W\d]+ ?)(\d+)")  # week 3, or X1990 as R writes it
+_FIRST_DAY = datetime.datetime.min.replace(tzinfo=datetime.UTC)
 
 Key = tuple[float, ...]
+
+
+class Scale(NamedTuple):
+    numbers: list[float]
+    unit: str  # day, month or time unit
 
 
 def _number(field: str) -> float:
@@ -96,16 +105,73 @@ def calendar_groups(times: Sequence[str], unit: str) -> list[str] | None:
     return ["-".join([each[year], *(f"{_number(each[j]):.0f}" for j in month)]) for each in fields]
 
 
-def time_numbers(times: Sequence[str]) -> list[float] | None:
-    """The times on one scale, if they are all numbers or all ISO dates."""
+def _days(moments: Sequence[datetime.datetime]) -> Scale:
+    aware = (each if each.tzinfo else each.replace(tzinfo=datetime.UTC) for each in moments)
+    return Scale([1 + (each - _FIRST_DAY) / datetime.timedelta(1) for each in aware], "day")
+
+
+def _compact(times: Sequence[str]) -> Scale | None:
+    """20010430 or 200104. Within one month, or one year, they serve as they are."""
+    for pattern in (_YEAR_MONTH + r"(0[1-9]|[12]\d|3[01])", _YEAR_MONTH):
+        dates = [found.groups() for time in times if (found := re.fullmatch(pattern, time))]
+        if len(dates) == len(times) and len({date[:-1] for date in dates}) > 1:
+            return _calendar(["-".join(date) for date in dates])
+    return None
+
+
+def _dated(keys: list[Key], padded: bool) -> Scale | None:
+    """From years, months, and any days and times of day. Unpadded 1, 2, 3 may be mere counts."""
+    last = {key[-1] for key in keys}
+    if not padded and min(last) == 1 < max(last) < (12 if len(keys[0]) == 2 else 6):
+        return None
+    if len(keys[0]) == 2:
+        if all((year + 1) % 100 == month for year, month in keys):  # the winter of 2001/02
+            return None
+        months = [12 * year + month for year, month in keys]
+        return Scale(months, "month") if min(last) >= 1 and max(last) <= 12 else None
+    try:
+        numbers: list[Any] = [map(int, key) for key in keys]
+        return _days([datetime.datetime(*each) for each in numbers])
+    except (ValueError, OverflowError):
+        return None
+
+
+def _calendar(times: Sequence[str]) -> Scale | None:
+    """None if the labels are no dates, or could be read in more than one way."""
+    fields = [_FIELD.findall(time.lower()) for time in times]
+    words = any(re.search(r"[^\W\d]", CALENDAR.sub("", time.lower())) for time in times)
+    if words or len(set(map(len, fields))) > 1 or not 2 <= len(fields[0]) <= 6:
+        return None
+    order, scales = time_order(times), []
+    for ranking in _rankings(fields):
+        if all(re.fullmatch(r"\d{4}", each[ranking[0]]) for each in fields):
+            keys = [tuple(_number(each[j]) for j in ranking) for each in fields]
+            if order == sorted(range(len(keys)), key=keys.__getitem__):
+                scales.append(_dated(keys, all(len(each[ranking[-1]]) > 1 for each in fields)))
+    return scales[0] if len(scales) == 1 else None
+
+
+def time_scale(times: Sequence[str]) -> Scale | None:
+    """The times on one scale, if they are all numbers, dates or months."""
+    if not times:
+        return None
+    counted = [found.groups() for time in times if (found := _COUNTED.fullmatch(time))]
+    if len(counted) == len(times) and len({word for word, _ in counted}) == 1:
+        times = [number for _, number in counted]
     try:
         numbers = [float(time.replace(",", ".")) for time in times]
     except ValueError:
         try:
-            return [float(datetime.date.fromisoformat(time).toordinal()) for time in times]
+            return _days([datetime.datetime.fromisoformat(time) for time in times])
         except ValueError:
-            return None
-    return numbers if all(abs(number) < 1e15 for number in numbers) else None
+            return _calendar(times)
+    if not all(abs(number) < 1e15 for number in numbers):
+        return None
+    return _compact(times) or Scale(numbers, "time unit")
+
+
+def time_numbers(times: Sequence[str]) -> list[float] | None:
+    return scale.numbers if (scale := time_scale(times)) else None
 
 
 def skipped_times(times: Sequence[str]) -> str | None:

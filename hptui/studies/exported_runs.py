@@ -8,7 +8,6 @@ import numpy as np
 from hptui.analysis.probes import Probe
 from hptui.errors import InputError
 from hptui.models.protocol import Flags, Floats
-from hptui.reading.chronology import time_numbers
 from hptui.reading.field_data import exported_from, read_field_data, species_in
 from hptui.reading.layout import Layout, Source
 from hptui.reading.series import FieldData
@@ -38,11 +37,12 @@ def _probe(source: Source, layers: dict[str, Floats], generation: int) -> Probe 
 
 def exported_run(source: Source, layout: Layout, known: FieldData) -> ExportedRun | None:
     """`known` was read from it already. None unless that is a whole lattice's densities."""
-    times = time_numbers(known.times)
-    grid = on_grid(known) if known.simulated and not known.sites and times else None
+    times = [float(time) for time in known.times if time.isdecimal()]
+    counted = len(times) == len(known.times) > 0
+    grid = on_grid(known) if known.simulated and not known.sites and counted else None
     if grid is None or grid[2] != 1 or not (known.values >= 0).all():
         return None
-    (present, sort, _), order, layers = grid, np.argsort(times or []), {}
+    (present, sort, _), order, layers = grid, np.argsort(times), {}
     # Rows and columns at the edge that are wholly closed were left out in reading.
     scenario = exported_from(source) if isinstance(source, Path) else None
     left, top = known.places.min(axis=0).astype(int)
@@ -61,6 +61,6 @@ def exported_run(source: Source, layout: Layout, known: FieldData) -> ExportedRu
             layers[name][:, present] = sort(data.values)[order]
     if not any(map(known.is_of, layers)):
         return None
-    clock = np.sort(times or [])
+    clock = np.sort(times)
     probe = _probe(source, layers, int(clock[-1]))
     return ExportedRun(layers, None if present.all() else present, clock, probe)

@@ -12,10 +12,9 @@ from hptui.analysis.transforms import OVER_TIME, read_transforms, transformed
 from hptui.analysis.waves import FEWEST_TIMES, MOST_TIMES, SHUFFLES, TREND, measure_wave
 from hptui.errors import InputError
 from hptui.models.geography import flattened
-from hptui.reading.chronology import skipped_times, time_numbers, time_order
+from hptui.reading.chronology import skipped_times, time_order, time_scale
 from hptui.reading.field_data import exported_from, read_field_data, species_in
 from hptui.reading.layout import Layout, Source, name_of
-from hptui.reading.numbers import is_number
 from hptui.reading.series import FieldData
 from hptui.scenarios.values import whole
 from hptui.studies.correlate_data import clock_of
@@ -47,14 +46,9 @@ def _of_export(run: ExportedRun, data: FieldData, shuffles: int, seed: int) -> W
     return result
 
 
-def _time_unit(times: list[str]) -> str:
-    if not time_numbers(times):
-        return "step"
-    return "time unit" if is_number(times[0]) else "day"
-
-
 def _of_sites(data: FieldData, steps: tuple[str, ...], shuffles: int, seed: int) -> Waves:
-    order = time_order(data.times)
+    scale = time_scale(data.times)
+    order = np.argsort(scale.numbers).tolist() if scale else time_order(data.times)
     data = data if order is None else data.at_times(order)
     clock, values, notes, warnings = clock_of(data), data.values, [], about_places(data)
     if not (np.diff(clock) > 0).all():
@@ -81,8 +75,11 @@ def _of_sites(data: FieldData, steps: tuple[str, ...], shuffles: int, seed: int)
             f"Times written like {data.times[0]!r} can be ordered in more than one way, so the "
             "file's order is used. Sort the file by time, or write dates as 2001-04-30."
         )
-    elif not time_numbers(data.times):
-        notes.append("The times are not numbers or ISO dates, so they count as equal steps.")
+    elif scale is None:
+        warnings.append(
+            f"Times written like {data.times[0]!r} count as equal steps. If any are skipped, the "
+            "period and speed are wrong; write them as numbers, or as 2001-04-30."
+        )
     elif skipped := skipped_times(data.times):
         notes.append(f"No site has {skipped}; that counts as a gap.")
     if data.latlon and np.ptp(data.places[:, 1]) > _WIDEST_DEGREES:
@@ -90,7 +87,9 @@ def _of_sites(data: FieldData, steps: tuple[str, ...], shuffles: int, seed: int)
             f"The sites span over {_WIDEST_DEGREES}° of latitude, and are laid on a flat map that "
             "is true only at their mean latitude."
         )
-    units = "km" * data.latlon, _time_unit(data.times)
+    units = "km" * data.latlon, scale.unit if scale else "step"
+    if units[1] in ("day", "month"):
+        notes.append(f"Time is counted in {units[1]}s.")
     placed = data.places, data.sites, data.latlon
     return Waves(motion, clock, None, *placed, *units, None, notes, warnings)
 

@@ -261,7 +261,8 @@ def test_what_is_used_is_said():
 
 def test_differences_follow_time_not_the_file():
     shuffled = pd.read_csv("year_and_month.csv").sample(frac=1, random_state=0)
-    assert mean(shuffled, transform="difference") == plain_mean(COUNTS.diff())
+    with pytest.warns(UserWarning, match="between 2001-8 and 2002-5"):
+        assert mean(shuffled, transform="difference") == plain_mean(COUNTS.diff())
 
 
 def test_archives(monkeypatch):

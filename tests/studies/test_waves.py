@@ -3,9 +3,11 @@
 import csv
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import hptui
+from hptui.reading.chronology import time_scale
 from tests.conftest import DATA, ROOT, cli, rows_of
 
 WAVE = DATA / "waves" / "plane_wave.csv"
@@ -139,3 +141,66 @@ def test_a_sweep_from_before_cores_grows_and_says_which_rows_are_old(tmp_path, m
             replicates=2,
         )
     assert np.isnan(table["cores"]).tolist() == [True, False]
+
+
+def summer_table(form, every="7D", period=45):
+    """Five summers of a wave that goes east, 200 units long."""
+    dates = pd.date_range("2010-01-01", "2014-12-31", freq=every)
+    dates = dates[(dates.month >= 4) & (dates.month <= 9)]
+    x, y = np.random.default_rng(0).uniform(0, 100, (2, 12))
+    days = (dates - dates[0]).days.to_numpy()
+    values = 5 + np.cos(2 * np.pi * (days[:, None] / period - x / 200))
+    labels = [form.format(date) for date in dates]
+    rows = {"x": np.tile(x, len(dates)), "y": np.tile(y, len(dates)), "date": np.repeat(labels, 12)}
+    return pd.DataFrame(rows | {"count": values.ravel()})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "form",
+    [
+        "{:%Y-%m-%dT09:30:00}",
+        "{:%Y-%m-%d 00:00:00+02:00}",
+        "{:%Y%m%d}",
+        "X{:%Y%m%d}",
+        "{:%d/%m/%Y}",
+        "{:%m/%d/%Y %H:%M}",
+        "{:%d %b %Y}",
+        "{0.year}-{0.month}-{0.day}",
+    ],
+)
+def test_dates_in_any_form_count_in_days_across_the_winters(form):
+    row, _ = hptui.waves(data=summer_table(form), shuffles=19)
+    assert (row["period"], row["speed"]) == pytest.approx((45, 200 / 45), 0.005)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", ["{:%Y-%m}", "{:%Y%m}", "{:%b %Y}", "{0.year}-{0.month}"])
+def test_months_count_across_the_winters(form):
+    row, _ = hptui.waves(data=summer_table(form, "MS", 5 * 365.25 / 12), shuffles=19)
+    assert row["period"] == pytest.approx(5, 0.005)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["2001-1", "2001-2", "2001-3", "2002-1"],
+        ["2001-Q3", "2001-Q4"],
+        ["2001-20", "2002-21"],
+        ["spring 2001", "summer 2001"],
+        ["1/2/2001", "1/3/2001"],
+        ["13/2/2001 9:00 pm", "14/2/2001 9:00 am"],
+        ["2001/02", "2002/03", "2003/04"],
+    ],
+)
+def test_labels_that_may_be_no_dates_have_no_scale(times):
+    assert time_scale(times) is None
+
+
+def test_a_word_before_a_number_keeps_the_spacing():
+    assert time_scale(["week 3", "week 4", "week 10"]) == ([3, 4, 10], "time unit")
+
+
+def test_equal_steps_are_warned_of():
+    with pytest.warns(UserWarning, match="equal steps"):
+        hptui.waves(data=summer_table("{:%Y week %W}"), shuffles=19)

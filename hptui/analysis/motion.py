@@ -26,6 +26,28 @@ class Motion:
         return float(self.tracks.lasting_counts.mean()) if self.tracks else None
 
 
+def _contrasts(frames: Floats, habitable: Flags | None) -> tuple[float, float]:
+    """The largest differences over time, and between the last frame's patches, as shares."""
+    highs, lows, last = (
+        each[... if habitable is None else habitable]
+        for each in (frames.max(0), frames.min(0), frames[-1])
+    )
+    top = highs.max() or 1.0
+    return float((highs - lows).max() / top), float(np.ptp(last) / top)
+
+
+def leading_species(layers: list[Floats], habitable: Flags | None) -> int:
+    """The first, unless it shows less than another: it is lost, or a fixed resource, or a clock."""
+    over_time, in_space = _contrasts(layers[0], habitable)
+    if min(over_time, in_space) > 1e-9:
+        return 0
+    shown = [(over_time > 1e-9, in_space > 1e-9)] + [
+        (time > STILL_BELOW, space > STILL_BELOW)
+        for time, space in (_contrasts(frames, habitable) for frames in layers[1:])
+    ]
+    return max(range(len(layers)), key=lambda index: (sum(shown[index]), shown[index][0]))
+
+
 def lattice_places(shape: tuple[int, ...]) -> Floats:
     """Each patch's x and y, row by row. North is up, where row 0 is."""
     rows, columns = np.indices(shape, dtype=float).reshape(2, -1)

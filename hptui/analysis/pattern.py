@@ -1,5 +1,6 @@
 """A name for a simulated pattern, from evidence that means what the name means."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,7 @@ from scipy import ndimage
 
 from hptui.analysis.cores import LASTING
 from hptui.analysis.correlation import Correlogram, Fitter
-from hptui.analysis.motion import Motion, motion_of
+from hptui.analysis.motion import Motion, leading_species, motion_of
 from hptui.analysis.pairs import LatticePairs
 from hptui.analysis.probes import Probe
 from hptui.models.protocol import Flags, Floats
@@ -76,17 +77,22 @@ class _Evidence:
     """A method for each rule. What is costly is worked out only if a rule needs it."""
 
     def __init__(
-        self, layers: list[Floats], habitable: Flags | None, scf: Correlogram, probe: Probe | None
+        self,
+        layers: list[Floats],
+        species: int,
+        habitable: Flags | None,
+        scf: Correlogram,
+        probe: Probe | None,
     ) -> None:
-        self._layers, self._scf, self._probe = layers, scf, probe
+        self._layers, self._species, self._scf, self._probe = layers, species, scf, probe
         self._open = np.ones(layers[0].shape[1:], dtype=bool) if habitable is None else habitable
-        self._means, self._variances = layers[0].mean(axis=0), layers[0].var(axis=0)
+        self._means, self._variances = layers[species].mean(axis=0), layers[species].var(axis=0)
         over_time = self._variances[self._open].mean()
         self.share = float(over_time / (over_time + self._means[self._open].var()))
         self._frozen = f"{1 - self.share:.0%} of the variance is frozen"
         whole = probe and probe.fields.shape[1:] == self._open.shape  # the app may pass a part
         periodic = bool(whole and probe and probe.periodic)
-        self.motion: Motion = motion_of(layers, habitable, periodic=periodic)
+        self.motion: Motion = motion_of(layers, habitable, periodic=periodic, species=species)
 
     @cached_property
     def _exponent(self) -> float | None:
@@ -95,7 +101,7 @@ class _Evidence:
     @cached_property
     def _explained(self) -> float | None:
         frozen = self.share < FROZEN_BELOW
-        return self._probe.explained_by_habitat() if self._probe and frozen else None
+        return self._probe.explained_by_habitat(self._species) if self._probe and frozen else None
 
     @property
     def _calm(self) -> bool:
@@ -157,7 +163,8 @@ class _Evidence:
         spreads = np.sqrt(self._variances)
         moving = self._open & (spreads > 1e-9 * self._means)
         weights = np.divide(moving, spreads, out=np.zeros(moving.shape), where=moving)
-        together = np.var(np.tensordot(self._layers[0], weights, 2)) / self._open.sum() ** 2
+        frames = self._layers[self._species]
+        together = np.var(np.tensordot(frames, weights, 2)) / self._open.sum() ** 2
         evidence = f"the patches' mean correlation is {together:.2f}"
         return ("uniform", evidence) if together > IN_STEP_ABOVE else None
 
@@ -197,24 +204,32 @@ class _Evidence:
 
 
 def name_pattern(
-    layers: list[Floats], habitable: Flags | None, scf: Correlogram | None, probe: Probe | None
+    named: Mapping[str, Floats],
+    habitable: Flags | None,
+    scfs: Mapping[str, Correlogram],
+    probe: Probe | None,
+    consecutive: bool = True,
 ) -> Pattern:
-    """From each species' frames, and the first one's marginal SCF (None if it never varies).
+    """From each species' frames, and any `lattice_correlogram` that is at hand for them.
 
     A `probe` holds the last frame. It also supplies more frames, where there are too few.
     """
-    if scf is None:
+    layers = list(named.values())
+    species = leading_species(layers, habitable)
+    if not varies(layers[species], habitable):
         evidence = "densities are the same in every patch and generation"
         return Pattern("uniform", evidence, None, 0.0, 0.0)
-    remark = ""
-    if len(layers[0]) < FEWEST_FRAMES and probe:
+    name = list(named)[species]
+    scf = scfs.get(name) or lattice_correlogram(layers[species], None, habitable)
+    remark = f" (of {name})" * (species > 0)
+    if (len(layers[0]) < FEWEST_FRAMES or not consecutive) and probe:
         layers = list(probe.ahead(2 * FEWEST_FRAMES))
-        remark = f" (the window is short, so this is of the next {len(layers[0])} generations)"
+        remark += f" (the window is short, so this is of the next {len(layers[0])} generations)"
     if len(layers[0]) < FEWEST_FRAMES:
         return Pattern(UNCLEAR, f"a name needs {FEWEST_FRAMES} generations")
-    if not varies(layers[0], habitable):
+    if not varies(layers[species], habitable):
         return Pattern("uniform", f"densities are the same everywhere{remark}", None, 0.0, 0.0)
-    found = _Evidence(layers, habitable, scf, probe)
+    found = _Evidence(layers, species, habitable, scf, probe)
     (label, evidence), motion = found.verdict(), found.motion
     facts = found.share, motion.cores, motion.lasting_cores, motion.wave.speed
     return Pattern(label, evidence + remark, *facts)

@@ -64,17 +64,17 @@ class Probe:
                 return growth[-1]
         return float(np.mean(growth[_WARM_UP_ROUNDS:]))
 
-    def _settled_map(self, fields: Floats) -> Floats | None:
+    def _settled_map(self, fields: Floats, species: int) -> Floats | None:
         model, total = self._copy(fields), np.zeros(fields.shape[1:])
         model.advance(_SETTLING)
         for _ in range(_AVERAGED):
             model.advance(1)
             if model.ended or model.fault:
                 return None
-            total += model.fields()[0]
+            total += model.fields()[species]
         return total / _AVERAGED
 
-    def explained_by_habitat(self) -> float | None:
+    def explained_by_habitat(self, species: int = 0) -> float | None:
         """The share of the variance of mean densities that returns once patches are shuffled.
 
         What returns is set by the habitat and its edges, and the rest by history.
@@ -83,7 +83,7 @@ class Probe:
         open_ = np.ones(self.fields.shape[1:], dtype=bool) if habitable is None else habitable
         shuffled = self.fields.copy()
         shuffled[:, open_] = np.random.default_rng(0).permutation(shuffled[:, open_], axis=1)
-        own, other = self._settled_map(self.fields), self._settled_map(shuffled)
+        own, other = (self._settled_map(fields, species) for fields in (self.fields, shuffled))
         if own is None or other is None or own[open_].std() <= 1e-6 * own.max():
             return None
         own, other = own[open_] / own.max(), other[open_] / own.max()

@@ -14,6 +14,7 @@ from hptui.analysis.wave_fits import Neighbourhoods, Plane, tempered
 from hptui.models.protocol import Floats
 
 PLANE, CURVED = "plane", "curved"
+STILL = "nothing varies over time"
 TREND = "the main change is a trend, or a cycle that is not seen twice"
 FEWEST_TIMES, MOST_TIMES, FEWEST_SITES = 8, 4000, 6
 SHUFFLES, LEVEL = 199, 0.05
@@ -224,7 +225,7 @@ def measure_wave(
     usable = highs - lows > 1e-9 * np.maximum(np.abs(highs), np.abs(lows))
     usable &= np.isfinite(values).sum(axis=0) >= FEWEST_TIMES / 2
     if not usable.any():
-        return Wave("nothing varies over time")
+        return Wave(STILL)
     record = Record.of(clock, values if usable.all() else values[:, usable])
     search = _Search(record, places[usable], shuffles, seed)
     frequency = search.frequency

@@ -19,7 +19,6 @@ from hptui.analysis.pairs import ESTIMATORS, Pairs
 from hptui.analysis.pattern import (
     SIMULATION_DF,
     Pattern,
-    lattice_correlogram,
     lattice_pairs,
     name_pattern,
     trusted_reach,
@@ -277,6 +276,19 @@ def _directions(
     return site_directions(sites, [each[:, 0] for each in layers], clock, *how)
 
 
+def _never_varies(
+    layers: Mapping[str, Floats], chosen: tuple[str, ...], habitable: Flags | None
+) -> str:
+    varying = [name for name, frames in layers.items() if varies(frames, habitable)]
+    if not varying:
+        return "The densities never vary, so they have no correlation."
+    still = next(name for name in chosen if name not in varying)
+    return (
+        f"The densities of {still} never vary, so they have no correlation; give --species "
+        f"for {' or '.join(varying)}."
+    )
+
+
 def correlate_fields(
     layers: Mapping[str, Floats],
     habitable: Flags | None,
@@ -286,7 +298,7 @@ def correlate_fields(
 ) -> Correlations:
     """The curve that was asked for and an SCCF, from each species' frames.
 
-    The pattern is that of the first species. A network's one row of patches lies at `sites`.
+    A network's one row of patches lies at `sites`.
     """
     result = Correlations(unit="patches" if sites is None else "km" * sites.latlon)
     if sites:  # a few scattered sites cannot bear a lattice's degrees of freedom
@@ -314,15 +326,13 @@ def correlate_fields(
             result.add(name, pairs, estimator, None if sites else trusted_reach(leading), settings)
             del pairs  # as large as the frames, and the next is about to be built
         elif names == chosen:
-            result.warnings.append("The densities never vary, so they have no correlation.")
+            result.warnings.append(_never_varies(layers, names, habitable))
             break
     if CROSS in result.curves and len(species) > 2:
         result.notes.append(f"The SCCF is that of {' with '.join(wanted[CROSS])}.")
     if min(leading.shape[1:]) > 1:  # the names are of two-dimensional patterns
-        scf = result.curves.get(species[0])
-        if (scf is None or estimator != "marginal" or settings.df) and varies(leading, habitable):
-            scf = lattice_correlogram(leading, None, habitable)
-        result.pattern = name_pattern(list(layers.values()), habitable, scf, probe)
+        usual = estimator == "marginal" and not settings.df
+        result.pattern = name_pattern(layers, habitable, result.curves if usual else {}, probe)
     return result
 
 

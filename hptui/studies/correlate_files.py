@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hptui.analysis.limits import SITES
-from hptui.analysis.pattern import Pattern, lattice_correlogram, name_pattern, varies
+from hptui.analysis.pattern import Pattern, name_pattern
 from hptui.analysis.transforms import OVER_TIME
 from hptui.errors import InputError
 from hptui.reading.chronology import time_order
@@ -75,12 +75,8 @@ def _about_sameness(first: FieldData, second: FieldData, repeating: bool) -> lis
 
 def _pattern_of(run: ExportedRun) -> Pattern:
     """The name that the run itself would get, for which every species is needed."""
-    layers, habitable = list(run.layers.values()), run.habitable
-    if run.probe and (np.diff(run.clock) != 1).any():  # cores cannot be followed across gaps
-        layers = [frames[-1:] for frames in layers]
-    first = next(iter(run.layers.values()))
-    scf = lattice_correlogram(first, None, habitable) if varies(first, habitable) else None
-    return name_pattern(layers, habitable, scf, run.probe)
+    consecutive = bool((np.diff(run.clock) == 1).all())  # cores cannot be followed across gaps
+    return name_pattern(run.layers, run.habitable, {}, run.probe, consecutive)
 
 
 def correlate_files(

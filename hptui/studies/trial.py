@@ -131,7 +131,9 @@ def _pattern_columns(simulation: Simulation, steps: int) -> dict[str, Any]:
     scf = report.curves[first].summary if first in report.curves else {}
     sccf = report.curves["cross"].summary if "cross" in report.curves else {}
     blank = None
-    if not scf and report.pattern is not None:
+    if not scf and report.pattern and report.pattern.temporal_share is not None:
+        blank = f"the densities of {first} never vary"
+    elif not scf and report.pattern is not None:
         blank = "the run ended" if simulation.ended else "the densities never vary"
     elif report.pattern is None:
         blank = "patterns are named only in two dimensions"

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from hptui.analysis.cores import LASTING, Tracks
-from hptui.analysis.motion import Motion, motion_of
-from hptui.analysis.waves import FEWEST_TIMES, MOST_TIMES, PLANE, Wave
+from hptui.analysis.cores import LASTING, STILL_BELOW, Tracks, logs
+from hptui.analysis.motion import Motion, leading_species, motion_of
+from hptui.analysis.waves import FEWEST_TIMES, MOST_TIMES, PLANE, STILL, Wave
 from hptui.drawing.panels import Panel
 from hptui.drawing.phase_map import phase_map, track_chart
 from hptui.errors import InputError
 from hptui.machine import cores
 from hptui.models.geography import places_of, plane_of
-from hptui.models.protocol import Floats
+from hptui.models.protocol import Flags, Floats
 from hptui.scenarios.habitat import extent_of
 from hptui.scenarios.kinds import boundary_of
 from hptui.scenarios.scenario import Scenario
@@ -133,6 +133,14 @@ class Waves:
             + [brief] * bool(tracks and tracks.frames < LASTING)
         )
 
+    def point_to_motion(self, layers: dict[str, Floats], habitable: Flags | None) -> None:
+        """If the species that was measured stands still, name one that does not."""
+        if self.motion.wave.reason != STILL:
+            return
+        name = list(layers)[leading_species(list(layers.values()), habitable)]
+        if np.ptp(logs(layers[name]), axis=0).max() > STILL_BELOW:
+            self.warnings.append(f"That species is still, but {name} are not; give --species.")
+
     def place_on_map(self, scenario: Scenario) -> None:
         extent = extent_of(scenario.kind.grids(scenario.values))
         if extent and math.isclose(extent.width, extent.height, rel_tol=1e-3):
@@ -155,7 +163,8 @@ def _motion(frames: Floats, simulation: Simulation, **how: Any) -> Motion:
 
 
 def wave_speed(frames: Floats, simulation: Simulation) -> float | None:
-    return _motion(frames, simulation).wave.speed
+    species = leading_species(list(frames), simulation.model.habitable)
+    return _motion(frames, simulation, species=species).wave.speed
 
 
 def run_waves(
@@ -186,6 +195,8 @@ def run_waves(
     first = int(clock[-MOST_TIMES:][0])
     result.notes.append(f"Of log {scenario.species[index]}, generations {first:,}–{until:,}.")
     result.place_on_map(scenario)
+    layers = dict(zip(scenario.species, frames, strict=True))
+    result.point_to_motion(layers, simulation.model.habitable)
     if window > until:
         result.warnings.append(
             f"--window {window:,} is longer than the run, so the transient is included; raise "

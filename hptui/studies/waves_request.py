@@ -38,6 +38,7 @@ def _of_export(run: ExportedRun, data: FieldData, shuffles: int, seed: int) -> W
     periodic, layers = bool(run.probe and run.probe.periodic), list(run.layers.values())
     motion = motion_of(layers, run.habitable, None, periodic, index, shuffles, seed, run.clock)
     result = Waves(motion, run.clock, layers[0].shape[1:])
+    result.point_to_motion(run.layers, run.habitable)
     if (step := np.diff(run.clock).max()) > 1:
         result.warnings.append(
             f"Frames are up to {step:,.0f} generations apart. A cycle shorter than twice that "

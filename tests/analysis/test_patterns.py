@@ -60,3 +60,29 @@ def test_an_export_is_named_as_its_run_is_but_only_with_its_sidecar(preset, tmp_
     assert label() == preset
     (tmp_path / "run.npz.toml").unlink()
     assert label() == "unclear"
+
+
+def with_a_first_species(formula, **constants):
+    """The spiral preset's pair, behind a species that does not touch them."""
+    return hptui.scenario(
+        size=(20, 30),
+        species={
+            "plant": {"next": formula, "initial": 1, "mu": 0},
+            "moths": {"next": "moths * exp(1.5 * (1 - moths / 50) - 0.1 * wasps)", "initial": 20},
+            "wasps": {"next": "moths * (1 - exp(-0.1 * wasps))", "initial": 5},
+        },
+        constants=constants,
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The densities of plant")
+@pytest.mark.parametrize(
+    ("formula", "soil"), [("soil", 1), ("soil", "1..2"), ("soil * plant", 0.01)]
+)
+def test_a_first_species_that_is_fixed_or_lost_does_not_hide_the_spiral(formula, soil):
+    scenario = with_a_first_species(formula, soil=soil)
+    found = hptui.correlate(scenario, 400, resamples=0)[1]["pattern"]
+    assert found["label"] == "spiral" and found["evidence"].endswith("(of moths)")
+    assert found["speed"] == pytest.approx(hptui.waves(scenario, 400, species="moths")[0]["speed"])
+    with pytest.warns(UserWarning, match="moths are not; give `species`"):
+        assert hptui.waves(scenario, 400)[0]["speed"] is None

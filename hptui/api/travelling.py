@@ -12,6 +12,7 @@ from hptui.api.runs import Source
 from hptui.errors import InputError, unknown
 from hptui.reading.scenario_files import Loaded, load_scenario
 from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.values import whole
 from hptui.studies.correlate_request import Options, Request, stored_options
 from hptui.studies.idle import idle_notes
 from hptui.studies.waves_request import OPTIONS, WaveRequest
@@ -50,6 +51,7 @@ def waves(
     origin = Scenario.default("lattice") if source is None else source
     loaded = Loaded(origin) if isinstance(origin, Scenario) else load_scenario(origin)
     if seed is not None:
+        seed = whole("seed", seed, 0, 2**63 - 1)
         loaded = replace(loaded, scenario=loaded.scenario.with_values({"seed": seed}))
     named = {"generations": generations, "window": window, "species": species, "shuffles": shuffles}
     stored, unusable = stored_options(loaded, "waves")
@@ -60,7 +62,7 @@ def waves(
     places = table_of(sites, "sites") or files.get("sites")
     request = Request(loaded, Options(**options), table, None, places)
     with Meter(progress) as meter:
-        result = WaveRequest(request, shuffles).carry_out(progress=meter.of("generations"))
+        result = WaveRequest(request, shuffles, tracks).carry_out(progress=meter.of("generations"))
     idle = [] if table else idle_notes(loaded.scenario)
     warn((*result.cautions(), *unusable, *loaded.changes(), *idle))
     row = result.row() | {"reason": result.motion.wave.reason}

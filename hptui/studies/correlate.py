@@ -91,7 +91,9 @@ class Settings:
         object.__setattr__(self, "seed", whole("seed", self.seed, 0, 2**63 - 1))
 
 
-def chosen_species(wanted: str, species: Sequence[str]) -> tuple[str, ...]:
+def chosen_species(
+    wanted: str, species: Sequence[str], offer_cross: bool = True
+) -> tuple[str, ...]:
     """One species for an SCF, or two for an SCCF: `moths,flies`, or `cross` for the first two.
 
     The default, `hosts`, means the first species where none has that name.
@@ -102,7 +104,7 @@ def chosen_species(wanted: str, species: Sequence[str]) -> tuple[str, ...]:
     parts = species[:2] if canonical(wanted) == CROSS else wanted.split(",")
     for part in parts:
         if canonical(part) not in names:
-            raise unknown("species", part, [*species, CROSS])
+            raise unknown("species", part, [*species, *[CROSS] * offer_cross])
     chosen = tuple(names[canonical(part)] for part in parts)
     if len(set(chosen)) != len(chosen) or len(chosen) > 2:
         raise InputError(f"name one species, or two that differ, not {shorten(wanted)}")

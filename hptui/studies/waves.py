@@ -149,7 +149,7 @@ class Waves:
 
 
 def one_species(wanted: str, species: tuple[str, ...]) -> int:
-    chosen = chosen_species(wanted, species)
+    chosen = chosen_species(wanted, species, offer_cross=False)
     if len(chosen) > 1:
         raise InputError(f"a wave is measured in one species: choose from {', '.join(species)}")
     return species.index(chosen[0])

@@ -31,6 +31,7 @@ _NOT_FOR_WAVES = (
 )  # fmt: skip
 OPTIONS = [name for name in asdict(Options()) if name not in _NOT_FOR_WAVES]
 _WIDEST_DEGREES = 30
+_NO_CORES = "--tracks needs a lattice or its export: only a grid of patches has cores"
 
 
 def _of_export(run: ExportedRun, data: FieldData, shuffles: int, seed: int) -> Waves:
@@ -127,6 +128,7 @@ def _data_waves(
 class WaveRequest:
     request: Request
     shuffles: int = SHUFFLES
+    tracks: bool = False
 
     def __post_init__(self) -> None:
         request = self.request
@@ -136,6 +138,10 @@ class WaveRequest:
             raise InputError(f"options for tables, such as --{name}, need --data FILE")
         if request.mixes_data_and_simulation() or request.compares:
             raise InputError("give either a scenario to simulate or --data, not both")
+        if self.tracks and request.data is None and min(request.loaded.scenario.shape) < 2:
+            raise InputError(_NO_CORES)
+        if self.tracks and request.options.transform:
+            raise InputError("--tracks follows the logs of a lattice's densities; drop --transform")
 
     def carry_out(
         self,
@@ -148,7 +154,10 @@ class WaveRequest:
             length = options.generations, options.window
             return run_waves(scenario, *length, options.species, self.shuffles, progress)
         layout = replace(options.layout(), sites=request.sites)
-        return _data_waves(request.data, layout, options, (self.shuffles, scenario["seed"]), say)
+        result = _data_waves(request.data, layout, options, (self.shuffles, scenario["seed"]), say)
+        if self.tracks and result.motion.tracks is None:
+            raise InputError(_NO_CORES)
+        return result
 
     def record(self, result: Waves) -> dict[str, Any]:
         """The options with which a sidecar repeats this result."""

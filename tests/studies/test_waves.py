@@ -72,6 +72,10 @@ def test_one_patch_has_a_period_alone():
     assert row["period"] == pytest.approx(5, abs=0.01) and row["speed"] is None
 
 
+def test_a_seed_may_be_written_as_a_power_of_ten():
+    assert hptui.waves(data=WAVE, seed=1e1)[0] == hptui.waves(data=WAVE, seed=10)[0]
+
+
 def test_a_run_that_ends_has_an_empty_row():
     row, _ = hptui.waves(hptui.scenario("waves", size=4))
     assert "extinct" in row.pop("reason") and set(row.values()) == {None}
@@ -97,6 +101,11 @@ def test_a_sweep_has_the_same_cores_and_speed(preset):
         ({"source": "waves", "data": WAVE}, "not both"),
         ({"source": "waves", "transform": "log"}, "need `data`"),
         ({"data": WAVE, "tranform": "log"}, "transform"),
+        ({"source": "waves", "species": "x"}, "hosts, parasitoids$"),
+        ({"source": "waves", "seed": -1}, "seed"),
+        ({"source": "river", "tracks": True}, "`tracks` needs a lattice"),
+        ({"data": WAVE, "tracks": True}, "`tracks` needs a lattice"),
+        ({"data": WAVE, "tracks": True, "transform": "log"}, "drop `transform`"),
         ({}, "give a scenario"),
     ],
 )

@@ -8,7 +8,6 @@ import typer
 from hptui.cli import table_options as table
 from hptui.cli.console import progress_bars, say, show_table
 from hptui.cli.options import Force, Out, Plot, with_scenario
-from hptui.errors import InputError
 
 if TYPE_CHECKING:
     from hptui.reading.scenario_files import Loaded
@@ -84,19 +83,12 @@ def waves(
     if data is None:  # a sidecar of field data names its files
         data, sites = loaded.data_files.get("data"), sites or loaded.data_files.get("sites")
     options = Options(**{name: given[name] for name in OPTIONS})
-    request = WaveRequest(Request(loaded, options, data, None, sites), shuffles)
-    no_cores = InputError(
-        "--tracks needs a lattice or its export: only a grid of patches has cores"
-    )
-    if tracks and data is None and min(loaded.scenario.shape) < 2:
-        raise no_cores
+    request = WaveRequest(Request(loaded, options, data, None, sites), shuffles, bool(tracks))
     delivery = Delivery(loaded, out, plot, force)
     delivery.check(tracks, inputs=(data, sites))
 
     with progress_bars() as bar:
         result = request.carry_out(say, bar("generations"))
-    if tracks and data and result.motion.tracks is None:
-        raise no_cores
     row = result.row()
     delivery.table(list(row), [list(row.values())])
     if data is None:

@@ -18,7 +18,8 @@ _LEAST_REACH, _MOST_REACH = 3.0, 12.0  # patches that a core may move between fr
 LONGEST_ABSENCE = 2  # frames
 SMOOTH_ABOVE = 0.5
 LASTING = 50  # frames
-_ALTERNATING = -0.8  # the correlation from one frame to the next
+_ALTERNATING = -0.8  # the cosine of the mean turn from one frame to the next
+_REGULAR = -0.5  # the correlation between them, which chaos weakens
 # The twelve patches round a block, in order, from its top left patch.
 _RING = np.array(
     [(-1, -1), (-1, 0), (-1, 1), (-1, 2), (0, 2), (1, 2), (2, 2), (2, 1), (2, 0), (2, -1), (1, -1),
@@ -56,7 +57,7 @@ def phasors_of(frames: Any) -> Phasors:
     step = max(int(np.sqrt(phasors[0].size) / 32), 1)
     few = np.nan_to_num(phasors[:, ::step, ::step])
     turn = np.vdot(few[:-1], few[1:])
-    if turn.real < _ALTERNATING * np.vdot(few[1:], few[1:]).real:
+    if turn.real < min(_ALTERNATING * abs(turn), _REGULAR * np.vdot(few[1:], few[1:]).real):
         phasors[:] = np.nan  # a cycle of two steps turns neither way
     return np.conjugate(phasors, out=phasors) if turn.imag < 0 else phasors
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import hptui
 from hptui.analysis.cores import find_cores, phasors_of, track_cores
 
 ROWS, COLUMNS = np.indices((20, 30))
@@ -60,3 +61,11 @@ def test_closed_patches_and_cycles_of_two_have_no_cores():
         np.random.default_rng(0).normal(size=(2, 1, 9, 9)) * (-1) ** np.arange(60)[:, None, None]
     )
     assert len(find_cores(phasors_of(np.exp(flips)))) == 0
+
+
+@pytest.mark.parametrize("r", [2.7, 2.9, 3.5])
+def test_chaos_that_alternates_has_no_cores(r):
+    moths = {"next": f"moths * exp({r} * (1 - moths))", "initial": 0.8, "mu": 1 if r > 3 else 0.3}
+    scenario = hptui.scenario(species={"moths": moths}, size=(24, 50), start="random")
+    row, _ = hptui.waves(scenario, 500, shuffles=19)
+    assert "two steps" in row["reason"] and row["cores"] == 0

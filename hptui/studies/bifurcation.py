@@ -1,6 +1,7 @@
 """The attractor and its largest Lyapunov exponent along one parameter."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,6 +28,7 @@ from hptui.writing.journal import Journal, Result
 MOST_POINTS = 5_000_000
 _COLUMNS = ["lyapunov", "model", "branch", "outcome"]
 _EXPONENT_STEPS = 4000
+_EXPONENT_FLOOR = -2
 _NUDGE = 1e-7
 _SHORT_CYCLE = 32
 _OUT_OF_RANGE = "formula-failed"
@@ -133,6 +135,17 @@ def _result(task: _Task) -> Result:
     return {"rows": _complete_rows(task) if task.complete else _aggregated_rows(task)}
 
 
+def exponent_series(exponent: Series) -> list[Series]:
+    """A superstable value, far below the rest, would flatten them. It is a cross at a floor."""
+    x, y = np.asarray(exponent.x), np.asarray(exponent.y)
+    usual = np.median(y[np.isfinite(y)]) if np.isfinite(y).any() else 0
+    floor = min(_EXPONENT_FLOOR, math.floor(4 * usual))
+    if not (low := y < floor).any():
+        return [exponent]
+    crosses = Series(x[low], np.full(low.sum(), floor), f"below {floor}", "faint", "cross")
+    return [replace(exponent, y=np.where(low, np.nan, y)), crosses]
+
+
 def _panels(label: str, rows: list[list[Any]], model: str, species: tuple[str, ...]) -> list[Panel]:
     numbers = np.array([row[: len(species) + 2] for row in rows], dtype=float)
     values, first, *_, exponents = numbers.T
@@ -160,7 +173,7 @@ def _panels(label: str, rows: list[list[Any]], model: str, species: tuple[str, .
             "Largest Lyapunov exponent",
             label,
             "exponent",
-            [exponent],
+            exponent_series(exponent),
             x_range=span,
             levels={"": 0.0},
         ),

@@ -178,3 +178,10 @@ def test_options_become_arguments_but_users_text_does_not():
 
 def test_every_public_function_is_marked_as_one():
     assert [f.__name__ for f in FUNCTIONS if not hasattr(f, "__wrapped__")] == []
+
+
+def test_a_superstable_value_does_not_flatten_the_other_exponents():
+    table = hptui.bifurcation("ricker", {"r": "0.5:3:0.25"}, jobs=1)
+    assert table["lyapunov"].min() < -30
+    low, high = table.figure().axes[1].get_ylim()
+    assert -4 < low < -2 and table["lyapunov"].max() < high < 1

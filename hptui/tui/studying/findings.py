@@ -21,6 +21,7 @@ from hptui.drawing.axes import compact
 from hptui.drawing.panels import SPECIES_INKS, Chart, Heatmap, Panel, Series, round_up
 from hptui.scenarios.values import show
 from hptui.studies import summaries
+from hptui.studies.bifurcation import exponent_series
 from hptui.studies.design import Axis, Design
 from hptui.studies.study import FAILED, MAIN, Finished, Row
 from hptui.studies.threshold import EVIDENCE, START_TYPES
@@ -239,10 +240,10 @@ class Diagram(Findings):
             lost.any()
         )
         top = round_up(float(np.fmax.reduce(y, initial=0)))
-        exponent = Series(x, exponents, "chaos if well above 0", "alert", "dots")
+        exponent = exponent_series(Series(x, exponents, "chaos if well above 0", "alert", "dots"))
         charts = [
             Chart("Attractor", "", self._species, points, y_range=(0, top)),
-            Chart("Largest Lyapunov exponent", "", "Lyapunov exponent", [exponent], levels={"": 0}),
+            Chart("Largest Lyapunov exponent", "", "Lyapunov exponent", exponent, levels={"": 0}),
         ]
         self.panels = [scale.framed(chart) for chart in charts]
 

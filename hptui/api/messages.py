@@ -38,11 +38,11 @@ def _as_argument(found: re.Match[str]) -> str:
     return f"{name}={value}{comma}" if value else f"`{name}`"
 
 
-def in_python(message: str) -> str:
+def in_python(message: str, keywords: Iterable[str] = ()) -> str:
     """`give --combine sum` as `give combine="sum"`. A message may begin with its argument."""
     first, space, rest = _OPTION.sub(_as_argument, message).partition(" ")
     spelt = first.replace("-", "_")
-    return (spelt if spelt in _names | {"max_k"} else first) + space + rest
+    return (spelt if spelt in {*_names, "max_k", *keywords} else first) + space + rest
 
 
 def warn(notes: Iterable[str]) -> None:
@@ -64,7 +64,7 @@ def public(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retur
         try:
             return function(*arguments, **keywords)
         except InputError as error:
-            error.args = (in_python(str(error)),)
+            error.args = (in_python(str(error), keywords),)
             raise
 
     return called

@@ -185,3 +185,8 @@ def test_a_superstable_value_does_not_flatten_the_other_exponents():
     assert table["lyapunov"].min() < -30
     low, high = table.figure().axes[1].get_ylim()
     assert -4 < low < -2 and table["lyapunov"].max() < high < 1
+
+
+def test_a_parameter_is_named_as_its_keyword_was_written():
+    with pytest.raises(hptui.InputError, match=r"^mu_host must"):
+        hptui.scenario(mu_host=2)

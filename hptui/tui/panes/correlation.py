@@ -21,6 +21,7 @@ _Estimate = tuple[list[Panel], str, str]  # the charts, a label and its evidence
 
 
 def _estimate(snapshot: Snapshot) -> _Estimate:
+    from hptui.analysis.motion import leading_species
     from hptui.analysis.pattern import FEWEST_FRAMES
     from hptui.analysis.probes import Probe
     from hptui.drawing.correlogram import correlation_chart
@@ -43,9 +44,10 @@ def _estimate(snapshot: Snapshot) -> _Estimate:
     # A probe would name a short tape by its future, and take too long over a great lattice.
     probed = len(snapshot.tape) >= FEWEST_FRAMES and snapshot.fields[0].size <= _MOST_PROBED
     probe = Probe(snapshot.current, snapshot.generation, snapshot.fields) if probed else None
-    result = correlate_fields(layers, habitable, Settings(species[0], resamples=0), placed, probe)
-    titles = {species[0]: (f"SCF of {species[0]}", "hosts"), "cross": ("SCCF", "parasitoids")}
-    scf = result.curves.get(species[0])
+    shown = species[leading_species(list(frames), habitable)]
+    result = correlate_fields(layers, habitable, Settings(shown, resamples=0), placed, probe)
+    titles = {shown: (f"SCF of {shown}", "hosts"), "cross": ("SCCF", "parasitoids")}
+    scf = result.curves.get(shown)
     if sites and scf:
         reach = float(scf.distance[-1]) / 2
     wide = scf is not None and (scf.summary["e_length"] or 0) > reach / 2

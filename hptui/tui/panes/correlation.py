@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from textual.message import Message
 
+from hptui.analysis.synchrony import DIVERGED
 from hptui.drawing.cells import Line
 from hptui.drawing.panels import Panel
 from hptui.errors import explain
@@ -28,7 +29,8 @@ def _estimate(snapshot: Snapshot) -> _Estimate:
     from hptui.studies.correlate import Settings, correlate_fields
 
     if snapshot.ended:
-        return [], "extinct", snapshot.outcome.replace("-", " ")
+        label = DIVERGED if snapshot.outcome == DIVERGED else "extinct"
+        return [], label, snapshot.outcome.replace("-", " ").replace(DIVERGED, "the run ended")
     if len(snapshot.tape) < _FEWEST_GENERATIONS:
         return [], "", "waiting for more generations"
     species, frames = snapshot.current.species, np.stack(snapshot.tape, axis=1)

@@ -223,9 +223,10 @@ def measure_wave(
         return Wave(f"a cycle needs {FEWEST_TIMES} times or more")
     highs, lows = np.fmax.reduce(values), np.fmin.reduce(values)
     usable = highs - lows > 1e-9 * np.maximum(np.abs(highs), np.abs(lows))
-    usable &= np.isfinite(values).sum(axis=0) >= FEWEST_TIMES / 2
+    enough = np.isfinite(values).sum(axis=0) >= FEWEST_TIMES // 2
+    usable &= enough
     if not usable.any():
-        return Wave(STILL)
+        return Wave(STILL if enough.any() else f"no site has {FEWEST_TIMES // 2} values or more")
     record = Record.of(clock, values if usable.all() else values[:, usable])
     search = _Search(record, places[usable], shuffles, seed)
     frequency = search.frequency

@@ -79,6 +79,7 @@ def test_a_transect_has_a_bearing_along_it():
         (lambda g, p: g.standard_normal((40, 60)).cumsum(axis=0), False, "trend|no cycle"),
         (lambda g, p: np.tanh(CLOCK[:, None] - p[:, 0] / 3), False, "trend|no cycle"),
         (lambda g, p: np.ones((40, 60)), False, "nothing varies"),
+        (lambda g, p: np.where(CLOCK[:, None] < 3, cycle(p[:, 0]), np.nan), False, "4 values"),
     ],
 )
 def test_no_wave_has_no_speed_or_bearing(make, has_period, reason):

@@ -8,10 +8,10 @@ from hptui.analysis.many_pairs import MOST_SITES
 from hptui.analysis.transforms import OVER_TIME, transformed
 from hptui.errors import InputError
 from hptui.models.protocol import Floats
-from hptui.reading.chronology import skipped_times, time_numbers, time_order
+from hptui.reading.chronology import skipped_times, time_numbers, time_order, time_scale
 from hptui.reading.series import FieldData
 from hptui.studies.correlate import Correlations, Settings, correlate_fields
-from hptui.studies.correlate_directions import site_directions
+from hptui.studies.correlate_directions import site_directions, usual_step
 from hptui.studies.field_warnings import about_overlap, about_places, about_trend
 from hptui.studies.site_pairs import on_grid, site_pairs
 
@@ -76,6 +76,9 @@ def _correlate(data: FieldData, other: FieldData | None, settings: Settings) -> 
         found = site_directions(data, layers, clock_of(data), *how)
         directed = Correlations.by_direction(found, result.unit, settings)
         directed.notes[:0], directed.warnings[:0] = result.notes, result.warnings
+        if found.lag and (scale := time_scale(data.times)):
+            step = usual_step(clock_of(data))
+            directed.notes.append(f"A step is {step:g} {scale.unit}{'s' * (step != 1)}.")
         return directed
     pairs = site_pairs(data, second, estimator, settings.min_overlap, settings.pair_progress)
     result.add("values" if second is None else "cross", pairs, estimator, None, settings)

@@ -29,6 +29,11 @@ def _degrees(text: str) -> float:
     raise InputError(f"bearings are degrees up to 360, such as 0,45,90, not {shorten(text)}")
 
 
+def usual_step(clock: Floats) -> float:
+    gaps = np.sort(np.diff(np.sort(clock)))
+    return float(gaps[(len(gaps) - 1) // 2] or 1.0)
+
+
 @dataclass(frozen=True)
 class Compass:
     """Which directions are wanted."""
@@ -53,8 +58,7 @@ class Compass:
         """
         order = np.argsort(clock, kind="stable")
         gaps = np.diff(clock[order])
-        usual = np.sort(gaps)[(len(gaps) - 1) // 2] or 1.0
-        steps = np.r_[0, np.cumsum(np.maximum(np.rint(gaps / usual), 1))]
+        steps = np.r_[0, np.cumsum(np.maximum(np.rint(gaps / usual_step(clock)), 1))]
         later, earlier = np.intersect1d(steps, steps + self.lag, return_indices=True)[1:]
         if len(later) < 3:
             raise InputError(

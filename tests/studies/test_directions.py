@@ -76,3 +76,12 @@ def test_the_command_and_its_sidecar(tmp_path):
     written = (tmp_path / "a.csv").read_text()
     assert len(rows_of(written)) == 300 and rows_of(written)[0]["correlation"] == ""
     assert cli("correlate a.csv.toml").stdout == written
+
+
+@pytest.mark.slow
+def test_the_step_of_a_lag_is_given_in_days(tmp_path):
+    dates = np.datetime64("2001-01-01") + 14 * np.arange(10)
+    rows = np.random.default_rng(0).uniform(1, 9, (12, 12)).astype(str).tolist()
+    lines = [["x", "y", *map(str, dates)], *rows]
+    (tmp_path / "a.csv").write_text("\n".join(map(",".join, lines)))
+    assert "A step is 14 days." in cli("correlate --data a.csv --lag 1").stderr

@@ -128,12 +128,15 @@ class Comparison:
         name = layout.species[species[0]] if alone else "total"
         # Several species of two runs fill a chart already.
         forecasts = self._forecasts(species[0], first) if alone else []
+        if not self.roomy:  # beneath the runs, but last in a legend that may run out of room
+            keys = [replace(each, x=[], y=[]) for each in forecasts]
+            series = [replace(each, label="") for each in forecasts] + series + keys
         tends = [s.attractor[:, list(species)] for s in self._stories if s.attractor is not None]
         chart = Chart(
             f"Total {name}, {self._leading.stretch(steps)}",
             self.present.scenario.kind.clock,
             name,
-            series + forecasts if self.roomy else forecasts + series,
+            series + forecasts if self.roomy else series,
             x_range=(first * tick, (first + steps - 1) * tick),
             y_range=(0, ceiling_of(np.concatenate(lately), *tends * bool(forecasts))),
             marks=self.present.marks(),

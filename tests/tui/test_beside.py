@@ -233,3 +233,9 @@ async def test_the_pin_follows_a_restart_but_not_another_model_and_its_edits_are
 )
 def test_a_bad_second_run_is_refused(options, words):
     assert words in cli(f"tui {options}", status=2).stderr
+
+
+async def test_a_narrow_legend_names_both_runs_before_the_forecast():
+    async with opened("river", (80, 24), beside={"k": 3}) as (app, pilot):
+        await press(pilot, ".", ".", ".")
+        assert screen(app).count("━ pinned ━ present") == 2

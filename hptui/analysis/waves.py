@@ -14,6 +14,7 @@ from hptui.analysis.wave_fits import Neighbourhoods, Plane, tempered
 from hptui.models.protocol import Floats
 
 PLANE, CURVED = "plane", "curved"
+STILL = "nothing varies over time"
 TREND = "the main change is a trend, or a cycle that is not seen twice"
 FEWEST_TIMES, MOST_TIMES, FEWEST_SITES = 8, 4000, 6
 SHUFFLES, LEVEL = 199, 0.05
@@ -222,9 +223,10 @@ def measure_wave(
         return Wave(f"a cycle needs {FEWEST_TIMES} times or more")
     highs, lows = np.fmax.reduce(values), np.fmin.reduce(values)
     usable = highs - lows > 1e-9 * np.maximum(np.abs(highs), np.abs(lows))
-    usable &= np.isfinite(values).sum(axis=0) >= FEWEST_TIMES / 2
+    enough = np.isfinite(values).sum(axis=0) >= FEWEST_TIMES // 2
+    usable &= enough
     if not usable.any():
-        return Wave("nothing varies over time")
+        return Wave(STILL if enough.any() else f"no site has {FEWEST_TIMES // 2} values or more")
     record = Record.of(clock, values if usable.all() else values[:, usable])
     search = _Search(record, places[usable], shuffles, seed)
     frequency = search.frequency
@@ -240,7 +242,7 @@ def measure_wave(
     fit = None
     if len(np.unique(places[usable] @ (1, 1j))) < FEWEST_SITES:
         wave.reason = f"a wave needs {FEWEST_SITES} places or more that vary"
-    elif frequency * record.step > np.pi * (1 - 1 / len(clock)):
+    elif frequency * record.step > np.pi * (1 - 1 / min(len(clock), record.span / record.step)):
         wave.reason = "a cycle of two steps looks the same going either way"
     elif fit := search.best(spiral):
         wave.reason, wave.p_value = fit.reason, fit.p_value

@@ -19,7 +19,6 @@ from hptui.analysis.pairs import ESTIMATORS, Pairs
 from hptui.analysis.pattern import (
     SIMULATION_DF,
     Pattern,
-    lattice_correlogram,
     lattice_pairs,
     name_pattern,
     trusted_reach,
@@ -92,7 +91,9 @@ class Settings:
         object.__setattr__(self, "seed", whole("seed", self.seed, 0, 2**63 - 1))
 
 
-def chosen_species(wanted: str, species: Sequence[str]) -> tuple[str, ...]:
+def chosen_species(
+    wanted: str, species: Sequence[str], offer_cross: bool = True
+) -> tuple[str, ...]:
     """One species for an SCF, or two for an SCCF: `moths,flies`, or `cross` for the first two.
 
     The default, `hosts`, means the first species where none has that name.
@@ -103,7 +104,7 @@ def chosen_species(wanted: str, species: Sequence[str]) -> tuple[str, ...]:
     parts = species[:2] if canonical(wanted) == CROSS else wanted.split(",")
     for part in parts:
         if canonical(part) not in names:
-            raise unknown("species", part, [*species, CROSS])
+            raise unknown("species", part, [*species, *[CROSS] * offer_cross])
     chosen = tuple(names[canonical(part)] for part in parts)
     if len(set(chosen)) != len(chosen) or len(chosen) > 2:
         raise InputError(f"name one species, or two that differ, not {shorten(wanted)}")
@@ -277,6 +278,19 @@ def _directions(
     return site_directions(sites, [each[:, 0] for each in layers], clock, *how)
 
 
+def _never_varies(
+    layers: Mapping[str, Floats], chosen: tuple[str, ...], habitable: Flags | None
+) -> str:
+    varying = [name for name, frames in layers.items() if varies(frames, habitable)]
+    if not varying:
+        return "The densities never vary, so they have no correlation."
+    still = next(name for name in chosen if name not in varying)
+    return (
+        f"The densities of {still} never vary, so they have no correlation; give --species "
+        f"for {' or '.join(varying)}."
+    )
+
+
 def correlate_fields(
     layers: Mapping[str, Floats],
     habitable: Flags | None,
@@ -286,7 +300,7 @@ def correlate_fields(
 ) -> Correlations:
     """The curve that was asked for and an SCCF, from each species' frames.
 
-    The pattern is that of the first species. A network's one row of patches lies at `sites`.
+    A network's one row of patches lies at `sites`.
     """
     result = Correlations(unit="patches" if sites is None else "km" * sites.latlon)
     if sites:  # a few scattered sites cannot bear a lattice's degrees of freedom
@@ -314,15 +328,13 @@ def correlate_fields(
             result.add(name, pairs, estimator, None if sites else trusted_reach(leading), settings)
             del pairs  # as large as the frames, and the next is about to be built
         elif names == chosen:
-            result.warnings.append("The densities never vary, so they have no correlation.")
+            result.warnings.append(_never_varies(layers, names, habitable))
             break
     if CROSS in result.curves and len(species) > 2:
         result.notes.append(f"The SCCF is that of {' with '.join(wanted[CROSS])}.")
     if min(leading.shape[1:]) > 1:  # the names are of two-dimensional patterns
-        scf = result.curves.get(species[0])
-        if (scf is None or estimator != "marginal" or settings.df) and varies(leading, habitable):
-            scf = lattice_correlogram(leading, None, habitable)
-        result.pattern = name_pattern(list(layers.values()), habitable, scf, probe)
+        usual = estimator == "marginal" and not settings.df
+        result.pattern = name_pattern(layers, habitable, result.curves if usual else {}, probe)
     return result
 
 

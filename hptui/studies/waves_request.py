@@ -12,10 +12,9 @@ from hptui.analysis.transforms import OVER_TIME, read_transforms, transformed
 from hptui.analysis.waves import FEWEST_TIMES, MOST_TIMES, SHUFFLES, TREND, measure_wave
 from hptui.errors import InputError
 from hptui.models.geography import flattened
-from hptui.reading.chronology import skipped_times, time_numbers, time_order
+from hptui.reading.chronology import skipped_times, time_order, time_scale
 from hptui.reading.field_data import exported_from, read_field_data, species_in
 from hptui.reading.layout import Layout, Source, name_of
-from hptui.reading.numbers import is_number
 from hptui.reading.series import FieldData
 from hptui.scenarios.values import whole
 from hptui.studies.correlate_data import clock_of
@@ -32,6 +31,7 @@ _NOT_FOR_WAVES = (
 )  # fmt: skip
 OPTIONS = [name for name in asdict(Options()) if name not in _NOT_FOR_WAVES]
 _WIDEST_DEGREES = 30
+_NO_CORES = "--tracks needs a lattice or its export: only a grid of patches has cores"
 
 
 def _of_export(run: ExportedRun, data: FieldData, shuffles: int, seed: int) -> Waves:
@@ -39,6 +39,7 @@ def _of_export(run: ExportedRun, data: FieldData, shuffles: int, seed: int) -> W
     periodic, layers = bool(run.probe and run.probe.periodic), list(run.layers.values())
     motion = motion_of(layers, run.habitable, None, periodic, index, shuffles, seed, run.clock)
     result = Waves(motion, run.clock, layers[0].shape[1:])
+    result.point_to_motion(run.layers, run.habitable)
     if (step := np.diff(run.clock).max()) > 1:
         result.warnings.append(
             f"Frames are up to {step:,.0f} generations apart. A cycle shorter than twice that "
@@ -47,14 +48,9 @@ def _of_export(run: ExportedRun, data: FieldData, shuffles: int, seed: int) -> W
     return result
 
 
-def _time_unit(times: list[str]) -> str:
-    if not time_numbers(times):
-        return "step"
-    return "time unit" if is_number(times[0]) else "day"
-
-
 def _of_sites(data: FieldData, steps: tuple[str, ...], shuffles: int, seed: int) -> Waves:
-    order = time_order(data.times)
+    scale = time_scale(data.times)
+    order = np.argsort(scale.numbers).tolist() if scale else time_order(data.times)
     data = data if order is None else data.at_times(order)
     clock, values, notes, warnings = clock_of(data), data.values, [], about_places(data)
     if not (np.diff(clock) > 0).all():
@@ -81,8 +77,11 @@ def _of_sites(data: FieldData, steps: tuple[str, ...], shuffles: int, seed: int)
             f"Times written like {data.times[0]!r} can be ordered in more than one way, so the "
             "file's order is used. Sort the file by time, or write dates as 2001-04-30."
         )
-    elif not time_numbers(data.times):
-        notes.append("The times are not numbers or ISO dates, so they count as equal steps.")
+    elif scale is None:
+        warnings.append(
+            f"Times written like {data.times[0]!r} count as equal steps. If any are skipped, the "
+            "period and speed are wrong; write them as numbers, or as 2001-04-30."
+        )
     elif skipped := skipped_times(data.times):
         notes.append(f"No site has {skipped}; that counts as a gap.")
     if data.latlon and np.ptp(data.places[:, 1]) > _WIDEST_DEGREES:
@@ -90,7 +89,9 @@ def _of_sites(data: FieldData, steps: tuple[str, ...], shuffles: int, seed: int)
             f"The sites span over {_WIDEST_DEGREES}° of latitude, and are laid on a flat map that "
             "is true only at their mean latitude."
         )
-    units = "km" * data.latlon, _time_unit(data.times)
+    units = "km" * data.latlon, scale.unit if scale else "step"
+    if units[1] in ("day", "month"):
+        notes.append(f"Time is counted in {units[1]}s.")
     placed = data.places, data.sites, data.latlon
     return Waves(motion, clock, None, *placed, *units, None, notes, warnings)
 
@@ -127,6 +128,7 @@ def _data_waves(
 class WaveRequest:
     request: Request
     shuffles: int = SHUFFLES
+    tracks: bool = False
 
     def __post_init__(self) -> None:
         request = self.request
@@ -136,6 +138,10 @@ class WaveRequest:
             raise InputError(f"options for tables, such as --{name}, need --data FILE")
         if request.mixes_data_and_simulation() or request.compares:
             raise InputError("give either a scenario to simulate or --data, not both")
+        if self.tracks and request.data is None and min(request.loaded.scenario.shape) < 2:
+            raise InputError(_NO_CORES)
+        if self.tracks and request.options.transform:
+            raise InputError("--tracks follows the logs of a lattice's densities; drop --transform")
 
     def carry_out(
         self,
@@ -148,7 +154,10 @@ class WaveRequest:
             length = options.generations, options.window
             return run_waves(scenario, *length, options.species, self.shuffles, progress)
         layout = replace(options.layout(), sites=request.sites)
-        return _data_waves(request.data, layout, options, (self.shuffles, scenario["seed"]), say)
+        result = _data_waves(request.data, layout, options, (self.shuffles, scenario["seed"]), say)
+        if self.tracks and result.motion.tracks is None:
+            raise InputError(_NO_CORES)
+        return result
 
     def record(self, result: Waves) -> dict[str, Any]:
         """The options with which a sidecar repeats this result."""

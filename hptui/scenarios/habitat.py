@@ -1,6 +1,7 @@
 """What a scenario's grids say together: which patches are closed, and where they lie."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -56,6 +57,19 @@ def extent_of(grids: Grids) -> Extent | None:
     """Where the grids lie; one that also names its coordinate system is preferred."""
     extents = [grid.extent for grid in grids.values() if grid.extent]
     return max(extents, key=lambda extent: bool(extent.crs), default=None)
+
+
+def patch_side(grids: Grids) -> tuple[float | None, list[str], list[str]]:
+    """A patch's side in map units if it has one, and the notes and warnings that go with it."""
+    if (extent := extent_of(grids)) is None:
+        return None, [], []
+    if not math.isclose(extent.width, extent.height, rel_tol=1e-3):
+        return None, [], ["The map's cells are not square, so distances are in patches only."]
+    in_degrees = [
+        "The map is in degrees, which are shorter east to west than north to south; "
+        "project it for true distances."
+    ] * extent.crs.upper().startswith("GEOG")
+    return extent.width, [f"A patch is {extent.width:.6g} map units across."], in_degrees
 
 
 def closed_in(name: str, grid: Grid) -> "NDArray[np.bool_]":

@@ -34,7 +34,7 @@ from hptui.models.counts import scatter_notes
 from hptui.models.geography import places_of
 from hptui.models.protocol import Flags, Floats
 from hptui.reading.series import FieldData
-from hptui.scenarios.habitat import extent_of
+from hptui.scenarios.habitat import patch_side
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import canonical, whole
 from hptui.simulation import Simulation
@@ -134,21 +134,11 @@ class Correlations:
 
     def place_on_map(self, scenario: Scenario) -> None:
         """Give distances in map units too, if the scenario's grids have square cells."""
-        extent = extent_of(scenario.kind.grids(scenario.values))
-        if extent is None or not (self.curves or self.directions):
+        if not (self.curves or self.directions):
             return
-        if not math.isclose(extent.width, extent.height, rel_tol=1e-3):
-            self.warnings.append(
-                "The map's cells are not square, so distances are in patches only."
-            )
-            return
-        self.cell = extent.width
-        self.notes.append(f"A patch is {extent.width:.6g} map units across.")
-        if extent.crs.upper().startswith("GEOG"):
-            self.warnings.append(
-                "The map is in degrees, which are shorter east to west than north to south; "
-                "project it for true distances."
-            )
+        self.cell, notes, warnings = patch_side(scenario.kind.grids(scenario.values))
+        self.notes += notes
+        self.warnings += warnings
 
     @property
     def resamples(self) -> int:

@@ -144,6 +144,13 @@ class Request:
     def lacks_data(self) -> bool:
         return self.data is None and bool(self.cross or self.sites or self.options.for_data())
 
+    def refuse_idle_table_options(self) -> None:
+        if self.lacks_data():
+            name = next(iter(self.options.for_data()), "cross" if self.cross else "sites")
+            raise InputError(
+                f"options for tables, such as --{name.replace('_', '-')}, need --data FILE"
+            )
+
     def _settings(self) -> Settings:
         options = self.options
         scheme = options.resample or self._recorded_scheme()

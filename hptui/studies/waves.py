@@ -1,6 +1,5 @@
 """Waves and cores of a run or of field data, as a row, tables and sentences."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +14,7 @@ from hptui.errors import InputError
 from hptui.machine import cores
 from hptui.models.geography import places_of, plane_of
 from hptui.models.protocol import Flags, Floats
-from hptui.scenarios.habitat import extent_of
+from hptui.scenarios.habitat import patch_side
 from hptui.scenarios.kinds import boundary_of
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import whole
@@ -142,10 +141,9 @@ class Waves:
             self.warnings.append(f"That species is still, but {name} are not; give --species.")
 
     def place_on_map(self, scenario: Scenario) -> None:
-        extent = extent_of(scenario.kind.grids(scenario.values))
-        if extent and math.isclose(extent.width, extent.height, rel_tol=1e-3):
-            self.cell = extent.width
-            self.notes.append(f"A patch is {extent.width:.6g} map units across.")
+        self.cell, notes, warnings = patch_side(scenario.kind.grids(scenario.values))
+        self.notes += notes
+        self.warnings += warnings
 
 
 def one_species(wanted: str, species: tuple[str, ...]) -> int:

@@ -133,9 +133,7 @@ class WaveRequest:
     def __post_init__(self) -> None:
         request = self.request
         object.__setattr__(self, "shuffles", whole("shuffles", self.shuffles, 19, 99_999))
-        if request.lacks_data():
-            name = next(iter(request.options.for_data()), "sites").replace("_", "-")
-            raise InputError(f"options for tables, such as --{name}, need --data FILE")
+        request.refuse_idle_table_options()
         if request.mixes_data_and_simulation() or request.compares:
             raise InputError("give either a scenario to simulate or --data, not both")
         if self.tracks and request.data is None and min(request.loaded.scenario.shape) < 2:

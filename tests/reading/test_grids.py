@@ -341,6 +341,20 @@ def test_distances_are_also_in_map_units():
         assert "map_distance" not in correlated(100)[0]
 
 
+def test_waves_warn_of_map_units_that_mislead():
+    def measured(width, height, **place):
+        corner = rasterio.Affine(width, 0, 0, 0, -height, 0)
+        geotiff("m.tif", np.ones((30, 30), "uint8"), corner, **place)
+        return hptui.waves(hptui.scenario("waves", mask="m.tif"))[0]
+
+    row = measured(250, 250)
+    assert row["map_speed"] == pytest.approx(250 * row["speed"])
+    with pytest.warns(UserWarning, match="not square"):
+        assert "map_speed" not in measured(250, 100)
+    with pytest.warns(UserWarning, match="in degrees"):
+        measured(0.1, 0.1, crs="EPSG:4326")
+
+
 def test_a_raster_spares_files_beside_it_and_holds_one_generation():
     saved("mine", "f-parasitoids.asc")
     assert "already exists" in cli("run invasion -n 1 --fields f.asc", 2).stderr

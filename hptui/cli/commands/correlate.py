@@ -1,5 +1,6 @@
 """`correlate`."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -133,6 +134,7 @@ def correlate(
       hptui correlate --data moths.csv --bearings 0,45,90,135 --lag 1
       hptui correlate islands --sites traps.csv --data counts.csv --plot both.png
     """
+    given = dict(locals())
     from hptui.cli.delivery import Delivery
     from hptui.studies.correlate_request import Options, Request
     from hptui.writing.csv_rows import mixed_rows
@@ -153,15 +155,9 @@ def correlate(
             for name, given in (("cross", cross), ("sites", sites))
             if name in loaded.data_files and given is None
         ]
-    options = Options(
-        generations, window, species, estimator, df, resamples, resample,
-        site, x, y, time, value, latlon, decimal, sheet, sites_sheet, where, combine, missing,
-        absent, group_by, totals, min_overlap, transform, cross_value, cross_where, bearings, lag,
-    )  # fmt: skip
+    options = Options(**{each.name: given[each.name] for each in fields(Options)})
     request = Request(loaded, options, data, cross, sites)
-    if request.lacks_data():
-        name = next(iter(options.for_data()), "cross" if cross else "sites").replace("_", "-")
-        raise InputError(f"options for tables, such as --{name}, need --data FILE")
+    request.refuse_idle_table_options()
     if request.mixes_data_and_simulation():
         raise InputError(
             "give either a scenario to simulate or --data, not both, unless it is a network"

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hptui.errors import InputError, shorten
 from hptui.machine import cores
 from hptui.models.geography import places_of
 from hptui.reading.frames import columns_table
@@ -36,10 +37,22 @@ def for_the_data(scenario: Scenario, settings: Settings) -> Settings:
 
 def _numbers(sites: Sites, data: FieldData) -> list[int]:
     """A name may have been matched loosely, and then its place tells the site."""
-    at = {tuple(place): number for number, place in enumerate(places_of(sites).tolist())}
-    named = map(sites.number_of, data.sites or ())
-    places = map(tuple, data.places.tolist())
-    return [at[place] if n is None else n for n, place in zip(named, places, strict=True)]
+    places = places_of(sites)
+    at = {tuple(place): number for number, place in enumerate(places.tolist())}
+    if not data.sites:
+        raise InputError(f"the data are a lattice's export, and {sites} is a network of sites")
+    numbers = []
+    for name, place in zip(data.sites, data.places.tolist(), strict=True):
+        number = sites.number_of(name)
+        number = at.get(tuple(place)) if number is None else number
+        if number is None or not np.allclose(places[number], place, rtol=1e-12):
+            written = name if number is None else sites.names[number]
+            raise InputError(
+                f"the data's site {shorten(written)}, at {place[0]:g}, {place[1]:g}, is not among "
+                f"those of {sites}; give the network that the data are from"
+            )
+        numbers.append(number)
+    return numbers
 
 
 def add_model(
@@ -48,7 +61,7 @@ def add_model(
     """The model's curve, with the data's transforms, estimator and smoothing."""
     data, sites = result.data, scenario.sites
     assert data is not None and sites is not None
-    chosen = chosen_species(settings.species, scenario.species)
+    numbers, chosen = _numbers(sites, data), chosen_species(settings.species, scenario.species)
     if CROSS not in result.curves:
         chosen = chosen[:1]
     elif len(chosen) == 1:
@@ -60,11 +73,11 @@ def add_model(
         result.warnings.append(f"The model has no curve: its run ended as {ending}.")
         return
     layers = frames[[scenario.species.index(name) for name in chosen], :, 0]
-    layers = layers[..., _numbers(sites, data)]
+    layers = layers[..., numbers]
     if any(np.ptp(layer, axis=0).max() <= 1e-9 * layer.max() for layer in layers):
         result.warnings.append("The model has no curve: its densities do not vary over time.")
         return
-    series = [FieldData(data.places, [], layer, data.latlon, flat=True) for layer in layers]
+    series = [replace(data, times=[], values=layer, flat=True) for layer in layers]
     alike = replace(settings, resamples=0, min_overlap=None)
     modelled = correlate_data(series[0], series[1] if len(series) > 1 else None, alike)
     [result.curves[MODEL]] = modelled.curves.values()

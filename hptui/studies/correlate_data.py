@@ -54,6 +54,7 @@ def _correlate(data: FieldData, other: FieldData | None, settings: Settings) -> 
         raise InputError(f"there are only {len(first)} times; give --min-overlap {len(first)}")
     complete = not any(np.isnan(z).any() for z in layers)
     if data.simulated and complete and (own := _of_export(data, other, settings)):
+        own.data = data
         return own
 
     estimator = settings.estimator or "pearson"
@@ -82,7 +83,7 @@ def _correlate(data: FieldData, other: FieldData | None, settings: Settings) -> 
         return directed
     pairs = site_pairs(data, second, estimator, settings.min_overlap, settings.pair_progress)
     result.add("values" if second is None else "cross", pairs, estimator, None, settings)
-    result.data = data
+    result.data = replace(data, simulated=False)
     return result
 
 

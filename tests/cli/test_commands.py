@@ -193,7 +193,7 @@ def test_resume_guards_its_files():
     Path("a.csv").write_text("edited\n" * 999)
     assert "has changed" in cli("resume c -n 40", status=2).stderr
     data = bytearray(Path("c").read_bytes())
-    data[len(data) // 2] ^= 1
+    data[data.index(b"generation")] ^= 1
     for damaged in (data, data[:200], b""):
         Path("c").write_bytes(damaged)
         assert "damaged" in cli("resume c -n 40", status=2).stderr

@@ -92,6 +92,42 @@ def test_an_export_starts_a_run_and_correlates_as_its_run_does(ponds):
     assert 50 < curve["distance"][-1] < 140  # kilometres
 
 
+def gap(text):
+    return max(abs(float(r["correlation"]) - float(r["model_correlation"])) for r in rows_of(text))
+
+
+@pytest.mark.parametrize(
+    ("export", "options"),
+    [
+        ("own.csv", ""),
+        ("own.npz", "--species cross"),
+        pytest.param("own.csv", "--transform log", marks=pytest.mark.slow),
+        pytest.param("own.npz", "--estimator pearson", marks=pytest.mark.slow),
+    ],
+)
+def test_a_model_lies_on_its_own_export(export, options):
+    model = "islands --sites ponds.csv -n 80"
+    cli(f"run {model} --fields {export} --fields-at 51:80")
+    command = f"correlate {model} --window 30 --data {export} --resamples 0 {options}"
+    assert gap(cli(command).stdout) < 1e-9
+    assert gap(cli(f"{command} --k 30").stdout) > 0.01
+
+
+@pytest.mark.parametrize(
+    ("exported", "cause"),
+    [
+        ("moran --size 5", "a lattice's export"),
+        ("river", "site 'r1', at"),
+        ("islands --sites moved.csv", "site 'Mill Pond', at"),
+    ],
+)
+def test_an_export_of_another_landscape_does_not_stand_beside_the_model(exported, cause):
+    write("moved.csv", "site,x,y", *(f'"{name}",{n},{n % 5}' for n, name in enumerate(NAMES)))
+    cli(f"run {exported} -n 30 --fields other.npz --fields-at 11:30")
+    command = "correlate islands --sites ponds.csv --data other.npz --resamples 0"
+    assert cause in cli(command, status=2).stderr
+
+
 def test_field_data_stand_beside_the_model_at_the_same_sites():
     scenario = hptui.scenario("islands", sites="ponds.csv", distance=3)
     series = hptui.run(scenario, 80, fields_at="51:80").host_fields[:, 0]
@@ -101,12 +137,6 @@ def test_field_data_stand_beside_the_model_at_the_same_sites():
     options = "--sites ponds.csv --data counts.csv -n 80 --window 30 --resamples 0 --transform log"
     done = cli(f"correlate islands --distance 3 {options} --out both.csv --plot both.png")
     assert "same 19 of its 24 sites" in done.stderr
-
-    def gap(text):
-        return max(
-            abs(float(r["correlation"]) - float(r["model_correlation"])) for r in rows_of(text)
-        )
-
     assert gap(Path("both.csv").read_text()) < 1e-9
     assert gap(cli(f"correlate islands --distance 30 {options}").stdout) > 0.1
     assert cli("correlate both.csv.toml").stdout == Path("both.csv").read_text()
@@ -138,7 +168,7 @@ def test_large_tables_are_packed_and_read_back():
     "command",
     [
         "equilibria {} --plot p.png",
-        "stability {} --vary r=2,3 --vary mu-host=0.5,1 --plot p.png",
+        "stability {} --vary r=2,3 --vary distance=5,20 --plot p.png",
         "bifurcation {} --vary r=2:3:0.5 --plot p.png",
         "bifurcation {} --vary k=1,2 --plot p.png",
         "threshold {} --packs 2 --patches 2 -n 600 --search bisect --plot p.png",

@@ -125,8 +125,8 @@ def test_arrays_warn_too():
 @pytest.mark.parametrize(
     ("export", "stored", "cause"),
     [
-        ("f.npz", "latlon = true", "--latlon has no effect on an .npz"),
-        ("f.csv", 'species = "parasitoids"\nvalue = "hosts"', "--value names the column"),
+        ("f.npz", "latlon = true", "latlon=True has no effect on an .npz"),
+        ("f.csv", 'species = "parasitoids"\nvalue = "hosts"', "`value` names the column"),
     ],
 )
 def test_settings_for_exports_warn_with_the_cause(export, stored, cause):

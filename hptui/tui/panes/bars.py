@@ -54,9 +54,9 @@ class StatusLine(Pane):
             line += [Segment(f" {words}", self.ink("alert" if error else "plain", bold=True))]
         room = self.content_size.width - Segment.get_line_length(line)
         link = self.view.link
-        choices = [f"{link} · {facts}(steps per frame) ", f"{link} · {facts}", f"{link} "]
-        choices = choices if link else [f"{facts}(steps per frame) "]
-        facts = next((each for each in [*choices, facts] if cell_len(each) <= room), "")
+        plain = [f"{facts}(steps per frame) ", facts]
+        linked = [*(f"{link} · {each}" for each in plain), f"{link} "] if link else []
+        facts = next((each for each in linked + plain if cell_len(each) <= room), "")
         padding = self.words(" " * (room - cell_len(facts)))
         self._used = self.content_size.width - room
         self.set_lines([line + padding + self.words(facts)])

@@ -157,9 +157,13 @@ def test_stopping_early_changes_no_verdict(settings):
 
 
 @pytest.mark.slow
-def test_memory_does_not_grow_with_finished_runs():
+def test_memory_does_not_grow_with_finished_runs(monkeypatch):
+    # Small enough for both sweeps to fill them.
+    monkeypatch.setattr("hptui.studies.engine._LARGEST_BATCH", 16)
+    monkeypatch.setattr("hptui.studies.carrying_out._ROWS_AT_ONCE", 16)
+
     def progress(done, total):
-        if done % 100 == 0:
+        if done % 100 < 16:
             gc.collect()  # Python keeps up to 2,000 spare tuples of each length
 
     def peak(replicates):

@@ -65,6 +65,8 @@ def read_npz(path: Path, species: Sequence[str]) -> tuple[Floats, list[Floats]]:
                 raise ValueError(f"it holds {', '.join(arrays)}, but no {name}")
         layers = [arrays[name].astype(float) for name in species]
         shape = layers[0].shape if layers else ()
+        if shape[:1] == (0,):
+            raise ValueError("it holds no frames; its run may have ended before the first")
         if len(shape) != 3 or 0 in shape or any(layer.shape != shape for layer in layers):
             raise ValueError("each species must be shaped (generation, row, column), all alike")
         if times.shape != shape[:1] or not all(np.isfinite(layer).all() for layer in layers):

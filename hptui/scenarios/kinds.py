@@ -82,7 +82,8 @@ class Kind:
             names = ", ".join((*self.own.species, *self.own.constants))
             raise InputError(f"this scenario has its own equations, with {names} but no {name}")
         if owners := [other.name for other in kinds().values() if name in other.by_name]:
-            models = f"{' and '.join(owners)} model{'s' * (len(owners) > 1)}"
+            *some, last = owners
+            models = f"{', '.join(some)} and {last} models" if some else f"{last} model"
             hint = "; start from the preset islands" * (owners == ["network"])
             raise InputError(f"{name} belongs to the {models}, not the {self.name}{hint}")
         raise unknown("parameter", raw_name, (p.name for p in self.parameters))

@@ -139,3 +139,8 @@ def test_the_command_warns_and_goes_on():
     done = cli("correlate moran-sccf.csv.toml --window 99 --cross traps.csv --resamples 0")
     assert "Warning: --window 99" in done.stderr and "Warning: --cross has no" in done.stderr
     assert len(rows_of(done.stdout)) == 300
+
+
+def test_an_export_of_a_run_that_ended_too_soon_says_so():
+    cli("run moran --size 4 --extinction 1e9 -n 20 --fields none.npz --fields-at 10:20")
+    assert "holds no frames" in cli("correlate --data none.npz", status=2).stderr

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from textual.widgets import OptionList
 
 import hptui
 from hptui.scenarios.catalogue import presets
@@ -229,3 +230,15 @@ async def test_the_meter_shows_what_is_judged():
         await edit(pilot, "threshold", "2")
         await press(pilot, ".")
         await shows(app, "V 1.")
+
+
+@pytest.mark.parametrize(("key", "screens"), [("p", 1), ("S", 2)])
+async def test_a_choice_made_twice_in_haste_counts_once(key, screens):
+    async with opened(size=(80, 24)) as (app, pilot):
+        await pilot.press(key)
+        picker = app.screen
+        for _ in range(2):
+            picker.query_one(OptionList).action_select()
+        await until(lambda: app.screen is not picker and len(app.screen_stack) == screens)
+        await pilot.pause()
+        assert len(app.screen_stack) == screens

@@ -6,6 +6,7 @@ from typing import ClassVar, TypeVar
 from rich.table import Table
 from rich.text import Text
 from textual.app import ComposeResult
+from textual.await_complete import AwaitComplete
 from textual.binding import Binding, BindingType
 from textual.containers import Vertical, VerticalScroll
 from textual.screen import ModalScreen
@@ -30,6 +31,10 @@ class Dialog(ModalScreen[Answer | None]):
         Binding("escape,q", "dismiss", show=False),
         Binding("i", "app.explain_words", show=False),
     ]
+
+    def dismiss(self, result: Answer | None = None) -> AwaitComplete:
+        # A second enter or click may be queued behind the first, and would close another screen.
+        return super().dismiss(result) if self.is_active else AwaitComplete.nothing()
 
     @staticmethod
     def frame(box: Vertical | VerticalScroll, title: str, keys: str) -> Vertical | VerticalScroll:

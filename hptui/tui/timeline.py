@@ -25,7 +25,8 @@ Crop = tuple[int, int]  # the top left patch of the taped area
 Moment = tuple[Saved, History]
 
 
-@dataclass(frozen=True)
+# Textual takes the repr of whatever a worker is given, and that of these arrays would take seconds.
+@dataclass(frozen=True, repr=False)
 class Snapshot:
     """One moment, for drawing. Nothing in it changes afterwards."""
 

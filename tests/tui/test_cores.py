@@ -64,3 +64,13 @@ def test_a_trail_goes_only_to_a_near_core_of_the_same_hand():
 
 def test_the_marks_have_plain_stand_ins():
     assert "↻↺•".translate(StandIns("ascii")) == "RL."
+
+
+async def test_background_work_prints_no_arrays():
+    printed = []
+    async with opened() as (app, _):
+        with np.printoptions(formatter={"all": lambda number: printed.append(number) or ""}):
+            app.picture.view.cores = True
+            app.picture.show(app.snapshot)
+        await until(lambda: marks(app))
+    assert not printed

@@ -153,6 +153,7 @@ class Form(Vertical):
         self._ahead: dict[str, Any] = {}  # nudged values that the run has yet to show
         self._nudged_at = 0.0
         self._fold = Fold(markup=False)
+        self._fold.display = False  # until there are rows; the first compile comes before them
         self._hint = Static(_IDLE_HINT, id="hint", markup=False)
         self._list = Rows(self._fold)
 

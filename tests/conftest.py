@@ -1,5 +1,6 @@
 import csv
 import io
+import signal
 import subprocess
 import sys
 import time
@@ -45,10 +46,15 @@ def cli(command, status=0, **options):
     return done
 
 
-def launch(command):
-    return subprocess.Popen(
-        [*HPTUI, *words(command)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    )
+def launch(command, on_hangup=signal.SIG_DFL):
+    """A child inherits an ignored SIGHUP, and pytest may itself run under nohup."""
+    ours = signal.signal(signal.SIGHUP, on_hangup)
+    try:
+        return subprocess.Popen(
+            [*HPTUI, *words(command)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        )
+    finally:
+        signal.signal(signal.SIGHUP, ours)
 
 
 def wait_until(condition, timeout=120):

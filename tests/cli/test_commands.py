@@ -180,6 +180,20 @@ def test_a_resumed_run_gives_the_files_of_an_unbroken_one(stop, fields):
 
 
 @pytest.mark.slow
+def test_a_run_under_nohup_outlives_its_login():
+    process = launch(f"run {SMALL} -n 100000000 --out a.csv", on_hangup=signal.SIG_IGN)
+    try:
+        wait_until(grown("a.csv", 400_000))
+        process.send_signal(signal.SIGHUP)
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(2)
+    finally:
+        process.terminate()
+        process.communicate()
+    assert process.returncode == 130
+
+
+@pytest.mark.slow
 def test_resume_guards_its_files():
     cli("run chain -n 10 --checkpoint c --out a.csv")
     shutil.copy("c", "early")

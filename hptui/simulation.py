@@ -22,7 +22,7 @@ from hptui.models.geography import distances_from
 from hptui.models.protocol import Floats, Model, State, Totals, implementation
 from hptui.models.records import layout_of
 from hptui.scenarios.events import Edit, Event, Stroke
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.scenario import Scenario, phases
 from hptui.scenarios.values import AUTO
 
 CORRELATION_WINDOW, _CORRELATED_PATCHES = 1000, 400
@@ -92,10 +92,9 @@ class Simulation:
         self.versions = saved.versions if saved else ()
         self.lows = dict(saved.lows) if saved else {}
         self._events_done = saved.events_done if saved else 0
-        self.current = Scenario(self.scenario.model, self.scenario.values)  # those in force now
-        for event in self.scenario.events[: self._events_done]:
-            if isinstance(event, Edit):
-                self.current = self.current.with_values(event.settings)
+        past = self.scenario.events[: self._events_done]
+        # The values in force now.
+        *_, self.current = phases(Scenario(self.scenario.model, self.scenario.values, past))
         self.model = model or implementation(self.current)(
             self.current, saved.state if saved else None, threads
         )

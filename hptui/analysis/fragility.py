@@ -2,7 +2,7 @@
 
 from hptui.analysis.synchrony import Lows
 from hptui.models.units import natural_units, reference
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.scenario import Scenario, moment
 
 VANISHING = 1e-3
 
@@ -19,7 +19,7 @@ def vanishing(scenario: Scenario, lows: Lows) -> dict[str, tuple[float, int]]:
 
 def fragility_notes(scenario: Scenario, lows: Lows) -> list[str]:
     return [
-        f"At {scenario.kind.clock} {scenario.time_of(step)} all {name} together were down to "
+        f"At {moment(scenario, step)} all {name} together were down to "
         f"{share:.0e} of what one patch usually holds. Unless that is {1 / share:.0e} animals or "
         "more, their persistence rests on a fraction of one animal; test it by setting extinction, "
         "or animals to whole."

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from hptui.analysis.pairs import Correlator, Indices, Pairs, too_few_shared
-from hptui.models.geography import EARTH_RADIUS_KM
+from hptui.models.geography import EARTH_RADIUS_KM, on_unit_sphere
 from hptui.models.protocol import Floats
 
 MOST_SITES = 100_000
@@ -55,12 +55,7 @@ class ManyPairs:
         self.sites, self._cross = len(places), len(series) > 1
         self._estimator, self._latlon, self._overlap = estimator, latlon, overlap
         self._has = [np.isfinite(z).astype(np.float32) for z in series] if overlap else []
-        self._points = places
-        if latlon:  # on the unit sphere, where a chord gives the great circle
-            lon, lat = np.radians(places).T
-            self._points = np.column_stack(
-                [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-            )
+        self._points = on_unit_sphere(places) if latlon else places  # a chord gives the arc
         corners = self._points.min(axis=0)[None], self._points.max(axis=0)[None]
         self._width = float(self._between(*corners)[0, 0] or 1.0) / (_BINS - 1)
         self._correlate(series)

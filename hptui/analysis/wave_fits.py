@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hptui.analysis.cycles import Amplitudes
+from hptui.models.geography import usual_spacing
 from hptui.models.protocol import Floats
 
 NEIGHBOURS = 8
@@ -32,9 +33,8 @@ class Plane:
         along = centred @ self._axes.T
         sides = np.ptp(along, axis=0)
         # On a transect there is one axis. Waves under two spacings long could be aliases.
-        spacing = max(np.sqrt(sides.prod() / len(places)), sides[0] / len(places))
-        distinct = np.unique(places, axis=0)
-        spacing = max(spacing, np.median(KDTree(distinct).query(distinct, 2)[0][:, 1]))
+        sites = len(places)
+        spacing = max(np.sqrt(sides.prod() / sites), sides[0] / sites, usual_spacing(places))
         self._trials = []
         for side in sides:
             count = int(min(_OVERSAMPLING * side / spacing / 2, _MOST_TRIALS))

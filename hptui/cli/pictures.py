@@ -8,6 +8,7 @@ from hptui.analysis.history import History
 from hptui.cli.console import progress_bar, say
 from hptui.errors import DensityError, InputError
 from hptui.models.protocol import Floats
+from hptui.scenarios.scenario import moment
 from hptui.simulation import Simulation
 
 
@@ -76,7 +77,6 @@ def from_step(
     try:
         return _replayed(finished, first, pictures.animation is not None, threads, stopped)
     except (_Unusable, DensityError, InputError) as error:
-        scenario = finished.scenario
-        moment = f"{scenario.kind.clock} {scenario.time_of(pictures.history.first)}"
-        say(f"The pictures begin at {moment}, without the replay: {error}.")
+        begin = moment(finished.scenario, pictures.history.first)
+        say(f"The pictures begin at {begin}, without the replay: {error}.")
         return pictures

@@ -11,6 +11,7 @@ from hptui.cli.pictures import Pictures, from_step
 from hptui.cli.signals import deferred_stop
 from hptui.errors import DensityError
 from hptui.models.protocol import Floats
+from hptui.scenarios.scenario import moment
 from hptui.scenarios.values import show
 from hptui.simulation import Simulation
 from hptui.writing.output import STANDARD_OUTPUT, partial_of
@@ -21,8 +22,7 @@ from hptui.writing.sidecars import continuation
 
 def _verdict(simulation: Simulation) -> str:
     scenario, at = simulation.scenario, simulation.synchronised_at
-    clock = scenario.kind.clock
-    since = "" if at is None else f" since {clock} {scenario.time_of(at)}"
+    since = "" if at is None else f" since {moment(scenario, at)}"
     correlation = simulation.pairwise_correlation()
     extras = []
     if simulation.by_correlation and correlation is None and not simulation.ended:
@@ -34,11 +34,9 @@ def _verdict(simulation: Simulation) -> str:
             since = since and f"{since} or earlier"
             extras[-1] += f" (synchrony needs {show(simulation.current['min-correlation'])})"
     if len(scenario.species) > 2:
-        extras += [f"{name} lost at {clock} {step}" for name, step in simulation.lost.items()]
-    return (
-        f"At {clock} {scenario.time_of(simulation.generation)}: "
-        f"{'; '.join([simulation.outcome + since, *extras])}."
-    )
+        extras += [f"{name} lost at {moment(scenario, n)}" for name, n in simulation.lost.items()]
+    facts = "; ".join([simulation.outcome + since, *extras])
+    return f"At {moment(scenario, simulation.generation)}: {facts}."
 
 
 def _say_where_rows_are(outputs: Outputs) -> None:

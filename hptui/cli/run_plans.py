@@ -11,7 +11,7 @@ from hptui.cli.recorded_run import carry_on
 from hptui.errors import InputError
 from hptui.machine import cores
 from hptui.reading.scenario_files import Loaded
-from hptui.scenarios.scenario import Scenario, automatic
+from hptui.scenarios.scenario import Scenario, automatic, moment
 from hptui.simulation import Saved, Simulation
 from hptui.studies.design import expand
 from hptui.studies.earlier import scenario_differences
@@ -136,7 +136,7 @@ def start(
     checkpoint_seconds: float,
 ) -> None:
     scenario = loaded.scenario
-    frames = sorted({scenario.step_at(moment) for moment in expand(fields_at)}) if fields_at else []
+    frames = sorted({scenario.step_at(each) for each in expand(fields_at)}) if fields_at else []
     skipped = None if after is None else scenario.step_at(after)
     for option, step in (("fields-at", max(frames, default=0)), ("after", skipped or 0)):
         if step > until:
@@ -159,12 +159,12 @@ def start(
     threads, first = jobs or cores(), skipped or 0
     if again := _submitted_again(scenario, outputs, until, force):
         saved, outputs = again
-        moment = f"{scenario.kind.clock} {scenario.time_of(saved.state.generation)}"
+        now = moment(scenario, saved.state.generation)
         if saved.ended or saved.state.generation == until:
-            say(f"{checkpoint} is already at {moment}; add --force to run it again.")
+            say(f"{checkpoint} is already at {now}; add --force to run it again.")
             delivery.plot, gif = (None if p and p.exists() else p for p in (delivery.plot, gif))
         else:
-            say(f"Carrying on from {checkpoint}, at {moment}.")
+            say(f"Carrying on from {checkpoint}, at {now}.")
         if automatic(saved.scenario) != automatic(scenario):
             say("It was begun with numbers for its limits, not auto, and keeps them.")
         _require_new(delivery, outputs, gif)
@@ -220,8 +220,8 @@ def resume(
     scenario, generation = saved.scenario, saved.state.generation
     until = scenario.steps(generations, time)
     if until < generation:
-        moment = f"{scenario.kind.clock} {scenario.time_of(generation)}"
-        raise InputError(f"{checkpoint} is already at {moment}; name a later one to reach")
+        now = moment(scenario, generation)
+        raise InputError(f"{checkpoint} is already at {now}; name a later one to reach")
 
     delivery = Delivery(Loaded(scenario), out or outputs.out, plot, force, claim)
     claim.protect(checkpoint.parent / str(name) for name in outputs.inputs)

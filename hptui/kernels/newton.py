@@ -11,8 +11,8 @@ from hptui.kernels.aggregated import Classes
 from hptui.kernels.bundles import Bundle
 from hptui.kernels.compiling import helper, inline, kernel
 from hptui.kernels.equilibria import Slopes, jacobian
-from hptui.kernels.lanes import WIDTH, Floats, Integers, splat, where_greater
-from hptui.kernels.packs import Packs, differentiate, get, magnitude, put, step
+from hptui.kernels.lanes import WIDTH, Floats, Integers, magnitude, splat, where_greater
+from hptui.kernels.packs import Packs, differentiate, get, put, step
 
 _MOST_STEPS, _MOST_RETREATS = 50, 8
 _LONGEST_STEP = 4.0  # in the logarithm of a total

@@ -22,6 +22,7 @@ from hptui.kernels.lanes import (
     fma,
     lane_sum,
     load,
+    magnitude,
     power,
     splat,
     store,
@@ -58,11 +59,6 @@ def get(vectors: Floats, index: int) -> Lanes:
 @inline
 def put(vectors: Floats, index: int, value: Lanes) -> None:
     store(address_of(vectors) + index * BYTES, value)
-
-
-@inline
-def magnitude(value: Lanes) -> Lanes:
-    return where_greater(0.0, value, 0.0 - value, value)
 
 
 @inline

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from hptui import api
+from hptui.analysis.equilibria import FATES
 from hptui.api import Table
 from hptui.drawing.panels import Heatmap, Panel
 from hptui.reproduce.experiment import Bench, Findings, stack, where
-
-_FATES = ("stable", "persistent", "extinct")
 
 
 def _maps(bench: Bench, cases: list[dict[str, Any]]) -> tuple[list[Table], Table, str]:
@@ -24,11 +23,11 @@ def _maps(bench: Bench, cases: list[dict[str, Any]]) -> tuple[list[Table], Table
 
 
 def _heatmap(
-    title: str, table: Table, codes: Any = None, names: tuple[str, ...] = _FATES
+    title: str, table: Table, codes: Any = None, names: tuple[str, ...] = FATES
 ) -> Heatmap:
     beta, alpha = np.unique(table["beta"]), np.unique(table["alpha"])
     codes = (
-        [_FATES.index(state) if state in _FATES else np.nan for state in table["state"]]
+        [FATES.index(state) if state in FATES else np.nan for state in table["state"]]
         if codes is None
         else codes
     )
@@ -63,7 +62,7 @@ def figure_8(bench: Bench) -> Findings:
     products = (0.05, 0.5, 1.0)
     maps, table, scaled = _maps(bench, [{"a": a} for a in products])
     stable, lasting = (
-        [np.isin(each["state"], _FATES[:count]).mean() for each in maps] for count in (1, 2)
+        [np.isin(each["state"], FATES[:count]).mean() for each in maps] for count in (1, 2)
     )
     values = {
         "shrinks": bool(stable[0] > stable[1] > stable[2]),

@@ -248,6 +248,11 @@ def blank(model: str) -> Scenario:
     return Scenario(model, {**kind_of(model).defaults, EQUATIONS: None})
 
 
+def moment(scenario: Scenario, step: int) -> str:
+    """Such as `generation 500`, or `time 2.5`."""
+    return f"{scenario.kind.clock} {scenario.time_of(step)}"
+
+
 def automatic(scenario: Scenario) -> list[str]:
     """The limits that are left at auto."""
     limits = (p.name for p in scenario.kind.parameters if p.nominal is not None)

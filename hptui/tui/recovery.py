@@ -18,6 +18,7 @@ import platformdirs
 import psutil
 
 from hptui.errors import InputError
+from hptui.scenarios.scenario import moment
 from hptui.simulation import Saved
 from hptui.writing.checkpoints import read_checkpoint
 
@@ -166,7 +167,7 @@ def offer(listed: list[Entry]) -> tuple[Entry, str] | None:
             with contextlib.suppress(InputError):
                 saved = entry.read()
                 scenario = saved.scenario
-                moment = f"{scenario.kind.clock} {scenario.time_of(saved.state.generation)}"
-                where = f"with the {scenario.model} model at {moment}"
+                when = moment(scenario, saved.state.generation)
+                where = f"with the {scenario.model} model at {when}"
                 return entry, f"The app was cut off on {entry.when}, {where}."
     return None

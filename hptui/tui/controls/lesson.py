@@ -79,7 +79,7 @@ class LessonPlayer(Part):
     def _start(self, lesson: Lesson) -> None:
         self.lesson, view = lesson, self._app.view
         view.species, view.maximised = (0,), None
-        self._app.runs.open_scenario(lesson.loaded)
+        self._app.runs.open(lesson.loaded)
         self._settle()
         self._go_to(0)
 

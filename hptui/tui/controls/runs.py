@@ -16,7 +16,7 @@ from hptui.simulation import Saved
 from hptui.studies.idle import idle_notes
 from hptui.tui import recovery
 from hptui.tui.controls.part import Part
-from hptui.tui.dialogs.basic import Help, PresetPicker, RecoveryOffer
+from hptui.tui.dialogs.basic import Help, Picker, RecoveryOffer
 from hptui.tui.recovery import Entry
 from hptui.tui.shelf import Label, Run
 from hptui.tui.timeline import Timeline
@@ -111,7 +111,7 @@ class Runs(Part):
             entry, words = offer
             words += " The key o lists other saved runs." * (len(listed) > 1)
             self._app.open_dialog(
-                RecoveryOffer(words), lambda yes: self._open(entry) if yes else entry.discard()
+                RecoveryOffer(words), lambda yes: self.open(entry) if yes else entry.discard()
             )
 
     def _on_switch(self, keep_view: bool = False) -> Callable[[Label], None]:
@@ -124,7 +124,7 @@ class Runs(Part):
 
         return lambda label: self._app.soon(lambda: switched(label))
 
-    def _open(self, source: Loaded | Entry) -> None:
+    def open(self, source: Loaded | Entry) -> None:
         def prepare(present: Run | None) -> Opening:
             if isinstance(source, Entry):
                 return _recovering(source)
@@ -148,19 +148,17 @@ class Runs(Part):
     def pin(self) -> None:
         self._app.worker.toggle_pin()
 
-    def open_scenario(self, loaded: Loaded) -> None:
-        self._open(loaded)
-
     def open_preset(self, name: str) -> None:
-        self._open(Loaded(presets()[name].scenario(), preset=name))
+        self.open(Loaded(presets()[name].scenario(), preset=name))
 
     def pick_file(self) -> None:
         from hptui.tui.dialogs.opening import OpenDialog
 
-        self._app.open_dialog(OpenDialog(), self._open)
+        self._app.open_dialog(OpenDialog(), self.open)
 
     def pick_preset(self) -> None:
-        self._app.open_dialog(PresetPicker(), self.open_preset)
+        described = {name: each.watch_for for name, each in presets().items()}
+        self._app.open_dialog(Picker("Presets", described), self.open_preset)
 
     def explain(self) -> None:
         self._app.open_dialog(Help(self._app.current.kind, self._app.words.on_screen()))

@@ -13,7 +13,6 @@ from textual.screen import ModalScreen
 from textual.widgets import OptionList, Static
 from textual.widgets.option_list import Option
 
-from hptui.scenarios.catalogue import presets
 from hptui.scenarios.kinds import Kind
 from hptui.tui.keys import KEYS, SECTIONS
 
@@ -126,11 +125,6 @@ class Picker(Dialog[str]):
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
         self.dismiss(event.option.id)
-
-
-class PresetPicker(Picker):
-    def __init__(self) -> None:
-        super().__init__("Presets", {name: each.watch_for for name, each in presets().items()})
 
 
 class RecoveryOffer(Dialog[bool]):

@@ -19,7 +19,6 @@ from hptui.tui.panes.pane import Pane
 from hptui.tui.studying.findings import Findings, Position
 from hptui.tui.view import View
 
-_CURSOR = Style(color="#ffffff", bgcolor="#d55e00", bold=True)
 _MOVES = {"left": (-1, 0), "right": (1, 0), "down": (0, -1), "up": (0, 1)}
 _LEAP = 10
 _ROOM_FOR_ONE, _ROOM_FOR_TWO = 8, 15  # lines, for charts
@@ -109,10 +108,9 @@ class FindingsPane(Pane, can_focus=True):
         ]
         column = plot.left + int(plot.x.parts(places[0])[0])
         bottom = plot.top + plot.y.cells
-        style = _CURSOR if self.view.look.depth != "none" else Style(reverse=True)
         if isinstance(panel, Heatmap):
             row = bottom - 1 - int(plot.y.parts(places[1])[0])
-            lines[row] = cells.overlay(lines[row], column, "+", style)
+            lines[row] = cells.overlay(lines[row], column, "+", self.cursor_style)
             return
         for row in range(plot.top, bottom):
             if "".join(segment.text for segment in lines[row])[column : column + 1] == " ":

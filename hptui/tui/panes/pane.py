@@ -23,6 +23,7 @@ from hptui.tui.timeline import Snapshot
 from hptui.tui.view import View
 
 _BOLD = Style(bold=True)
+_CURSOR = Style(color="#ffffff", bgcolor="#d55e00", bold=True)
 
 
 def _value_in(axis: Axis, cell: int) -> float:
@@ -130,6 +131,10 @@ class Pane(Widget):
     def ink(self, name: str, bold: bool = False) -> Style:
         style = self.base + palette.ink(name, self.view.look)
         return style + _BOLD if bold else style
+
+    @property
+    def cursor_style(self) -> Style:
+        return Style(reverse=True) if self.view.look.depth == "none" else _CURSOR
 
     def words(self, message: str, name: str = "faint") -> Line:
         return [Segment(message, self.ink(name))]

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 from rich.segment import Segment
-from rich.style import Style
 from textual import events
 from textual.geometry import Region
 from textual.message import Message
@@ -24,8 +23,6 @@ from hptui.tui.panes.pane import Pane
 from hptui.tui.panes.refuge import RefugeBars
 from hptui.tui.timeline import Snapshot
 from hptui.tui.view import View, canvas_of
-
-_CURSOR = Style(color="#ffffff", bgcolor="#d55e00", bold=True)
 
 
 def _measured_profile(snapshot: Snapshot) -> Floats:
@@ -87,8 +84,7 @@ class Picture(Pane):
                 return
             place.append(int((at - span.start) * size / (span.stop - span.start)))
         y, x = area.y + place[0], area.x + place[1]
-        style = _CURSOR if self.view.look.depth != "none" else Style(reverse=True)
-        lines[y] = cells.overlay(lines[y], x, "+", style)
+        lines[y] = cells.overlay(lines[y], x, "+", self.cursor_style)
 
     def _tiled(
         self, snapshot: Snapshot, layers: list[Floats], width: int, height: int

@@ -5,17 +5,12 @@ import time
 from collections.abc import Callable
 from typing import Self
 
+from hptui.countdown import Countdown, duration
 from hptui.errors import InputError, shorten
 
 Shown = bool | Callable[[int, int], object] | None
 _PATIENCE, _PAUSE = 2.0, 0.25  # seconds before the first line, and between lines
 _BAR = 20
-
-
-def duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
 
 
 class Meter:
@@ -29,29 +24,29 @@ class Meter:
         watched = notebook or bool(self._stream and self._stream.isatty())
         self._shown = watched if shown is None else shown
         self._due = time.monotonic() + _PATIENCE * (shown is None)
-        self._firsts: dict[str, tuple[float, int]] = {}
         self._width = 0
 
     def of(self, what: str) -> Callable[[int, int], None]:
         """What a stage calls with the count that is done, and the total."""
+        countdown = Countdown()
 
         def update(done: int, total: int) -> None:
             if callable(self._shown):
                 self._shown(done, total)
             elif self._shown:
-                self._show(what, done, total)
+                self._show(what, done, total, countdown)
 
         return update
 
-    def _show(self, what: str, done: int, total: int) -> None:
+    def _show(self, what: str, done: int, total: int, countdown: Countdown) -> None:
         now = time.monotonic()
-        began, first = self._firsts.setdefault(what, (now, done))
+        countdown.note(now, done)
         if now < self._due:
             return
         self._due, filled = now + _PAUSE, _BAR * done // max(total, 1)
         line = f"[{'#' * filled:.<{_BAR}}] {done:,} of {total:,} {what}"
-        if first < done < total:
-            line += f", about {duration((now - began) * (total - done) / (done - first))} left"
+        if done < total and (left := countdown.left(now, total)) is not None:
+            line += f", about {duration(left)} left"
         print(f"\r{line:{self._width}}", end="", file=self._stream, flush=True)
         self._width = max(self._width, len(line))
 

@@ -30,7 +30,6 @@ from hptui.studies.sweep import Sweep
 from hptui.studies.threshold import EVIDENCE, Protocol, Threshold
 from hptui.writing.claims import Claim
 
-_COUNTED = {"stability": "cells", "bifurcation": "values"}
 _TEXT_COLUMNS = ("outcome", "pattern", "remark", "error")
 
 
@@ -77,7 +76,7 @@ def _finished(
         engine = Engine(jobs, client, said.append)
         with contextlib.ExitStack() as stack:
             with Meter(progress) as meter:
-                report = meter.of(_COUNTED.get(study.command, "runs"))
+                report = meter.of(study.unit)
                 finished = stack.enter_context(carried_out(study, path, claim, engine, report))
             if finished.failed:
                 said.append(f"{finished.failed:,} of the runs failed: {finished.first_failure}")

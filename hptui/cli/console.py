@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, TYPE_CHECKING, Any, cast
 
+from hptui.countdown import Countdown, duration
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -122,16 +124,14 @@ def show_panels(panels: Sequence["Panel"]) -> None:
 def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
     """A bar with the time left on a terminal; elsewhere a line now and then, for the log."""
     if not sys.stderr.isatty():
-        began = last = time.monotonic()
-        first: int | None = None
+        countdown, due = Countdown(), time.monotonic() + _LOG_SECONDS
 
         def log(done: int, total: int) -> None:
-            nonlocal last, first
-            first = done if first is None else first
-            if time.monotonic() > last + _LOG_SECONDS and done > first:
-                last = time.monotonic()
-                left = (last - began) * (total - done) / (done - first)
-                say(f"{done:,} of {total:,} {what}, about {left:,.0f} s left")
+            nonlocal due
+            countdown.note(now := time.monotonic(), done)
+            if now > due and (left := countdown.left(now, total)) is not None:
+                due = now + _LOG_SECONDS
+                say(f"{done:,} of {total:,} {what}, about {duration(left)} left")
 
         yield log
         return

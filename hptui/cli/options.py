@@ -21,7 +21,7 @@ from hptui.errors import InputError, shorten, unknown
 from hptui.scenarios.catalogue import presets
 from hptui.scenarios.kinds import kinds
 from hptui.scenarios.parameters import READING, WAKING
-from hptui.scenarios.values import Filed, canonical, integer, is_whole
+from hptui.scenarios.values import Filed, canonical, integer, stored_option
 
 if TYPE_CHECKING:
     from hptui.reading.scenario_files import Loaded
@@ -64,7 +64,6 @@ EarlyStop = Annotated[bool, typer.Option(help="Stop a run once synchrony cannot 
 
 # A scenario file says what to compute. It never says where to write or what to connect to.
 _NEVER_STORED = {"force", "scheduler", "jobs"}
-_PLAIN = (str, int, float)
 
 
 def _completer(choices: tuple[str, ...]) -> Callable[[str], list[str]]:
@@ -145,20 +144,6 @@ def _signed(command: Any, parameters: list[inspect.Parameter]) -> Callable[..., 
     command.__signature__ = inspect.Signature(parameters)
     command.__annotations__ = {p.name: p.annotation for p in parameters}
     return typing.cast(Callable[..., None], command)
-
-
-def _stored_value(name: str, value: Any, annotation: Any) -> Any:
-    declared = typing.get_args(annotation)[0]
-    allowed = typing.get_args(declared) or (declared,)
-    if str in allowed and not isinstance(value, list | dict):
-        return str(value)
-    if list[str] in allowed and isinstance(value, list) and all(type(v) in _PLAIN for v in value):
-        return list(map(str, value))
-    if type(value) in allowed or (type(value) is int and float in allowed):
-        return value
-    if int in allowed and is_whole(value):
-        return int(value)
-    raise InputError(f"option {name} cannot be {shorten(value)}")
 
 
 def _checkpoint(source: str | None, given: dict[str, Any]) -> "Loaded | None":
@@ -285,7 +270,8 @@ def with_scenario(
                 if name not in storable:
                     raise InputError(f"{source}: {unknown('option', stored_name, storable)}")
                 if getattr(context.get_parameter_source(name), "name", "") == "DEFAULT":
-                    options[name] = _stored_value(stored_name, value, own[name].annotation)
+                    declared = typing.get_args(own[name].annotation)[0]
+                    options[name] = stored_option(stored_name, value, declared)
             for name in own.keys() & loaded.scenario.kind.by_name.keys():
                 if options[name] is not None:  # the parameter wins, in a space that has it
                     given[name], options[name] = str(options[name]), None

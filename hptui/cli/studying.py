@@ -35,17 +35,17 @@ def _copy_out(table: Path, delivery: Delivery) -> None:
 
 @contextlib.contextmanager
 def finishing(
-    study: Study, delivery: Delivery, jobs: int | None, scheduler: str | None, plan: str
+    study: Study, delivery: Delivery, jobs: int | None, scheduler: str | None, plan: str = ""
 ) -> Iterator[Finished]:
     out, plot = delivery.file, delivery.plot
     claim_tables(study, out, delivery.claim)
     delivery.claim.take(plot)
     if not (out and plot and is_own_figure(out, plot)):
         delivery.claim.require_new(plot)
-    announced = False
+    announced, plan = False, plan or f"{study.capacity:,} {study.unit}"
     with contextlib.ExitStack() as stack:
         engine = stack.enter_context(engine_for(jobs, scheduler))
-        with progress_bar("runs") as bar:
+        with progress_bar(study.unit) as bar:
 
             def progress(done: int, total: int) -> None:
                 nonlocal announced
@@ -106,7 +106,7 @@ def show_status(path: Path) -> None:
         command = ["hptui", study.command, str(journal_path), "--out", str(out)]
         say(f"Go on with: {shlex.join(command + ['--force'] * forced)}")
         so_far = " so far" * (study.command == "threshold")
-        say(f"{len(journal):,} runs are done, and {count:,} are missing{so_far}:")
+        say(f"{len(journal):,} {study.unit} are done, and {count:,} are missing{so_far}:")
         say(*(f"  {_name_of(study, number)}" for number in listed))
         say(*[f"  and {count - len(listed):,} more"] * (count > len(listed)))
         columns, *rows = study.table(EVIDENCE if EVIDENCE in study.table_names else MAIN, journal)

@@ -69,8 +69,7 @@ def _value_columns(header: Header, taken: list[int], species: Sequence[str]) -> 
     if len(left) == 1:
         return left
     if species and None in named and left:
-        missing = species[named.index(None)]
-        header.find(missing, [missing], missing)
+        raise header.table.error(header.row, header.unknown(species[named.index(None)]))
     found = ", ".join(header.names[j] for j in left) or "none"
     raise InputError(f"{header.table.path} needs one column of values, but has {found}")
 

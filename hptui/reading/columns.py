@@ -21,20 +21,16 @@ class Header:
     row: int
     names: list[str]
 
-    def find(self, role: str, usual: Collection[str], chosen: str | None = None) -> int | None:
-        """The column with one of the usual names, or with the name the user chose."""
-        wanted = usual if chosen is None else (key(chosen),)
-        found = [j for j, name in enumerate(self.names) if key(name) in wanted]
-        if chosen is not None and not found:
-            cause = unknown("column", chosen, [name for name in self.names[:30] if name])
-            raise self.table.error(self.row, str(cause))
+    def find(self, role: str, usual: Collection[str]) -> int | None:
+        """The one column with any of the usual names."""
+        found = [j for j, name in enumerate(self.names) if key(name) in usual]
         if len(found) > 1:
             names = " and ".join(self.names[j] for j in found[:3])
-            raise self.table.error(
-                self.row,
-                f"columns {names} could each be the {role}; keep one, or name it by option",
-            )
+            raise self.table.error(self.row, f"columns {names} could each be the {role}; keep one")
         return found[0] if found else None
+
+    def unknown(self, name: str) -> str:
+        return str(unknown("column", name, [each for each in self.names[:30] if each]))
 
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.table.rows[self.row + 1 :]]
@@ -60,8 +56,7 @@ def pick(
         remedy = f"choose one, as with {option} {shlex.quote(unique[0])}" if unique else "keep one"
         raise header.table.error(header.row, f"{cause}; {remedy}")
     if chosen is not None and not found:
-        cause = str(unknown("column", chosen, [name for name in header.names[:30] if name]))
-        raise header.table.error(header.row, f"{option}: {cause}")
+        raise header.table.error(header.row, f"{option}: {header.unknown(chosen)}")
     return header.names.index(found[0]) if found else None
 
 

@@ -10,7 +10,7 @@ import unicodedata
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from hptui.errors import InputError, shorten, unknown
 
@@ -180,9 +180,19 @@ def _exact(raw: Any) -> int | float:
     return value
 
 
-def is_whole(value: object) -> bool:
-    """Whether it is a float such as 1e3, which is what TOML and Python make of that."""
-    return isinstance(value, float) and value.is_integer()
+def stored_option(name: str, value: Any, declared: Any) -> Any:
+    """A value from a [command.NAME] table, as the option's declared type."""
+    allowed = get_args(declared) or (declared,)
+    several = value if isinstance(value, list) else [value]
+    if list[str] in allowed and not any(isinstance(each, list | dict) for each in several):
+        return list(map(str, several))
+    if str in allowed and not isinstance(value, list | dict):
+        return str(value)
+    if type(value) in allowed or (type(value) is int and float in allowed):
+        return value
+    if int in allowed and isinstance(value, float) and value.is_integer():  # TOML's 1e3
+        return int(value)
+    raise InputError(f"option {name} cannot be {shorten(value)}")
 
 
 def integer(raw: object) -> int:

@@ -183,7 +183,7 @@ def _panels(label: str, rows: list[list[Any]], model: str, species: tuple[str, .
 class Bifurcation(OnePerCombination):
     """The complete model is used if asked for, or if only it has the parameter."""
 
-    command = "bifurcation"
+    command, unit = "bifurcation", "values"
 
     def __init__(
         self, scenario: Scenario, vary: Vary, transient: int, samples: int, complete: bool

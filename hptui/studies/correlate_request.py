@@ -3,16 +3,16 @@
 import tomllib
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, get_args
+from typing import Any
 
 from hptui.analysis.limits import SITES
 from hptui.analysis.transforms import read_transforms
-from hptui.errors import InputError, shorten, unknown
+from hptui.errors import InputError, unknown
 from hptui.reading.decoding import decode, read_bytes
 from hptui.reading.layout import Layout, Source, name_of
 from hptui.reading.scenario_files import Loaded
 from hptui.scenarios.scenario import Scenario
-from hptui.scenarios.values import canonical, is_whole
+from hptui.scenarios.values import canonical, stored_option
 from hptui.studies import correlate_beside
 from hptui.studies.correlate import WINDOW, Correlations, Settings, correlate_run, idle_draws
 from hptui.studies.correlate_directions import Compass
@@ -85,25 +85,18 @@ _FOR_DATA = _NAMES[_NAMES.index("site") : _NAMES.index("bearings")]
 
 def stored_options(loaded: Loaded, command: str = "correlate") -> tuple[dict[str, Any], list[str]]:
     """The options that a file holds, and a warning for each that cannot be used."""
-    types = {each.name: get_args(each.type) or (each.type,) for each in fields(Options)}
-    types |= {"shuffles": (int,)} if command == "waves" else {}
+    types: dict[str, Any] = {each.name: each.type for each in fields(Options)}
+    types |= {"shuffles": int} if command == "waves" else {}
     usable: dict[str, Any] = {}
     warnings = []
     for written, value in loaded.options.get(command, {}).items():
-        allowed = types.get(name := canonical(written).replace("-", "_"))
-        if allowed is None:
-            warnings.append(f"{loaded.path}: {unknown('option', written, types)}")
-        elif list[str] in allowed and not isinstance(value, dict):
-            usable[name] = list(map(str, value if isinstance(value, list) else [value]))
-        elif str in allowed and not isinstance(value, list | dict):
-            usable[name] = str(value)
-        elif type(value) in allowed or (type(value) is int and float in allowed):
-            usable[name] = value
-        elif int in allowed and is_whole(value):
-            usable[name] = int(value)
-        else:
-            warnings.append(f"{loaded.path}: option {name} cannot be {shorten(value)}")
-    return usable, [f"{warning} (left out)" for warning in warnings]
+        try:
+            if (name := canonical(written).replace("-", "_")) not in types:
+                raise unknown("option", written, types)
+            usable[name] = stored_option(name, value, types[name])
+        except InputError as error:
+            warnings.append(f"{loaded.path}: {error} (left out)")
+    return usable, warnings
 
 
 def _is_own_sidecar(loaded: Loaded) -> bool:

@@ -73,7 +73,7 @@ def _map(design: Design, title: str, codes: list[float], names: tuple[str, ...])
 class Stability(OnePerCombination):
     """Persistence means that an orbit from near the equilibrium lasts for `steps`."""
 
-    command = "stability"
+    command, unit = "stability", "cells"
 
     def __init__(self, scenario: Scenario, vary: Vary, steps: int) -> None:
         design = self.design = Design(scenario, vary)

@@ -60,6 +60,7 @@ class Study(Protocol):
     """Its runs are numbered by combination, and then by their place within it."""
 
     command: str
+    unit: str  # what its runs are called
     design: Design
     options: dict[str, Any]
     growing: tuple[str, ...]  # the options that can rise without changing any finished run

@@ -16,7 +16,7 @@ from hptui.writing.journal import Journal, Result
 
 
 class Sweep:
-    command = "sweep"
+    command, unit = "sweep", "runs"
     growing: tuple[str, ...] = ("replicates",)
     table_names: tuple[str, ...] = (MAIN,)
 

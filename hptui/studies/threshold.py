@@ -93,7 +93,7 @@ def verdict(passed: Mapping[int, bool]) -> tuple[int | None, bool, str]:
 
 
 class Threshold:
-    command = "threshold"
+    command, unit = "threshold", "runs"
     growing: tuple[str, ...] = ("packs", "patches", "spirals", "max_k", "confirm")
     table_names: tuple[str, ...] = (MAIN, EVIDENCE, RUNS)
     caveats: Sequence[str] = ()

@@ -100,3 +100,10 @@ def test_a_long_whole_number_keeps_its_digits():
     for bad in ("1e19", "1e400", "1e-1", "nan", True):
         with pytest.raises(hptui.InputError):
             read(bad)
+
+
+def test_a_file_may_give_a_repeatable_option_once():
+    Path("once.toml").write_text('size = 4\n[command.sweep]\nvary = "k=1,2"\ngenerations = 3\n')
+    assert [row["k"] for row in rows_of(cli("sweep once.toml").stdout)] == ["1", "2"]
+    Path("bad.toml").write_text("[command.sweep]\nvary = [{ k = 1 }]\n")
+    assert "option vary cannot be" in cli("sweep bad.toml -n 3", status=2).stderr

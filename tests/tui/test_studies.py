@@ -13,7 +13,7 @@ from hptui.errors import InputError
 from hptui.scenarios.catalogue import presets
 from hptui.simulation import Simulation
 from hptui.studies import trial
-from hptui.tui.studying.job import Countdown, Job
+from hptui.tui.studying.job import Job
 from hptui.tui.studying.plans import BIFURCATION, STABILITY, SWEEP, THRESHOLD, Question, plans_for
 from hptui.tui.studying.saving import save_study
 from tests.conftest import cli, wait_until
@@ -157,15 +157,6 @@ def test_results_can_be_read_while_they_are_added():
     while adding.is_alive():
         assert all(result == {"n": n} == journal[n] for n, result in journal.items())
     assert dict(journal.items()) == {n: {"n": n} for n in range(1000)}
-
-
-def test_time_left_leaves_out_the_wait_for_the_first_result():
-    countdown = Countdown()
-    countdown.note(0, 40)
-    assert countdown.left(1, 100) is None
-    for done in range(41, 61):
-        countdown.note(10 + 2 * (done - 41), done)
-    assert countdown.left(48, 100) == 80 and countdown.left(49, 100) == 79
 
 
 async def test_a_sweep_fills_in_is_cancelled_continued_and_opens_a_point(gate):

@@ -20,11 +20,10 @@ def _carry_out(
     delivery: "Delivery",
     jobs: int | None,
     scheduler: str | None,
-    plan: str,
 ) -> None:
     from hptui.cli.studying import finishing
 
-    with finishing(study, delivery, jobs, scheduler, plan) as finished:
+    with finishing(study, delivery, jobs, scheduler) as finished:
         report = study.report(finished)
         delivery.charts(report.panels)
         say(*report.notes)
@@ -98,9 +97,7 @@ def stability(
     from hptui.studies.stability import Stability
 
     study = Stability(loaded.scenario, read_vary(vary or ()), generations)
-    _carry_out(
-        study, Delivery(loaded, out, plot, force), jobs, scheduler, f"{study.capacity:,} cells"
-    )
+    _carry_out(study, Delivery(loaded, out, plot, force), jobs, scheduler)
 
 
 @with_scenario(events=False)
@@ -134,6 +131,4 @@ def bifurcation(
     from hptui.studies.design import read_vary
 
     study = Bifurcation(loaded.scenario, read_vary(vary or ()), transient, samples, complete)
-    _carry_out(
-        study, Delivery(loaded, out, plot, force), jobs, scheduler, f"{study.capacity:,} values"
-    )
+    _carry_out(study, Delivery(loaded, out, plot, force), jobs, scheduler)

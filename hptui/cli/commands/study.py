@@ -68,7 +68,7 @@ def sweep(
         early_stop,
     )
     delivery = Delivery(loaded, out, plot, force)
-    with finishing(study, delivery, jobs, scheduler, f"{study.capacity:,} runs") as finished:
+    with finishing(study, delivery, jobs, scheduler) as finished:
         report = summaries.sweep_summary(study, finished.rows())
         delivery.charts(report.panels)
         show_table(report.columns, report.rows, stderr=not delivery.readable)

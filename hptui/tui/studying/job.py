@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 
-from hptui.api.progress import duration
+from hptui.countdown import Countdown, duration
 from hptui.errors import explain
 from hptui.machine import cores
 from hptui.studies.earlier import differences
@@ -35,26 +35,6 @@ class _SharedJournal(Journal):
     def __getitem__(self, number: int) -> Result:
         with self._lock:
             return super().__getitem__(number)
-
-
-class Countdown:
-    """Time left, from the pace since the first result, which also paid for any compiling."""
-
-    def __init__(self) -> None:
-        self._marks: list[tuple[float, int]] = []  # at the start, the first result and the latest
-
-    def note(self, now: float, done: int) -> None:
-        if not self._marks or done > self._marks[-1][1]:
-            self._marks = [*self._marks[:2], (now, done)]
-
-    def left(self, now: float, total: int) -> float | None:
-        if len(marks := self._marks) < 2:
-            return None
-        # Results may come in bursts, and the rest of the first burst says nothing of the pace.
-        settled = marks[-1][0] - marks[1][0] > marks[1][0] - marks[0][0]
-        (since, before), (latest, done) = marks[settled], marks[-1]
-        each = (latest - since) / (done - before)
-        return max(each * (total - done) - (now - latest), each * (total - done - 1), 0)
 
 
 class Job:
@@ -89,11 +69,11 @@ class Job:
 
     @property
     def status(self) -> str:
-        plan, done = self.question.plan, len(self.journal)
-        count = f"{done:,} of {self.total:,} {plan.unit}" + " so far" * bool(plan.searched)
+        plan, unit, done = self.question.plan, self.question.study.unit, len(self.journal)
+        count = f"{done:,} of {self.total:,} {unit}" + " so far" * bool(plan.searched)
         if self.finished:
             return " ".join(
-                filter(None, [f"{done:,} {plan.unit}.", self.findings.summary, self.trouble])
+                filter(None, [f"{done:,} {unit}.", self.findings.summary, self.trouble])
             )
         if not self.running:
             return self.trouble or f"Cancelled. {count}."

@@ -48,7 +48,6 @@ class Plan:
     command: str
     title: str
     about: str
-    unit: str  # what its progress is counted in
     defaults: Callable[[Scenario], Texts]
     build: Callable[[Scenario, Vary, Texts], Study]
     findings: type[Findings]
@@ -118,16 +117,16 @@ def _threshold(scenario: Scenario, vary: Vary, texts: Texts) -> Study:
 
 # fmt: off
 SWEEP = Plan("sweep", "Sweep", "Which values persist, and which synchronise",
-    "runs", _sweep_defaults, _sweep, Outcomes)
+    _sweep_defaults, _sweep, Outcomes)
 BIFURCATION = Plan("bifurcation", "Bifurcation diagram",
     "Rest, cycles or chaos, as one value changes",
-    "values", _bifurcation_defaults, _bifurcation, Diagram)
+    _bifurcation_defaults, _bifurcation, Diagram)
 STABILITY = Plan("stability", "Stability map",
     "Rest, cycles or extinction, over two values",
-    "cells", _stability_defaults, _stability, StabilityMap)
+    _stability_defaults, _stability, StabilityMap)
 THRESHOLD = Plan("threshold", "Synchrony threshold",
     "The least k from which every start synchronises",
-    "runs", _threshold_defaults, _threshold, Evidence, ("k", "start"))
+    _threshold_defaults, _threshold, Evidence, ("k", "start"))
 # fmt: on
 
 

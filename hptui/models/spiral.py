@@ -56,7 +56,7 @@ def nursery(scenario: Scenario, space: dict[str, Any]) -> tuple[Scenario | None,
     kept = ["order", "at", *["seed"] * (scenario["at"] == "random")]
     values = {**scenario.kind.defaults, **space, **{name: scenario[name] for name in kept}}
     values |= {"order": "interact-first"} if scenario.counts_animals else {}
-    values |= {"extinction": 0.0, "threshold": 1.0}  # it is never judged
+    values |= {"start": "spiral", "extinction": 0.0, "threshold": 1.0}  # it is never judged
     if cycles:
         return Scenario(scenario.model, values | local_values(scenario)), scales, []
     if scenario.values["threshold"] == AUTO:  # a borrowed spiral is converted to these units
@@ -82,7 +82,7 @@ def wind(scenario: Scenario, fields: Floats) -> None:
     if sites := scenario.sites:
         places = geography.plane_of(sites)
         middle = places.mean(axis=0)
-        if scenario["at"] not in ("auto", "centre") or sites.number_of(scenario["at"]) is not None:
+        if scenario["at"] == "random" or sites.number_of(scenario["at"]) is not None:
             middle = places[chosen_site(scenario, generator_for(scenario))]
         east, north = (places - middle).T
         fields[:, 0] = cycle[

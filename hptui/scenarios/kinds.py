@@ -84,7 +84,8 @@ class Kind:
         if owners := [other.name for other in kinds().values() if name in other.by_name]:
             *some, last = owners
             models = f"{', '.join(some)} and {last} models" if some else f"{last} model"
-            hint = "; start from the preset islands" * (owners == ["network"])
+            hint = '; write model = "network" in the file, or start from the preset islands'
+            hint *= owners == ["network"]
             raise InputError(f"{name} belongs to the {models}, not the {self.name}{hint}")
         raise unknown("parameter", raw_name, (p.name for p in self.parameters))
 

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 from hptui.errors import InputError, shorten, unknown
 from hptui.scenarios.values import Filed, Grid, canonical, tidy
 
-_WORDS = ("auto", "centre", "random")
+_WORDS = ("auto", "centre", "center", "random")
 
 
 def name_key(name: str) -> str:
@@ -170,7 +170,7 @@ class SiteName:
     """The name of a site, or a word."""
 
     def __call__(self, raw: Any) -> str:
-        word = canonical(str(raw)).replace("center", "centre")
+        word = canonical(str(raw))
         return word if word in _WORDS else tidy(str(raw))
 
     def __str__(self) -> str:

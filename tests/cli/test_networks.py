@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import hptui
+from hptui.analysis.cores import phasors_of, track_cores
+from hptui.models import spiral
 from tests.conftest import cli, rows_of
 
 NAMES = ["Mill Pond", "=cmd", "Løkken, north", *(f"P{n}" for n in range(4, 25))]
@@ -180,3 +182,45 @@ def test_every_command(command):
     done = cli(command.format("islands --sites ponds.csv"))
     rows = rows_of(done.stdout)
     assert rows and not any(row.get("error") for row in rows) and Path("p.png").stat().st_size
+
+
+def test_own_equations_given_sites_are_told_how_to_become_a_network():
+    equations = '[species.moths]\nnext = "moths * exp(1 - moths)"\n'
+    Path("mine.toml").write_text(equations)
+    assert 'model = "network"' in cli("run mine.toml --sites ponds.csv -n 2", status=2).stderr
+    Path("mine.toml").write_text('model = "network"\n' + equations)
+    assert len(rows_of(cli("run mine.toml --sites ponds.csv -n 2").stdout)) == 3
+
+
+@pytest.mark.parametrize("start", ["patch", "spiral"])
+@pytest.mark.parametrize("word", ["Center", "Centre", "Random"])
+def test_a_site_may_be_named_like_a_word(word, start):
+    def first_field(name, at):
+        x, y = np.divmod(np.arange(49.0), 7)
+        sites = {"site": [name, *range(48)], "x": x, "y": y}
+        scenario = hptui.scenario("islands", sites=sites, start=start, at=at)
+        return hptui.run(scenario, 0).host_fields
+
+    corner = first_field("Ash", "Ash")
+    assert np.array_equal(first_field(word, word), corner)
+    assert np.array_equal(first_field("Ash", "center"), first_field("Ash", "centre"))
+    assert not np.array_equal(first_field("Ash", "center"), corner)
+
+
+@pytest.mark.parametrize("row, column", [(30, 30), (22, 36)])
+def test_sites_on_a_grid_grow_the_lattices_spiral(row, column):
+    def cores(scenario, first):
+        run = hptui.run(scenario, first + 99, fields_at=range(first, first + 100))
+        tracks = track_cores(phasors_of([z.reshape(-1, 60, 60) for z in run.fields.values()]))
+        assert tracks.lasting.sum() == 1
+        return tracks.sightings.place[tracks.lasting[tracks.track]].mean(axis=0)
+
+    moves = {"kernel": "gaussian", "distance": 0.9}
+    lattice = hptui.scenario(size=60, at=(row, column), boundary="redistributing", **moves)
+    spiral.wind(lattice, wound := np.zeros((2, 60, 60)))
+    expected = cores(hptui.scenario(lattice, start=wound), spiral.SETTLING_GENERATIONS)
+
+    down, across = np.divmod(np.arange(3600.0), 60)
+    sites = {"site": range(3600), "x": across, "y": -down}
+    network = hptui.scenario("islands", sites=sites, start="spiral", at=60 * row + column, **moves)
+    assert cores(network, 0) == pytest.approx(expected, abs=0.1)

@@ -75,7 +75,10 @@ def figure_2(bench: Bench) -> Findings:
     return Findings(
         {"six": counts(np.equal(cores[1], 6)), "one": counts(np.equal(cores[4], 1))},
         stack(patches(run.host_fields[0], k=k) for k, run in runs.items()),
-        [field_map(f"k = {k}: {cores[k][0]} cores", run.host_fields[0]) for k, run in runs.items()],
+        [
+            field_map(f"k = {k}: {cores[k][0]} core{'s' * (cores[k][0] != 1)}", run.host_fields[0])
+            for k, run in runs.items()
+        ],
         "" if bench.full else f"{starts} starts in place of {STARTS}",
         {
             name: f"from {min(cores[k])} to {max(cores[k])} cores"

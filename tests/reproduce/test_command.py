@@ -1,10 +1,14 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hptui
+from hptui.drawing.panels import Series
 from hptui.reproduce.claims import catalogue
+from hptui.reproduce.correlation_2001 import _curve_chart
+from hptui.writing.figures import figure_of
 from tests.conftest import cli, rows_of
 
 RELEASED_COLUMNS = ["name", "claim", "published", "computed", "verdict", "reason"]
@@ -56,3 +60,12 @@ def test_a_users_own_verdicts_are_safe_and_a_deleted_figure_is_made_again():
     Path("verdicts.csv").write_text(annotated := Path("verdicts.csv").read_text() + "my remark\n")
     cli(command, status=2)
     assert Path("verdicts.csv").read_text() == annotated
+
+
+def test_a_curve_is_scaled_by_the_part_that_is_shown():
+    distance = np.linspace(0, 40, 300)
+    wild = np.where(distance > 20, 3.0, 0.1)
+    band = Series(distance, -wild, "", "faint", "band", wild)
+    with figure_of([_curve_chart("SCF", "SCF", [band, Series(distance, wild)])]) as figure:
+        [axes] = figure.axes
+        assert max(map(abs, axes.get_ylim())) < 0.2 and axes.lines[0].get_xdata()[-1] >= 15

@@ -18,10 +18,11 @@ def vanishing(scenario: Scenario, lows: Lows) -> dict[str, tuple[float, int]]:
 
 
 def fragility_notes(scenario: Scenario, lows: Lows) -> list[str]:
+    counting = ", or animals to whole" * ("animals" in scenario.values)
     return [
         f"At {moment(scenario, step)} all {name} together were down to "
         f"{share:.0e} of what one patch usually holds. Unless that is {1 / share:.0e} animals or "
-        "more, their persistence rests on a fraction of one animal; test it by setting extinction, "
-        "or animals to whole."
+        "more, their persistence rests on a fraction of one animal; test it by setting "
+        f"extinction{counting}."
         for name, (share, step) in vanishing(scenario, lows).items()
     ]

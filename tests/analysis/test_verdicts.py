@@ -146,3 +146,9 @@ def test_persistence_through_a_fraction_of_an_animal_is_said():
     assert not any("animal" in note for note in hptui.run("spiral", 500).notes)
     with pytest.warns(UserWarning, match="1 of the runs persist only after all parasitoids"):
         hptui.sweep(fragile, {}, 500)
+
+
+def test_whole_animals_are_suggested_only_where_they_exist():
+    [lattice] = hptui.run(hptui.scenario("metapopulation", size=20), 500).notes[-1:]
+    [refuge] = hptui.run(hptui.scenario("refuge", parasitoids=1e-6), time=20).notes
+    assert lattice.endswith("or animals to whole.") and refuge.endswith("setting extinction.")

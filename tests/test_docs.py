@@ -1,5 +1,6 @@
 """The manual's quick commands run as written."""
 
+import functools
 import os
 import re
 import runpy
@@ -9,8 +10,10 @@ import tomllib
 from pathlib import Path
 
 import pytest
+import typer
 
 import hptui
+from hptui.cli import main
 from hptui.tui.lessons.reader import load_lesson
 from tests.conftest import ROOT
 
@@ -52,6 +55,23 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@functools.cache
+def flags_of(command):
+    app = typer.Typer(add_completion=False)
+    app.command()(next(each for each in main._COMMANDS if each.__name__ == command))
+    options = typer.main.get_command(app).params
+    return {"--help", *(flag for each in options for flag in (*each.opts, *each.secondary_opts))}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_that_are_only_quoted_name_real_options(page):
+    text = page.read_text().replace("\\\n", " ")
+    for first, rest in re.findall(r"(?m)(?:^(?=hptui .*--)|`)hptui ([a-z-]+)([^`\n&]*)", text):
+        if first != "--install-completion":
+            assert first in [each.__name__ for each in main._COMMANDS], first + rest
+            assert set(re.findall(r"(?<= )--?[a-z][\w-]*", rest)) <= flags_of(first), first + rest
 
 
 def test_the_parameter_reference_is_current():

@@ -1,7 +1,6 @@
 """Bjørnstad & Bascompte 2001: the patterns and the shapes of their correlation functions."""
 
 import itertools
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,16 +61,7 @@ def figure_1(bench: Bench) -> Findings:
 
 
 def _curve_chart(title: str, y_label: str, series: list[Series]) -> Chart:
-    """The far ends are cut off, or their swings would set the scale."""
-
-    def cut(each: Series) -> Series:
-        kept = np.arange(min(int(np.searchsorted(each.x, _REACH)) + 1, np.size(each.x)))
-        upper = None if each.upper is None else np.take(each.upper, kept)
-        return replace(each, x=np.take(each.x, kept), y=np.take(each.y, kept), upper=upper)
-
-    return Chart(
-        title, "distance", y_label, list(map(cut, series)), x_range=(0, _REACH), levels={"": 0}
-    )
+    return Chart(title, "distance", y_label, series, x_range=(0, _REACH), levels={"": 0})
 
 
 def figure_2(bench: Bench) -> Findings:

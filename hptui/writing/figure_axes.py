@@ -134,6 +134,20 @@ def _draw_marks(axes: Any, marks: list[tuple[float, str]]) -> Keys:
     return keys
 
 
+def _scale_to_what_is_shown(axes: Any, chart: Chart) -> None:
+    """matplotlib would also make room for what lies beyond the ends of the x axis."""
+    shown = (
+        np.asarray(y, dtype=float)[_within(np.asarray(series.x, dtype=float), chart.x_range)]
+        for series in chart.series
+        for y in (series.y, series.upper)
+        if y is not None
+    )
+    values = np.concatenate([list(chart.levels.values()), *shown])
+    if len(values := values[np.isfinite(values)]):
+        axes.dataLim.intervaly = values.min(), values.max()
+        axes.autoscale_view(scalex=False)
+
+
 def draw_chart(axes: Any, chart: Chart) -> Keys:
     keys, shapes = [], itertools.cycle(_SHAPES)
     for series in chart.series:
@@ -142,6 +156,8 @@ def draw_chart(axes: Any, chart: Chart) -> Keys:
     for label, level in chart.levels.items():
         keys.append((axes.axhline(level, color="#555555", linewidth=0.8, linestyle=":"), label))
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
+    if chart.x_range and not chart.y_range:
+        _scale_to_what_is_shown(axes, chart)
     axes.set(xlim=chart.x_range, ylim=chart.y_range)
     _number(axes.xaxis, [series.x for series in chart.series])
     _number(axes.yaxis, [*(series.y for series in chart.series), chart.y_range or ()])

@@ -22,7 +22,7 @@ from hptui.models.geography import distances_from
 from hptui.models.protocol import Floats, Model, State, Totals, implementation
 from hptui.models.records import layout_of
 from hptui.scenarios.events import Edit, Event, Stroke
-from hptui.scenarios.scenario import Scenario, phases
+from hptui.scenarios.scenario import Scenario, in_force_after
 from hptui.scenarios.values import AUTO
 
 CORRELATION_WINDOW, _CORRELATED_PATCHES = 1000, 400
@@ -92,9 +92,7 @@ class Simulation:
         self.versions = saved.versions if saved else ()
         self.lows = dict(saved.lows) if saved else {}
         self._events_done = saved.events_done if saved else 0
-        past = self.scenario.events[: self._events_done]
-        # The values in force now.
-        *_, self.current = phases(Scenario(self.scenario.model, self.scenario.values, past))
+        self.current = in_force_after(self.scenario, self.scenario.events[: self._events_done])
         self.model = model or implementation(self.current)(
             self.current, saved.state if saved else None, threads
         )

@@ -15,6 +15,7 @@ import typer
 import hptui
 from hptui.cli import main
 from hptui.tui.lessons.reader import load_lesson
+from tests.cli.test_help_and_numbers import alone
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -59,8 +60,7 @@ def test_links(page):
 
 @functools.cache
 def flags_of(command):
-    app = typer.Typer(add_completion=False)
-    app.command()(next(each for each in main._COMMANDS if each.__name__ == command))
+    app = alone(next(each for each in main._COMMANDS if each.__name__ == command))
     options = typer.main.get_command(app).params
     return {"--help", *(flag for each in options for flag in (*each.opts, *each.secondary_opts))}
 

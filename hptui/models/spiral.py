@@ -56,7 +56,8 @@ def nursery(scenario: Scenario, space: dict[str, Any]) -> tuple[Scenario | None,
     kept = ["order", "at", *["seed"] * (scenario["at"] == "random")]
     values = {**scenario.kind.defaults, **space, **{name: scenario[name] for name in kept}}
     values |= {"order": "interact-first"} if scenario.counts_animals else {}
-    values |= {"start": "spiral", "extinction": 0.0, "threshold": 1.0}  # it is never judged
+    values |= {"start": "spiral"}  # which is not every space's default
+    values |= {"extinction": 0.0, "threshold": 1.0}  # it is never judged
     if cycles:
         return Scenario(scenario.model, values | local_values(scenario)), scales, []
     if scenario.values["threshold"] == AUTO:  # a borrowed spiral is converted to these units

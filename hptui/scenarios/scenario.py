@@ -1,6 +1,6 @@
 """A scenario: a rule on a space, a value for each parameter, and what happens along the way."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
@@ -272,6 +272,12 @@ def phases(scenario: Scenario) -> Iterator[Scenario]:
     for event in scenario.events:
         if isinstance(event, Edit):
             yield (now := now.with_values(event.settings))
+
+
+def in_force_after(scenario: Scenario, events: Iterable[Event]) -> Scenario:
+    """The scenario's values once these of its events have happened."""
+    *_, last = phases(Scenario(scenario.model, scenario.values, tuple(events)))
+    return last
 
 
 def goes_on(scenario: Scenario, settings: Values) -> bool:

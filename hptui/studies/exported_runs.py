@@ -11,7 +11,7 @@ from hptui.models.protocol import Flags, Floats
 from hptui.reading.field_data import exported_from, read_field_data, species_in
 from hptui.reading.layout import Layout, Source
 from hptui.reading.series import FieldData
-from hptui.scenarios.scenario import phases
+from hptui.scenarios.scenario import in_force_after
 from hptui.studies.site_pairs import on_grid
 
 
@@ -28,9 +28,8 @@ def _probe(source: Source, layers: dict[str, Floats], generation: int) -> Probe 
     fields = np.array([frames[-1] for frames in layers.values()])
     if scenario is None or fields.shape != (len(scenario.species), *scenario.shape):
         return None
-    past = tuple(event for event in scenario.events if event.generation <= generation)
-    *_, current = phases(replace(scenario, events=past))
-    return Probe(current, generation, fields)
+    past = (event for event in scenario.events if event.generation <= generation)
+    return Probe(in_force_after(scenario, past), generation, fields)
 
 
 def exported_run(source: Source, layout: Layout, known: FieldData) -> ExportedRun | None:

@@ -27,6 +27,7 @@ FEATURES: dict[str, tuple[str, dict[str, Any]]] = {
     "a shared series": ("warmth", {"series": {"warmth": CLIMATE}}),
     "a condition": ("if(moths > 30, -0.1, 0)", {}),
     "x": ("0.0001 * x", {}),
+    "y": ("0.0001 * y", {}),
     "normal()": ("0.05 * normal()", {}),
     "a solve term": ("-0.1 * sick", {"terms": {"sick": SICK}}),
 }

@@ -1,11 +1,12 @@
 """A rule as machine code, with the table of coefficients that the code reads."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from hptui.formulas.program import Program, slope_program, step_program
 from hptui.formulas.rule import Rule
-from hptui.kernels.simd.emit import compile_formulas
+from hptui.formulas.tree import postorder
+from hptui.kernels.simd.emit import compile_formulas, table_mask_of
 from hptui.kernels.simd.vectors import aligned_zeros
 from hptui.models.protocol import Floats
 
@@ -35,6 +36,20 @@ class CompiledRule:
         )
         self.address = self._code.address
         self.width = max(len(program.coefficients), 1)
+
+    @property
+    def reads_only_densities(self) -> bool:
+        """Whether a patch has no states, lags, draws or series of its own for the code to read."""
+        program = self.program
+        return not (program.states or program.lags or program.local)
+
+    def table_mask(self, uneven: Collection[str]) -> int:
+        """Return the `table_mask` for a table in which only these constants differ by patch."""
+        is_per_patch = [
+            any(node.op == "name" and node.value in uneven for node in postorder([coefficient]))
+            for coefficient in self.program.coefficients
+        ]
+        return table_mask_of(is_per_patch)
 
     def coefficients(self, constants: Constants, rows: int, columns: int) -> Floats:
         """Build the table that the code reads, shaped (row, coefficient, column)."""

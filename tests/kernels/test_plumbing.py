@@ -10,6 +10,7 @@ from hptui.kernels.jit import code_cache, compiling
 from hptui.kernels.jit.intrinsics import non_literal
 from hptui.kernels.jit.structs import Struct
 from hptui.kernels.simd import loop_splitting
+from hptui.kernels.simd.emit import PER_PATCH, table_mask_of
 from tests.formulas.random_formulas import RandomRule, compiled_values
 
 
@@ -67,3 +68,9 @@ def test_a_non_literal_constant_shares_the_compilation_of_a_variable(monkeypatch
 
     assert both(5) == (-5, 3)
     assert len(shifted.signatures) == 1
+
+
+def test_one_bit_of_a_table_mask_stands_for_all_late_coefficients():
+    assert table_mask_of([False, True, True]) == 0b110
+    assert table_mask_of([False] * 70 + [True]) == -(2**63)
+    assert table_mask_of([True] * 70) == PER_PATCH

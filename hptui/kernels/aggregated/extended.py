@@ -14,6 +14,7 @@ from hptui.kernels.aggregated.step import (
     PatchClasses,
     apply_to_row,
     step,
+    step_by_nodes,
     total_of,
 )
 from hptui.kernels.jit.compiling import helper, kernel
@@ -37,10 +38,15 @@ def _advance(classes: PatchClasses, length: int, point: Floats) -> bool:
     species_count = classes.densities.shape[0]
     planes = classes.stationary[WORKING]
     _load(classes, point)
-    bounded = step(classes, point)
+    next_totals = classes.viable[1]
+    bounded = step_by_nodes(classes, point, next_totals)
+    if not bounded:
+        bounded = step(classes, point)
+        for species in range(species_count):
+            next_totals[species] = total_of(classes, species)
     ending = math.inf if bounded else math.nan
     for species in range(species_count):
-        point[species] = total_of(classes, species)
+        point[species] = next_totals[species]
         bounded &= point[species] <= CEILING
         if point[species] == math.inf:
             ending = math.inf

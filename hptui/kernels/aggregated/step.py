@@ -12,6 +12,7 @@ from collections.abc import Callable
 from numba import types
 from numba.extending import overload
 
+from hptui.kernels.aggregated.quadrature import Nodes, sum_over_nodes
 from hptui.kernels.aggregated.resting import Resting, come_to_rest
 from hptui.kernels.jit.compiling import OPTIONS, brief_kernel, for_python, helper, inline, kernel
 from hptui.kernels.jit.intrinsics import larger, non_literal, smaller
@@ -23,7 +24,7 @@ from hptui.kernels.simd.vectors import BYTES, ITEM_BYTES, Floats, Integers
 
 CEILING = 1e100  # totals above this have diverged; their squares are still finite
 LEAST_PEAK = 1e-300  # stands for a leader's greatest density when it is absent, to avoid 0 / 0
-_LEAST_SCALABLE_TOTAL = 1e-200  # a profile with a smaller total counts as empty
+LEAST_SCALABLE_TOTAL = 1e-200  # a profile with a smaller total counts as empty
 # What a generation led to. After LOST the run goes on, without a species. FAULT means that the
 # rule gave something that is no density.
 GOING, LOST, ENDED, FAULT = range(4)
@@ -51,6 +52,7 @@ class PatchClasses(Struct):
     stationary: Floats  # the states and lags, shaped (copy, variable, class)
     bindings: Integers  # lead to the working copy of those, and to the inputs
     searched: bool  # whether these are `RestingClasses`
+    nodes: Nodes  # a quicker way to the next totals, if there are any
 
 
 class RestingClasses(PatchClasses):
@@ -188,6 +190,26 @@ def _step_with(classes: PatchClasses, copy: int, totals: Floats) -> bool:
     return True
 
 
+@inline
+def step_by_nodes(classes: PatchClasses, totals: Floats, next_totals: Floats) -> bool:
+    """Work out the next totals from the nodes alone, and return whether that could be done."""
+    if classes.nodes.weights.size == 0:
+        return False
+    return sum_over_nodes(classes.nodes, classes.code, classes.bindings, totals, next_totals)
+
+
+@helper
+def _step_totals(classes: PatchClasses, totals: Floats, next_totals: Floats) -> bool:
+    """Work out the aggregated model's next totals, and return whether the rule allowed it."""
+    if step_by_nodes(classes, totals, next_totals):
+        return True
+    if not _step_with(classes, non_literal(OF_AGGREGATED), totals):
+        return False
+    for species in range(classes.densities.shape[0]):
+        next_totals[species] = total_of(classes, species)
+    return True
+
+
 @helper
 def profile(
     classes: PatchClasses, before: Floats, row: Floats, stepped: bool, scales: Floats
@@ -200,7 +222,7 @@ def profile(
     if stepped and _step_with(classes, non_literal(OF_PROFILE), before):
         for species in range(classes.densities.shape[0]):
             total = total_of(classes, species)
-            scales[species] = row[species] / total if total > _LEAST_SCALABLE_TOTAL else 0.0
+            scales[species] = row[species] / total if total > LEAST_SCALABLE_TOTAL else 0.0
     else:
         _spread(classes, row)
         for species in range(classes.densities.shape[0]):
@@ -281,9 +303,9 @@ def step_record(
         if not before[species_count + species] <= CEILING:
             usable = False
     if usable:
-        usable = _step_with(classes, non_literal(OF_AGGREGATED), before[species_count:])
+        usable = _step_totals(classes, before[species_count:], record[species_count:])
     for species in range(species_count):
-        total = total_of(classes, species)
+        total = record[species_count + species]
         if exposed[species]:
             total *= weather
         if not usable:
@@ -312,10 +334,8 @@ def orbit(classes: PatchClasses, floors: Floats, points: Floats) -> int:
     for t in range(points.shape[0] - 1):
         before = points[t]
         totals = points[t + 1]
-        if not step(classes, before):
+        if not _step_totals(classes, before, totals):
             return t
-        for species in range(species_count):
-            totals[species] = total_of(classes, species)
         status = status_after(classes, before, totals, floors)
         if status == ENDED:
             return t

@@ -8,17 +8,26 @@ Rows of patches that are alike share one *kind*, and tables have a row for each 
 a lattice of one row. The package's docstring explains a record.
 """
 
+import math
+
 from hptui.kernels.aggregated import step
 from hptui.kernels.aggregated.step import FAULT, GOING, PatchClasses
 from hptui.kernels.dispersal.events import Mover, move_all
 from hptui.kernels.dispersal.neighbours import RING_ROWS, Movement, disperse, multiply_row
 from hptui.kernels.generation import DEPARTURE, DISPARITY
-from hptui.kernels.jit.compiling import for_python, helper, kernel
+from hptui.kernels.generation.departure import (
+    PROFILE_TOTAL,
+    Comparison,
+    compare_block,
+    merge_blocks,
+    spread_block,
+)
+from hptui.kernels.jit.compiling import for_python, helper, inline, kernel
 from hptui.kernels.jit.intrinsics import larger, non_literal, smaller
 from hptui.kernels.jit.structs import Struct
 from hptui.kernels.random.poisson import PoissonSampler, draw
 from hptui.kernels.simd.bindings import STEP
-from hptui.kernels.simd.emit import PER_PATCH, SAME_EVERYWHERE, apply_rule
+from hptui.kernels.simd.emit import apply_rule
 from hptui.kernels.simd.lanes import fma, lane_sum, splat
 from hptui.kernels.simd.memory import address_of, load
 from hptui.kernels.simd.subnormals import flush_subnormals, restore_subnormals
@@ -38,7 +47,7 @@ class Lattice(Struct):
     state: Floats  # shaped (2, species, row, column); dispersal goes from one copy to the other
     movement: Movement
     coefficients: Floats  # of the rule, shaped (kind, coefficient, column)
-    even: bool  # the same coefficients everywhere
+    table_mask: int  # which of those differ between patches
     habitable: Floats  # 1 or 0, shaped (kind, column)
     block_rows: int  # the rows in a block
     blocks: Floats  # a row of statistics for each block
@@ -46,6 +55,7 @@ class Lattice(Struct):
     class_of_patch: Integers  # shaped (kind, column); -1 where nothing lives
     expected: Floats  # scratch, shaped (species, kind, column)
     scales: Floats  # scratch, per species
+    comparison: Comparison  # if it has blocks, the sweeps measure the departure
     flat_profile: bool  # the expected profile is uniform, so the departure from it is V
     interact_last: bool  # whether the rule is applied after dispersal
     exposed: Integers  # per species: whether weather multiplies it
@@ -148,6 +158,55 @@ def _measure_block(lattice: Lattice, state: int, block: int, top: int, bottom: i
     )
 
 
+@inline
+def _interact(
+    lattice: Lattice, start: int, plane_bytes: int, top: int, bottom: int, upcoming: int
+) -> int:
+    """Apply the rule to densities at an address, as to those of rows `top:bottom`."""
+    row_bytes = ITEM_BYTES * lattice.state.shape[3]
+    return apply_rule(
+        code=lattice.classes.code,
+        source=start,
+        target=start,
+        plane_bytes=plane_bytes,
+        rows=bottom - top,
+        row_bytes=row_bytes,
+        kinds=address_of(lattice.movement.kind_of_row) + ITEM_BYTES * top,
+        table=address_of(lattice.coefficients),
+        table_mask=lattice.table_mask,
+        habitable=address_of(lattice.habitable),
+        upcoming=upcoming,
+        bindings=address_of(lattice.bindings),
+        first_byte=top * row_bytes,
+    )
+
+
+@helper
+def _compare_with_profile(
+    lattice: Lattice, state: int, block: int, top: int, bottom: int, profile: int, stepped: bool
+) -> None:
+    """Work out a measured block's profile at the address `profile`, and compare the two.
+
+    If `stepped`, the profile has been through the rule, as the block has.
+    """
+    comparison = lattice.comparison
+    species_count = lattice.state.shape[1]
+    row_bytes = ITEM_BYTES * lattice.state.shape[3]
+    plane_bytes = lattice.state.shape[2] * row_bytes
+    length = (bottom - top) * row_bytes
+    for species in range(species_count):
+        total = comparison.totals[species] if stepped else 1.0
+        spread_block(comparison, species, total, top, profile + species * length, length)
+    failed = stepped and _interact(lattice, profile, length, top, bottom, profile) != 0
+    for species in range(species_count):
+        statistics = comparison.blocks[block, species]
+        actual = state + species * plane_bytes + top * row_bytes
+        total = lattice.blocks[block, SUMS + species]
+        compare_block(actual, profile + species * length, length, total, statistics)
+        if failed:
+            statistics[PROFILE_TOTAL] = math.nan
+
+
 @helper
 def _sweep(
     lattice: Lattice,
@@ -167,7 +226,8 @@ def _sweep(
         events: How many dispersal events to apply. With none, the sweep works in place.
         tasks: INTERACT, MEASURE, both or neither.
         weather: A flattened plane of factors for the exposed species, or an empty array.
-        rings: This thread's scratch, with RING_ROWS rows for each species.
+        rings: This thread's scratch: RING_ROWS rows for each species, and then a block of each
+            if the lattice has a comparison.
         first_block: The band's first block.
         last_block: The block after its last.
 
@@ -196,21 +256,8 @@ def _sweep(
                 disperse(lattice.movement, species, old, new, ring, events, first_row, top, bottom)
         if tasks & INTERACT:
             block_start = target + top * row_bytes
-            faults |= apply_rule(
-                code=lattice.classes.code,
-                source=block_start,
-                target=block_start,
-                plane_bytes=plane_bytes,
-                rows=bottom - top,
-                row_bytes=row_bytes,
-                kinds=address_of(lattice.movement.kind_of_row) + ITEM_BYTES * top,
-                table=address_of(lattice.coefficients),
-                table_mask=SAME_EVERYWHERE if lattice.even else PER_PATCH,
-                habitable=address_of(lattice.habitable),
-                upcoming=source + top * row_bytes,
-                bindings=address_of(lattice.bindings),
-                first_byte=top * row_bytes,
-            )
+            upcoming = source + top * row_bytes
+            faults |= _interact(lattice, block_start, plane_bytes, top, bottom, upcoming)
             for species in range(species_count):
                 if weather.size and lattice.exposed[species]:
                     densities = block_start + species * plane_bytes
@@ -218,6 +265,10 @@ def _sweep(
                     multiply_row(densities, factors, densities, (bottom - top) * row_bytes)
         if tasks & MEASURE:
             _measure_block(lattice, target, block, top, bottom)
+            if lattice.comparison.blocks.size:
+                profile = address_of(rings) + species_count * RING_ROWS * row_bytes
+                stepped = tasks & INTERACT != 0
+                _compare_with_profile(lattice, target, block, top, bottom, profile, stepped)
     restore_subnormals(mode)
     return faults != 0
 
@@ -230,6 +281,16 @@ def _departure(
     classes = lattice.classes
     species_count = lattice.state.shape[1]
     rows = lattice.state.shape[2]
+    if lattice.comparison.blocks.size:
+        squares = 0.0
+        weighted = 0.0
+        for species in range(species_count):
+            of_species = merge_blocks(lattice.comparison, species, record[species])
+            squares += of_species
+            weighted += lattice.weights[species] * of_species
+        if not math.isnan(squares):
+            return squares, weighted
+
     step.profile(classes, before, record, stepped and lattice.interact_last, lattice.scales)
     kinds, columns = lattice.class_of_patch.shape
     for species in range(species_count):
@@ -340,7 +401,7 @@ def advance(
         plan: A row of (events, tasks) for each sweep of a generation.
         weather: A flattened plane of factors for each generation, or shaped (1, 0) if calm.
         shared_weather: Each generation's factor for the aggregated model.
-        rings: Scratch, with RING_ROWS rows for each species.
+        rings: Scratch, as for a sweep.
         records: The current record, and room for those to come.
         stepping: False if the plan only measures, so that no generation passes.
 
@@ -352,6 +413,8 @@ def advance(
     for done in range(records.shape[0] - 1):
         weather_row = done if weather.shape[1] else 0
         factors = weather[weather_row]
+        for species in range(lattice.comparison.totals.size):
+            lattice.comparison.totals[species] = records[done, species]
         for index in range(plan.shape[0]):
             events = plan[index, 0]
             tasks = plan[index, 1]

@@ -37,9 +37,11 @@ Instructions: TypeAlias = Sequence[tuple[Any, ...]]
 # Emits one instruction, given the values of the earlier ones and then its own operands.
 _EmitSpecial: TypeAlias = Callable[..., Operand]
 
-# The values of `table_mask`, which is combined with each offset into the table by a bitwise and.
-SAME_EVERYWHERE = 0  # the table's first vectors serve every patch
+# A `table_mask` has a bit for each coefficient, which is set if that differs between patches.
+# Otherwise its first vector serves every patch, and the rest is never fetched from memory.
+SAME_EVERYWHERE = 0
 PER_PATCH = -1
+_SIGN_BIT = 63  # which also stands for all later coefficients
 
 _INPUTS = ("species", "coefficient", "stationary", "shared", "local")
 _HALF_WORDS = ir.VectorType(INT32, 2 * WIDTH)
@@ -66,6 +68,14 @@ class _FormulaArguments(NamedTuple):
 
 
 _FUNCTION_TYPE = ir.FunctionType(INT64, [INT64] * len(_FormulaArguments._fields))
+
+
+def table_mask_of(is_per_patch: Sequence[bool]) -> int:
+    """Make a `table_mask`, given whether each coefficient differs between patches."""
+    mask = sum(1 << index for index, differs in enumerate(is_per_patch[:_SIGN_BIT]) if differs)
+    if any(is_per_patch[_SIGN_BIT:]):
+        mask -= 1 << _SIGN_BIT
+    return mask
 
 
 @intrinsic
@@ -95,7 +105,7 @@ def apply_formulas(
         row_bytes: The length of a padded row.
         kinds: The address of an integer for each row, which is its kind.
         table: The address of the coefficients, shaped (kind, coefficient, column).
-        table_mask: `PER_PATCH` or `SAME_EVERYWHERE`.
+        table_mask: `PER_PATCH`, `SAME_EVERYWHERE`, or a mixture from `table_mask_of`.
         habitable: The address of floats shaped (kind, column). Where one is 0, so are the outputs.
         upcoming: The address of the same rows in the planes that the caller reads from. Later
             rows of those planes, and of `source`, are fetched into the cache meanwhile.
@@ -277,6 +287,15 @@ class _FormulaEmitter:
             return start
         return self._builder.add(start, self._builder.mul(stride, INT64(index)))
 
+    def _coefficient_address(self, index: int, table_offset: ir.Value) -> ir.Value:
+        """Emit where a coefficient lies, given the patch's offset into the table."""
+        builder = self._builder
+        arguments = self._arguments
+        in_sign_bit = builder.shl(arguments.table_mask, INT64(max(_SIGN_BIT - index, 0)))
+        in_every_bit = builder.ashr(in_sign_bit, INT64(_SIGN_BIT))
+        first_vector = self._address(arguments.table, arguments.row_bytes, index)
+        return builder.add(first_vector, builder.and_(table_offset, in_every_bit))
+
     def _emit_row(self, row: ir.Value) -> None:
         """Emit the loops over the chunks of a row, the stages, and the vectors of a chunk."""
         builder = self._builder
@@ -299,19 +318,18 @@ class _FormulaEmitter:
         builder = self._builder
         arguments = self._arguments
         offset = builder.add(builder.mul(row, arguments.row_bytes), at)
-        table_offset = builder.and_(kind_offset, arguments.table_mask)
-        row_table = builder.add(arguments.table, builder.mul(table_offset, self._coefficient_count))
+        table_offset = builder.add(builder.mul(kind_offset, self._coefficient_count), at)
         species = builder.add(arguments.source, offset)
-        coefficients = builder.add(row_table, builder.and_(at, arguments.table_mask))
         habitable = builder.add(builder.add(arguments.habitable, kind_offset), at)
         starts_and_strides = {
             "species": (species, arguments.plane_bytes),
             "kept": (builder.add(arguments.target, offset), arguments.plane_bytes),
-            "coefficient": (coefficients, arguments.row_bytes),
             "habitable": (habitable, arguments.row_bytes),
         }
 
         def address_in(table: str, index: int) -> ir.Value:
+            if table == "coefficient":
+                return self._coefficient_address(index, table_offset)
             if table in starts_and_strides:
                 start, stride = starts_and_strides[table]
                 return self._address(start, stride, index)
@@ -335,7 +353,18 @@ class _FormulaEmitter:
             return
         if self._split:
             self._emit_parts(address_in, list(map(value_of, self._outputs)))
-            return
+        else:
+            self._emit_outputs(address_in, value_of, offset)
+
+    def _emit_outputs(
+        self,
+        address_in: Callable[[str, int], ir.Value],
+        value_of: Callable[[RecordedCall], ir.Value],
+        offset: ir.Value,
+    ) -> None:
+        """Emit the storing of the species, and then of the states and lags."""
+        builder = self._builder
+        arguments = self._arguments
         for index, output in enumerate(self._outputs[: self._first_stationary]):
             result = value_of(output)
             target = builder.add(arguments.target, offset)

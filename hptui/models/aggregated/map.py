@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from hptui.formulas.builtin import NICHOLSON_BAILEY
 from hptui.kernels.aggregated import jacobian, newton, orbits, step
+from hptui.kernels.aggregated.quadrature import NO_NODES
 from hptui.kernels.simd.bindings import NO_BINDINGS, bindings_to
 from hptui.kernels.simd.vectors import Integers, aligned_zeros
 from hptui.models.aggregated import reappearance
 from hptui.models.aggregated.equilibrium_search import describe_search, find_equilibria
+from hptui.models.aggregated.nodes import choose_nodes
 from hptui.models.aggregated.units import extinction_floors
 from hptui.models.compiled_rule import Constants, compiled_slopes, compiled_step
 from hptui.models.forcing.weather import Weather, exposed_species
@@ -104,6 +106,11 @@ class AggregatedMap:
         if not self._rule.is_plain:
             stationary = aligned_zeros(step.COPIES, len(self._rule.stationary), size)
             bindings = bindings_to(stationary)
+        nodes = NO_NODES
+        if self._outflow_code is None:
+            nodes = choose_nodes(
+                self._rule, self.constants, padded_counts[:size], padded_shares[:, :size]
+            )
         return step.PatchClasses(
             size=size,
             counts=padded_counts,
@@ -121,6 +128,7 @@ class AggregatedMap:
             stationary=stationary,
             bindings=bindings,
             searched=self._outflow_code is not None,
+            nodes=nodes,
         )
 
     @functools.cached_property

@@ -18,6 +18,7 @@ from hptui.kernels.dispersal.events import Mover, Way
 from hptui.kernels.dispersal.neighbours import MOST_EVENTS_PER_PASS, RING_ROWS
 from hptui.kernels.dispersal.steered_neighbours import Neighbours
 from hptui.kernels.generation import lattice as kernels
+from hptui.kernels.generation.departure import NO_COMPARISON
 from hptui.kernels.generation.lattice import INTERACT, MEASURE
 from hptui.kernels.random import poisson
 from hptui.kernels.simd.vectors import Integers, address, aligned_zeros, padded
@@ -30,7 +31,12 @@ from hptui.models.movement.programs import Steering
 from hptui.models.protocol import Floats, State
 from hptui.models.spaces.lattice.drift import with_own_scratch
 from hptui.models.spaces.patch_model import NO_SHARED_WEATHER, NO_WEATHER, PatchModel, obstacle_note
-from hptui.models.spaces.row_sweeps import ThreadBand, divide_into_bands, plan_sweeps
+from hptui.models.spaces.row_sweeps import (
+    ThreadBand,
+    build_comparison,
+    divide_into_bands,
+    plan_sweeps,
+)
 from hptui.models.spaces.stationary import PatchVariables
 from hptui.models.spaces.tables import SpaceTables
 from hptui.models.starts import seeding, spiral
@@ -123,7 +129,8 @@ class RowModel(PatchModel):
     ) -> None:
         """Begin at the scenario's start, or go on from `state`.
 
-        Without `settle`, a spiral start is only wound. That is how its settling run begins.
+        Without `settle`, a spiral start is only wound. That is how its settling run begins. As
+        nobody judges that run, it has no aggregated totals, and its departure is only V.
         """
         super().__init__(scenario, state)
         self._tables = self.tables_of(scenario)
@@ -132,6 +139,7 @@ class RowModel(PatchModel):
         self.notes += _notes_on_judging(scenario, self._tables)
         self._map = self.build_map(scenario)
         self._current_copy = 0  # of the two copies of the state
+        self._is_settling = not settle
 
         if starts_from_initial(scenario.values):
             scenario = seeding.with_start(scenario, "uniform")
@@ -158,7 +166,7 @@ class RowModel(PatchModel):
 
     def _begin(self, scenario: Scenario, state: State | None) -> None:
         super()._begin(scenario, state)
-        if _obstacle(scenario, self._tables):
+        if _obstacle(scenario, self._tables) or self._is_settling:
             self.record[self.layout.aggregated] = np.nan
 
     def _grow_spiral(self, scenario: Scenario, threads: int) -> Floats | None:
@@ -200,7 +208,7 @@ class RowModel(PatchModel):
 
         if self._mover:  # which takes each event over the whole space
             threads = 1
-        self._bands = divide_into_bands(scenario, len(self._lattice.blocks), threads)
+        self._bands = divide_into_bands(scenario, self._lattice, threads)
         self._pool: ThreadPoolExecutor | None = None
         if len(self._bands) > 1:  # the calling thread takes the first band itself
             self._pool = ThreadPoolExecutor(len(self._bands) - 1, "hptui-band")
@@ -216,11 +224,14 @@ class RowModel(PatchModel):
         blocks = aligned_zeros(len(first_rows), kernels.SUMS + species + len(scenario.states))
         habitable_per_row = patches.habitable_rows.sum(axis=1)[movement.kind_of_row]
         blocks[:, kernels.PATCHES] = np.add.reduceat(habitable_per_row, first_rows)
+        comparison = NO_COMPARISON
+        if not self._is_settling:
+            comparison = build_comparison(self._tables, self._map, len(blocks))
         return kernels.Lattice(
             state=aligned_zeros(2, species, rows, columns),
             movement=movement,
             coefficients=patches.coefficients,
-            even=patches.even,
+            table_mask=patches.table_mask,
             habitable=patches.habitable_rows,
             block_rows=block_rows,
             blocks=blocks,
@@ -228,7 +239,8 @@ class RowModel(PatchModel):
             class_of_patch=patches.class_of_patch,
             expected=aligned_zeros(species, *patches.class_of_patch.shape),
             scales=aligned_zeros(species),
-            flat_profile=len(patches.counts) == 1,
+            comparison=comparison,
+            flat_profile=len(patches.counts) == 1 or self._is_settling,
             interact_last=interact_last,
             exposed=self._exposed,
             floors=self.floors,
@@ -307,6 +319,8 @@ class RowModel(PatchModel):
 
     def _step_in_threads(self, records: Floats, weather: Floats, shared: float) -> tuple[int, int]:
         """Take a single step, and return what `_fill_records` does."""
+        totals = self._lattice.comparison.totals
+        totals[:] = records[0, : len(totals)]
         for events, tasks in self._plan.tolist():
             failed = self._sweep_in_threads(events, tasks, weather)
             if failed:

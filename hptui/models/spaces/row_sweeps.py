@@ -6,12 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from hptui.kernels.dispersal.neighbours import RING_ROWS
-from hptui.kernels.generation.lattice import INTERACT, MEASURE
-from hptui.kernels.simd.vectors import Integers, aligned_zeros
+from hptui.kernels.generation.departure import NO_COMPARISON, STATISTICS, Comparison
+from hptui.kernels.generation.lattice import INTERACT, MEASURE, Lattice
+from hptui.kernels.simd.vectors import Integers, aligned_zeros, padded_copy
+from hptui.models.aggregated.map import AggregatedMap
+from hptui.models.compiled_rule import compiled_step
 from hptui.models.protocol import Floats
-from hptui.scenarios.scenario import Scenario
+from hptui.models.spaces.tables import SpaceTables
+from hptui.scenarios.scenario import Scenario, rule_of
 
 _PATCHES_PER_THREAD = 60_000  # below this, waking a thread costs more than it saves
+# With fewer classes than this, or more patches in each, a profile is looked up by class.
+_FEWEST_CLASSES = 4096
+_PATCHES_PER_CLASS = 16
 
 
 class ThreadBand(NamedTuple):
@@ -34,10 +41,41 @@ def plan_sweeps(events: int, most_per_sweep: int, *, interact_last: bool) -> Int
     return np.concatenate([[[0, INTERACT]], plan])
 
 
-def divide_into_bands(scenario: Scenario, blocks: int, threads: int) -> list[ThreadBand]:
+def build_comparison(tables: SpaceTables, aggregated: AggregatedMap, blocks: int) -> Comparison:
+    """Prepare to work the profile out in each patch, if that can be done and is the quicker way."""
+    patches = tables.patches
+    classes = aggregated.classes
+    kinds, columns = patches.habitable_rows.shape
+    has_few_classes = classes.size < max(_FEWEST_CLASSES, kinds * columns // _PATCHES_PER_CLASS)
+    if has_few_classes or kinds < len(tables.movement.kind_of_row) or classes.searched:
+        return NO_COMPARISON
+    if not compiled_step(rule_of(aggregated.scenario), patches.traits).reads_only_densities:
+        return NO_COMPARISON
+
+    species = len(patches.shares)
+    if (patches.shares == patches.shares[:, :1]).all():
+        patterns = patches.habitable_rows[None]
+        scales = patches.shares[:, 0].copy()
+    elif classes.tau == 0:
+        patterns = padded_copy(patches.shares[:, patches.class_of_patch] * patches.habitable_rows)
+        scales = np.ones(species)
+    else:  # a follower's spread changes with its leader's total
+        return NO_COMPARISON
+    return Comparison(
+        patterns=patterns,
+        scales=scales,
+        totals=np.zeros(species),
+        blocks=aligned_zeros(blocks, species, STATISTICS),
+    )
+
+
+def divide_into_bands(scenario: Scenario, lattice: Lattice, threads: int) -> list[ThreadBand]:
     """Share the blocks of rows out among as many of the threads as are worth waking."""
     rows, columns = scenario.shape
+    blocks = len(lattice.blocks)
     ring_rows = len(scenario.species) * RING_ROWS
+    if lattice.comparison is not NO_COMPARISON:
+        ring_rows += len(scenario.species) * min(lattice.block_rows, rows)
     count = min(threads, rows * columns // _PATCHES_PER_THREAD, blocks)
     if count <= 1:
         return [ThreadBand(0, blocks, aligned_zeros(ring_rows, columns))]

@@ -13,6 +13,7 @@ from hptui.kernels.dispersal.drifting import Drifting
 from hptui.kernels.dispersal.gaussian_sums import Spreading
 from hptui.kernels.dispersal.links import LinkTables
 from hptui.kernels.dispersal.neighbours import Movement
+from hptui.kernels.simd.emit import SAME_EVERYWHERE
 from hptui.kernels.simd.vectors import Integers, padded, padded_copy
 from hptui.models.compiled_rule import Constants, compiled_step
 from hptui.models.protocol import Flags, Floats
@@ -27,6 +28,7 @@ class PatchTables:
     Attributes:
         coefficients: The rule's coefficients, shaped (kind, coefficient, column).
         even: Whether those are the same in every patch.
+        table_mask: Which of them are not, as compiled formulas take it.
         habitable_rows: 1 where animals can live, shaped (kind, column).
         class_of_patch: Each patch's class, or -1 if it is closed, shaped (kind, column).
         counts: The number of patches in each class.
@@ -37,6 +39,7 @@ class PatchTables:
 
     coefficients: Floats
     even: bool
+    table_mask: int
     habitable_rows: Floats
     class_of_patch: Integers
     counts: Floats
@@ -113,13 +116,17 @@ def build_patch_tables(
     class_of_patch = np.full((kinds, padded(columns)), _NO_CLASS, dtype=np.int64)
     class_of_patch[:, :columns][present] = class_index
 
+    code = compiled_step(rule, constants)
     if varying:
-        coefficients = compiled_step(rule, constants).coefficients(constants, kinds, columns)
+        coefficients = code.coefficients(constants, kinds, columns)
+        table_mask = code.table_mask(varying)
     else:
-        coefficients = compiled_step(rule, constants).coefficients(constants, 1, padded(columns))
+        coefficients = code.coefficients(constants, 1, padded(columns))
+        table_mask = SAME_EVERYWHERE
     return PatchTables(
         coefficients=coefficients,
         even=not varying,
+        table_mask=table_mask,
         habitable_rows=padded_copy(present),
         class_of_patch=class_of_patch,
         counts=np.bincount(class_index, copies).astype(float),

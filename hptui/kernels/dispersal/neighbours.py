@@ -32,6 +32,7 @@ class Movement(Struct):
     columns: int  # without the padding
     periodic: bool  # whether the edges wrap
     weighted: bool  # whether y differs from the density
+    alike: bool = False  # all species have the same coefficients, so only the first's are fetched
 
 
 @helper
@@ -161,7 +162,9 @@ def disperse(
     row_bytes = ITEM_BYTES * movement.empty_row.size
     empty_row = address_of(movement.empty_row)
     kinds = movement.constant_inside.size
-    table = address_of(movement.coefficients) + species * kinds * _ROWS_PER_KIND * row_bytes
+    table = address_of(movement.coefficients)
+    if not movement.alike:
+        table += species * kinds * _ROWS_PER_KIND * row_bytes
     periodic = movement.periodic
 
     # `lead` is the lowest row of the source that has been reached. A band's first call starts

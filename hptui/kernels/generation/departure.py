@@ -1,7 +1,9 @@
-"""The departure from the aggregated model's profile, where there are very many classes of patch.
+"""The aggregated model's profile in each patch, and the real patches' departure from it.
 
-A sweep works the profile out for each block of rows, and compares the block with it while both
-are in the cache. The profile must be scaled to the real totals, which are not known until the
+With few classes of patch, the profile is worked out once for each class, and then looked up.
+
+With very many, a sweep works it out for each block of rows, and compares the block with it while
+both are in the cache. The profile must be scaled to the real totals, which are not known until the
 sweep ends. So each block scales it to its own totals, and `merge_blocks` makes up the difference.
 """
 
@@ -12,8 +14,8 @@ from hptui.kernels.jit.compiling import inline
 from hptui.kernels.jit.intrinsics import smaller
 from hptui.kernels.jit.structs import Struct
 from hptui.kernels.simd.lanes import fma, lane_sum, splat
-from hptui.kernels.simd.memory import address_of, load, store
-from hptui.kernels.simd.vectors import BYTES, ITEM_BYTES, Floats
+from hptui.kernels.simd.memory import address_of, load, load_by_index, store
+from hptui.kernels.simd.vectors import BYTES, ITEM_BYTES, Floats, Integers
 
 # What is kept of a species in a block. A patch's *share* is its part of the profile's total in
 # the block, and its *gap* is its density less that share of the real total.
@@ -34,6 +36,28 @@ class Comparison(Struct):
 NO_COMPARISON = Comparison(
     patterns=np.zeros((0, 0, 0)), scales=np.zeros(0), totals=np.zeros(0), blocks=np.zeros((0, 0, 0))
 )
+
+
+@inline
+def look_up_profile(
+    densities: Floats, class_of_patch: Integers, first_kind: int, profile: Floats
+) -> None:
+    """Give patches the densities of their classes, or 0 if they are closed.
+
+    Args:
+        densities: Shaped (species, class).
+        class_of_patch: Shaped (kind, column), with -1 for a closed patch.
+        first_kind: The first kind of row to look up.
+        profile: Takes as many kinds as it has room for. It is shaped (species, kind, column).
+    """
+    species_count, held_kinds, columns = profile.shape
+    kinds = smaller(held_kinds, class_of_patch.shape[0] - first_kind)
+    labels = address_of(class_of_patch) + ITEM_BYTES * first_kind * columns
+    for species in range(species_count):
+        table = address_of(densities[species])
+        target = address_of(profile[species])
+        for at in range(0, ITEM_BYTES * kinds * columns, BYTES):
+            store(target + at, load_by_index(table, labels + at))
 
 
 @inline

@@ -16,9 +16,9 @@ from hptui.kernels.dispersal.events import Mover, move_all
 from hptui.kernels.dispersal.neighbours import RING_ROWS, Movement, disperse, multiply_row
 from hptui.kernels.generation import DEPARTURE, DISPARITY
 from hptui.kernels.generation.departure import (
-    PROFILE_TOTAL,
     Comparison,
     compare_block,
+    look_up_profile,
     merge_blocks,
     spread_block,
 )
@@ -29,7 +29,7 @@ from hptui.kernels.random.poisson import PoissonSampler, draw
 from hptui.kernels.simd.bindings import STEP
 from hptui.kernels.simd.emit import apply_rule
 from hptui.kernels.simd.lanes import fma, lane_sum, splat
-from hptui.kernels.simd.memory import address_of, load
+from hptui.kernels.simd.memory import address_of, load, store_one
 from hptui.kernels.simd.subnormals import flush_subnormals, restore_subnormals
 from hptui.kernels.simd.vectors import BYTES, ITEM_BYTES, Floats, Integers
 
@@ -53,7 +53,7 @@ class Lattice(Struct):
     blocks: Floats  # a row of statistics for each block
     classes: PatchClasses
     class_of_patch: Integers  # shaped (kind, column); -1 where nothing lives
-    expected: Floats  # scratch, shaped (species, kind, column)
+    expected: Floats  # scratch, shaped (species, kind, column), for no more kinds than a block has
     scales: Floats  # scratch, per species
     comparison: Comparison  # if it has blocks, the sweeps measure the departure
     flat_profile: bool  # the expected profile is uniform, so the departure from it is V
@@ -181,30 +181,21 @@ def _interact(
     )
 
 
-@helper
-def _compare_with_profile(
-    lattice: Lattice, state: int, block: int, top: int, bottom: int, profile: int, stepped: bool
-) -> None:
-    """Work out a measured block's profile at the address `profile`, and compare the two.
+@inline
+def _write_profile(lattice: Lattice, profile: int, top: int, bottom: int, stepped: bool) -> None:
+    """Write each species' profile in rows `top:bottom` to an address, on any scale.
 
-    If `stepped`, the profile has been through the rule, as the block has.
+    If `stepped`, it is put through the rule. It begins with NaN if that fails.
     """
     comparison = lattice.comparison
-    species_count = lattice.state.shape[1]
     row_bytes = ITEM_BYTES * lattice.state.shape[3]
-    plane_bytes = lattice.state.shape[2] * row_bytes
     length = (bottom - top) * row_bytes
-    for species in range(species_count):
+    for species in range(lattice.state.shape[1]):
         total = comparison.totals[species] if stepped else 1.0
         spread_block(comparison, species, total, top, profile + species * length, length)
-    failed = stepped and _interact(lattice, profile, length, top, bottom, profile) != 0
-    for species in range(species_count):
-        statistics = comparison.blocks[block, species]
-        actual = state + species * plane_bytes + top * row_bytes
-        total = lattice.blocks[block, SUMS + species]
-        compare_block(actual, profile + species * length, length, total, statistics)
-        if failed:
-            statistics[PROFILE_TOTAL] = math.nan
+    upcoming = address_of(comparison.patterns) + top * row_bytes
+    if stepped and _interact(lattice, profile, length, top, bottom, upcoming):
+        store_one(profile, math.nan)
 
 
 @helper
@@ -244,10 +235,14 @@ def _sweep(
     if events:
         target = address_of(lattice.state) + (1 - copy) * species_count * plane_bytes
     first_row = first_block * lattice.block_rows
+    compares = (tasks & MEASURE) != 0 and lattice.comparison.blocks.size > 0
+    profile = address_of(rings) + species_count * RING_ROWS * row_bytes
     faults = 0
     for block in range(first_block, last_block):
         top = block * lattice.block_rows
         bottom = smaller(top + lattice.block_rows, rows)
+        if compares:  # This comes first, so that the rule's table is fetched while memory is idle.
+            _write_profile(lattice, profile, top, bottom, stepped=(tasks & INTERACT) != 0)
         if events:
             for species in range(species_count):
                 ring = address_of(rings) + species * RING_ROWS * row_bytes
@@ -265,10 +260,16 @@ def _sweep(
                     multiply_row(densities, factors, densities, (bottom - top) * row_bytes)
         if tasks & MEASURE:
             _measure_block(lattice, target, block, top, bottom)
-            if lattice.comparison.blocks.size:
-                profile = address_of(rings) + species_count * RING_ROWS * row_bytes
-                stepped = tasks & INTERACT != 0
-                _compare_with_profile(lattice, target, block, top, bottom, profile, stepped)
+        if compares:
+            length = (bottom - top) * row_bytes
+            for species in range(species_count):
+                compare_block(
+                    actual=target + species * plane_bytes + top * row_bytes,
+                    profile=profile + species * length,
+                    length=length,
+                    total=lattice.blocks[block, SUMS + species],
+                    statistics=lattice.comparison.blocks[block, species],
+                )
     restore_subnormals(mode)
     return faults != 0
 
@@ -293,24 +294,27 @@ def _departure(
 
     step.profile(classes, before, record, stepped and lattice.interact_last, lattice.scales)
     kinds, columns = lattice.class_of_patch.shape
-    for species in range(species_count):
-        for kind in range(kinds):
-            for column in range(columns):
-                patch_class = lattice.class_of_patch[kind, column]
-                if patch_class >= 0:
-                    density = classes.densities[species, patch_class]
-                    lattice.expected[species, kind, column] = density
     row_bytes = ITEM_BYTES * columns
-    return _squares_about(
-        lattice,
-        state=address_of(lattice.state) + copy * species_count * rows * row_bytes,
-        top=non_literal(0),
-        bottom=rows,
-        profile=address_of(lattice.expected),
-        profile_bytes=kinds * row_bytes,
-        scales=lattice.scales,
-        divisor=1.0,
-    )
+    held_kinds = lattice.expected.shape[1]
+    # If each row is a kind of its own, a few are taken at a time, and stay in the cache.
+    rows_at_once = rows if held_kinds == kinds else held_kinds
+    squares = 0.0
+    weighted = 0.0
+    for top in range(0, rows, rows_at_once):
+        look_up_profile(classes.densities, lattice.class_of_patch, top, lattice.expected)
+        of_rows, weighted_of_rows = _squares_about(
+            lattice,
+            state=address_of(lattice.state) + copy * species_count * rows * row_bytes,
+            top=top,
+            bottom=smaller(top + rows_at_once, rows),
+            profile=address_of(lattice.expected) - top * row_bytes,
+            profile_bytes=held_kinds * row_bytes,
+            scales=lattice.scales,
+            divisor=1.0,
+        )
+        squares += of_rows
+        weighted += weighted_of_rows
+    return squares, weighted
 
 
 @helper

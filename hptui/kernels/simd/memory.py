@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 from hptui.kernels.jit.intrinsics import INT32, Definition, call_llvm, define
 from hptui.kernels.jit.machine_code import processor
-from hptui.kernels.simd.exp_log import FLOATS
+from hptui.kernels.simd.exp_log import BITS, FLOATS
 from hptui.kernels.simd.lanes import LANES
 from hptui.kernels.simd.vectors import ITEM_BYTES, WIDTH
 
@@ -59,6 +59,28 @@ def load(typing: Context, address: types.Type) -> Definition:
 def store(typing: Context, address: types.Type, value: types.Type) -> Definition:
     """Write eight floats, starting at an address."""
     return define(types.void(types.intp, LANES), emit_store)
+
+
+@intrinsic
+def load_by_index(typing: Context, table: types.Type, indices: types.Type) -> Definition:
+    """Read `table[indices]`, given the addresses of the floats and of eight integers.
+
+    A negative index gives 0, but the table's first float is still read.
+    """
+
+    def emit(builder: ir.IRBuilder, table: ir.Value, indices: ir.Value) -> ir.Value:
+        floats = builder.inttoptr(table, _FLOAT_POINTER)
+        wanted = builder.bitcast(emit_load(builder, indices), BITS)
+        is_negative = builder.icmp_signed("<", wanted, BITS(None))
+        safe = builder.select(is_negative, BITS(None), wanted)
+        # Lane by lane, since many processors are slow at their own instruction for this.
+        values = FLOATS(None)
+        for lane in map(INT32, range(WIDTH)):
+            pointer = builder.gep(floats, [builder.extract_element(safe, lane)])
+            values = builder.insert_element(values, builder.load(pointer), lane)
+        return builder.select(is_negative, FLOATS(None), values)
+
+    return define(LANES(types.intp, types.intp), emit)
 
 
 @intrinsic

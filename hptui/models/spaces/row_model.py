@@ -237,7 +237,7 @@ class RowModel(PatchModel):
             blocks=blocks,
             classes=self._map.classes,
             class_of_patch=patches.class_of_patch,
-            expected=aligned_zeros(species, *patches.class_of_patch.shape),
+            expected=aligned_zeros(species, min(len(patches.class_of_patch), block_rows), columns),
             scales=aligned_zeros(species),
             comparison=comparison,
             flat_profile=len(patches.counts) == 1 or self._is_settling,

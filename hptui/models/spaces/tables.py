@@ -73,21 +73,32 @@ class SpaceTables:
         return self.patches.class_of_patch[self.movement.kind_of_row, : self.movement.columns]
 
 
-def _distinct_columns(table: Floats) -> tuple[Floats, Integers]:
-    """Return a table's distinct columns, and for each of its columns the index among them.
+def _lexical_order(rows: list[Floats]) -> Integers:
+    """Order the columns of a table by its first row, then by its second, and so on."""
+    order = np.argsort(rows[0])
+    if len(rows) == 1 or np.diff(rows[0][order]).all():
+        return order
+    return np.lexsort(rows[::-1])  # which is several times slower
 
-    It does as `np.unique(axis=1)`, which is ten times slower on a large raster.
+
+def _distinct_columns(rows: list[Floats]) -> tuple[Integers, Integers]:
+    """Choose one of each distinct column of a table, and number all columns by the one they equal.
+
+    They are in the order of `np.unique(axis=1)`, which is far slower on a large raster.
     """
-    first_column = table[:, :1]
-    if (table == first_column).all():
-        return first_column, np.zeros(table.shape[1], dtype=np.int64)
-    varying_rows = table[(table != first_column).any(axis=1)]
-    order = np.lexsort(varying_rows[::-1])
-    differs_from_previous = np.diff(varying_rows[:, order]).any(axis=0)
-    is_new = np.concatenate([[True], differs_from_previous])
-    index = np.empty(len(order), dtype=np.int64)
-    index[order] = np.cumsum(is_new) - 1
-    return table[:, order[is_new]], index
+    columns = len(rows[0])
+    varying_rows = [row for row in rows if (row != row[0]).any()]
+    if not varying_rows:
+        return np.zeros(1, dtype=np.int64), np.zeros(columns, dtype=np.int64)
+    order = _lexical_order(varying_rows)
+    is_new = np.zeros(columns, dtype=bool)
+    is_new[0] = True
+    for row in varying_rows:
+        in_order = row[order]
+        is_new[1:] |= in_order[1:] != in_order[:-1]
+    numbers = np.empty(columns, dtype=np.int64)
+    numbers[order] = np.cumsum(is_new) - 1
+    return order[is_new], numbers
 
 
 def build_patch_tables(
@@ -111,8 +122,8 @@ def build_patch_tables(
     shares_of_total = shares / (shares @ copies)[:, None]
 
     # A class is one combination of the varying constants and the shares.
-    classes, class_index = _distinct_columns(np.vstack([*varying.values(), shares_of_total]))
-    class_constants = dict(zip(varying, classes[: len(varying)], strict=True))
+    chosen, class_index = _distinct_columns([*varying.values(), *shares_of_total])
+    class_constants = {name: values[chosen] for name, values in varying.items()}
     class_of_patch = np.full((kinds, padded(columns)), _NO_CLASS, dtype=np.int64)
     class_of_patch[:, :columns][present] = class_index
 
@@ -130,7 +141,7 @@ def build_patch_tables(
         habitable_rows=padded_copy(present),
         class_of_patch=class_of_patch,
         counts=np.bincount(class_index, copies).astype(float),
-        shares=classes[len(varying) :],
+        shares=shares_of_total.take(chosen, axis=1),
         constants={**constants, **class_constants},
         traits=constants,
     )

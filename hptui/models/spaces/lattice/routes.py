@@ -8,10 +8,11 @@ import numpy as np
 
 from hptui.kernels.dispersal import drifting, gaussian_sums
 from hptui.kernels.dispersal.neighbours import GATHER, STAY, UNWEIGHT, WEIGHT, Movement
-from hptui.kernels.simd.vectors import WIDTH, Integers, aligned_zeros, padded, padded_copy
+from hptui.kernels.simd.vectors import WIDTH, Integers, aligned_zeros, padded
 from hptui.models.patch_values import (
     PatchValue,
     lay_out,
+    lay_out_if_varying,
 )
 from hptui.models.protocol import Flags, Floats
 from hptui.models.spaces.lattice import kernel_terms
@@ -66,10 +67,19 @@ def _event_coefficients(
     `neighbours` is eight times the share of a patch's migrants that would land on habitat.
     """
     kinds, columns = present.shape
-    mu = lay_out(mobility, (kinds, columns))
+    table = np.empty((kinds, _EVENT_COEFFICIENTS, columns))
+    _fill_event(table, mobility, present, neighbours, boundary)
+    return table
+
+
+def _fill_event(
+    table: Floats, mobility: PatchValue, present: Flags, neighbours: Floats, boundary: str | None
+) -> None:
+    """Write what `_event_coefficients` returns into a table."""
+    mu = lay_out_if_varying(mobility, (len(present), present.shape[1]))
     # Each neighbour gets weight * scale of a patch. The weight is 1 wherever possible.
     if isinstance(mobility, float):
-        weight = np.ones_like(mu)
+        weight: float | Floats = 1.0
         scale = mobility / _NEIGHBOURS
     else:
         weight = mu
@@ -83,28 +93,32 @@ def _event_coefficients(
     else:
         leaving = mu * neighbours / _NEIGHBOURS
 
-    table = np.empty((kinds, _EVENT_COEFFICIENTS, columns))
-    table[:, STAY] = 1 - leaving
-    table[:, GATHER] = weight * scale
-    table[:, WEIGHT] = weight
-    table[:, UNWEIGHT] = 1 / weight
-    return table * present[:, None]
+    np.multiply(present, 1 - leaving, out=table[:, STAY])
+    np.multiply(present, weight * scale, out=table[:, GATHER])
+    np.multiply(present, weight, out=table[:, WEIGHT])
+    np.multiply(present, 1 / weight, out=table[:, UNWEIGHT])
 
 
 def _neighbour_coefficients(dispersal: Dispersal, present: Flags) -> Floats:
-    """Tabulate every species' event to the eight neighbours."""
+    """Tabulate every species' event to the eight neighbours, in padded rows."""
+    kinds, columns = present.shape
     neighbours = count_neighbours(present, periodic=dispersal.periodic)
-    tables = [
-        _event_coefficients(mobility, present, neighbours, dispersal.boundary)
-        for mobility in dispersal.mobilities
-    ]
-    return np.stack(tables)
+    tables = aligned_zeros(len(dispersal.mobilities), kinds, _EVENT_COEFFICIENTS, columns)
+    for table, mobility in zip(tables, dispersal.mobilities, strict=True):
+        _fill_event(table[..., :columns], mobility, present, neighbours, dispersal.boundary)
+    return tables
+
+
+def _no_coefficients(present: Flags) -> Floats:
+    """Return a table of no species, for a movement that only gives the rows their kinds."""
+    kinds, columns = present.shape
+    return aligned_zeros(0, kinds, _EVENT_COEFFICIENTS, columns)
 
 
 def _build_movement(
     coefficients: Floats, kind_of_row: Integers, present: Flags, *, periodic: bool
 ) -> Movement:
-    """Pack coefficients shaped (species, kind, coefficient, column) for the kernels."""
+    """Pack coefficients shaped (species, kind, coefficient, padded column) for the kernels."""
     columns = present.shape[1]
     inside = coefficients[..., WIDTH : padded(columns) - WIDTH]
     constant_inside = (inside == inside[..., :1]).all(axis=(0, 2, 3))
@@ -112,13 +126,14 @@ def _build_movement(
     last_lane[(columns - 1) % WIDTH] = 1.0
     return Movement(
         kind_of_row=kind_of_row,
-        coefficients=padded_copy(coefficients),
+        coefficients=coefficients,
         constant_inside=constant_inside.astype(np.int64),
         empty_row=aligned_zeros(columns),
         last_lane=last_lane,
         columns=columns,
         periodic=periodic,
-        weighted=bool((coefficients[:, :, UNWEIGHT][:, present] != 1).any()),
+        weighted=bool((coefficients[:, :, UNWEIGHT, :columns] != present).any()),
+        alike=all(np.array_equal(table, coefficients[0]) for table in coefficients[1:]),
     )
 
 
@@ -251,7 +266,7 @@ def _drifting_routes(dispersal: Dispersal, kind_of_row: Integers, present: Flags
         else:
             obstacles.append(rest.obstacle)
 
-    no_species = np.empty((0, len(present), _EVENT_COEFFICIENTS, present.shape[1]))
+    no_species = _no_coefficients(present)
     return Routes(
         movement=_build_movement(no_species, kind_of_row, present, periodic=dispersal.periodic),
         long_range=build_drifting(
@@ -281,17 +296,17 @@ def build_routes(dispersal: Dispersal, kinds: int) -> Routes:
         return _drifting_routes(dispersal, kind_of_row, present)
     if dispersal.kernel == "neighbours":
         spreading = None
-        coefficients = _neighbour_coefficients(dispersal, present)
-        to_neighbours = coefficients
+        to_neighbours = _neighbour_coefficients(dispersal, present)
+        coefficients = to_neighbours[..., :columns]
         reach = 1
     else:
         species = _terms_by_species(dispersal, present)
         spreading, coefficients = _build_spreading(species, dispersal, present)
-        to_neighbours = coefficients[:0]  # the movement then only gives the rows their kinds
+        to_neighbours = _no_coefficients(present)
         reach = min(terms.reach for terms in species)
 
     # Flows between patches balance when weight * density is the same everywhere.
-    shares = coefficients[:, :, UNWEIGHT][:, present]
+    shares = np.array([table[:, UNWEIGHT][present] for table in coefficients])
     if dispersal.boundary == "absorbing":
         shares = np.ones_like(shares)
     return Routes(

@@ -1,13 +1,13 @@
 """A rule as machine code, with the table of coefficients that the code reads."""
 
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from hptui.formulas.program import Program, slope_program, step_program
 from hptui.formulas.rule import Rule
 from hptui.formulas.tree import postorder
-from hptui.kernels.simd.emit import compile_formulas, table_mask_of
-from hptui.kernels.simd.vectors import aligned_zeros
+from hptui.kernels.simd.emit import PER_PATCH, SAME_EVERYWHERE, compile_formulas, table_mask_of
+from hptui.kernels.simd.vectors import WIDTH, aligned_zeros
 from hptui.models.protocol import Floats
 
 Constants = Mapping[str, float | Floats]
@@ -43,20 +43,31 @@ class CompiledRule:
         program = self.program
         return not (program.states or program.lags or program.local)
 
-    def table_mask(self, uneven: Collection[str]) -> int:
-        """Return the `table_mask` for a table in which only these constants differ by patch."""
+    def table_mask(self, constants: Constants) -> int:
+        """Return the `table_mask` that marks the coefficients which differ between patches."""
+        uneven = {name for name, value in constants.items() if not isinstance(value, float)}
+        if not uneven:
+            return SAME_EVERYWHERE
         is_per_patch = [
             any(node.op == "name" and node.value in uneven for node in postorder([coefficient]))
             for coefficient in self.program.coefficients
         ]
         return table_mask_of(is_per_patch)
 
-    def coefficients(self, constants: Constants, rows: int, columns: int) -> Floats:
-        """Build the table that the code reads, shaped (row, coefficient, column)."""
+    def coefficients(
+        self, constants: Constants, rows: int, columns: int, table_mask: int = PER_PATCH
+    ) -> Floats:
+        """Build the table that the code reads, shaped (row, coefficient, column).
+
+        What the code will not read under `table_mask` is left at 0, and then takes no memory.
+        """
         values = self.program.coefficient_values(constants)
         table = aligned_zeros(rows, self.width, columns)
         for index, value in enumerate(values):
-            table[:, index, :columns] = value
+            if (table_mask >> index) & 1:
+                table[:, index, :columns] = value
+            else:
+                table[0, index, :WIDTH] = value
         return table
 
 

@@ -47,6 +47,7 @@ class PatchClasses(Struct):
     viable: Floats  # scratch, per species: 1 unless it is gone for good; then a row of totals
     code: int  # the address of the rule's compiled step
     coefficients: Floats  # of the rule
+    table_mask: int  # which of those differ between classes; the others fill only a vector
     kind_of_row: Integers  # a single 0, for the classes lie in one row
     plain: bool  # whether the next densities follow from the present ones alone
     stationary: Floats  # the states and lags, shaped (copy, variable, class)
@@ -81,7 +82,7 @@ def apply_to_row(
         row_bytes=row_bytes,
         kinds=address_of(classes.kind_of_row),
         table=address_of(coefficients),
-        table_mask=PER_PATCH,
+        table_mask=classes.table_mask if code == classes.code else PER_PATCH,
         habitable=address_of(classes.counts),
         upcoming=address_of(source),
         bindings=address_of(bindings),

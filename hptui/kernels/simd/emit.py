@@ -355,6 +355,7 @@ class _FormulaEmitter:
             self._emit_parts(address_in, list(map(value_of, self._outputs)))
         else:
             self._emit_outputs(address_in, value_of, offset)
+            self._emit_table_prefetches(table_offset, habitable)
 
     def _emit_outputs(
         self,
@@ -411,6 +412,15 @@ class _FormulaEmitter:
         emit_prefetch(builder, self._address(in_source, arguments.plane_bytes, species))
         in_upcoming = builder.add(builder.add(arguments.upcoming, self._block_bytes), ahead)
         emit_prefetch(builder, self._address(in_upcoming, arguments.plane_bytes, species))
+
+    def _emit_table_prefetches(self, table_offset: ir.Value, habitable: ir.Value) -> None:
+        """Emit the fetching of a map's tables, nearly a block ahead. A lone row fetches nothing."""
+        builder = self._builder
+        lead = builder.sub(self._block_bytes, self._arguments.row_bytes)
+        ahead = builder.add(table_offset, builder.mul(lead, self._coefficient_count))
+        for index in range(self._coefficient_count.constant):
+            emit_prefetch(builder, self._coefficient_address(index, ahead))
+        emit_prefetch(builder, builder.add(habitable, lead))
 
 
 def compile_formulas(

@@ -106,6 +106,7 @@ class AggregatedMap:
         if not self._rule.is_plain:
             stationary = aligned_zeros(step.COPIES, len(self._rule.stationary), size)
             bindings = bindings_to(stationary)
+        table_mask = self._step_code.table_mask(self.constants)
         nodes = NO_NODES
         if self._outflow_code is None:
             nodes = choose_nodes(
@@ -122,7 +123,8 @@ class AggregatedMap:
             densities=densities,
             viable=aligned_zeros(2, species),
             code=self._step_code.address,
-            coefficients=self._step_code.coefficients(self.constants, 1, size)[0],
+            coefficients=self._step_code.coefficients(self.constants, 1, size, table_mask)[0],
+            table_mask=table_mask,
             kind_of_row=ONE_ROW,
             plain=self._rule.is_plain,
             stationary=stationary,

@@ -13,7 +13,6 @@ from hptui.kernels.dispersal.drifting import Drifting
 from hptui.kernels.dispersal.gaussian_sums import Spreading
 from hptui.kernels.dispersal.links import LinkTables
 from hptui.kernels.dispersal.neighbours import Movement
-from hptui.kernels.simd.emit import SAME_EVERYWHERE
 from hptui.kernels.simd.vectors import Integers, padded, padded_copy
 from hptui.models.compiled_rule import Constants, compiled_step
 from hptui.models.protocol import Flags, Floats
@@ -130,14 +129,12 @@ def build_patch_tables(
     code = compiled_step(rule, constants)
     if varying:
         coefficients = code.coefficients(constants, kinds, columns)
-        table_mask = code.table_mask(varying)
     else:
         coefficients = code.coefficients(constants, 1, padded(columns))
-        table_mask = SAME_EVERYWHERE
     return PatchTables(
         coefficients=coefficients,
         even=not varying,
-        table_mask=table_mask,
+        table_mask=code.table_mask(constants),
         habitable_rows=padded_copy(present),
         class_of_patch=class_of_patch,
         counts=np.bincount(class_index, copies).astype(float),

@@ -11,6 +11,7 @@ import typer
 from hptui.errors import InputError
 from hptui.options.fields import Option
 from hptui.scenarios.catalogue import presets
+from hptui.scenarios.continuous_time import ONLY_WITH_RATES
 from hptui.scenarios.parameters import READING
 from hptui.scenarios.spaces import all_spaces
 from hptui.scenarios.values import integer
@@ -117,6 +118,8 @@ def scenario_flags() -> list[inspect.Parameter]:
         for parameter in space.parameters:
             meanings.setdefault(parameter.name, parameter.help)
             choices.setdefault(parameter.name, []).extend(getattr(parameter.reader, "options", ()))
+    for parameter in ONLY_WITH_RATES:
+        meanings.setdefault(parameter.name, parameter.help)
     flags = [
         keyword("source", str | None, source),
         keyword("assignments", list[str] | None, assignments),

@@ -30,6 +30,8 @@ def check_definitions(rule: "Rule", built_in_names: Collection[str]) -> None:
     for owner in rule.parsed:
         _check_uses(rule, owner, built_in_names)
         _check_solve(rule, owner)
+        if rule.continuous:
+            _check_needs_no_generations(rule, owner)
 
 
 def check_operations(rule: "Rule") -> None:
@@ -113,6 +115,25 @@ def _check_uses(rule: "Rule", owner: str, built_in_names: Collection[str]) -> No
         if use.text not in (*rule.species, *rule.state_names, *rule.series):
             cause = f"only a species, a state or a series can have a lag, and {use.text} is none"
             raise _error(rule, owner, use, cause)
+
+
+def _check_needs_no_generations(rule: "Rule", owner: str) -> None:
+    """Refuse a lag or a draw, as those have no meaning in continuous time."""
+    parsed = rule.parsed[owner]
+    for use in parsed.lagged:
+        cause = (
+            "a lag counts generations, so it cannot be used with rate; for a delayed effect, "
+            f"add a state that follows {use.text}, with rate = ({use.text} - the state) / delay"
+        )
+        raise _error(rule, owner, use, cause)
+    if any(node.op == "normal" for node in postorder([parsed.tree])):
+        cause = (
+            "normal() is drawn once a generation, so it cannot be used with rate; "
+            "for chance in continuous time, set noise"
+        )
+        text = rule.texts[owner]
+        start = text.find("normal")
+        raise FormulaError(cause, owner, text, start, start + len("normal"))
 
 
 def _check_solve(rule: "Rule", owner: str) -> None:

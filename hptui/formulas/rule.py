@@ -17,6 +17,8 @@ from hptui.formulas.tree import TIME, Node, fold, number, postorder, with_args
 # A constant whose name its space has taken, such as k, is the parameter `constants.k`.
 CONSTANT_PREFIX = "constants."
 COORDINATES = ("x", "y")
+NEXT = "next"
+RATE = "rate"
 # What these names mean in a rule that does not define them. A coordinate is like a constant
 # with a value for each patch.
 BUILT_IN_NAMES = {
@@ -45,7 +47,7 @@ def written_name(constant: str) -> str:
 
 @dataclass(frozen=True)
 class Rule:
-    """What happens in one patch in one generation. It is checked when it is made.
+    """What happens in one patch, in one generation or at one moment. It is checked when made.
 
     A patch holds *variables*: first the species, then the states, and then the earlier values that
     the lags need. States and lags never move, so they are called *stationary*. The values of the
@@ -53,14 +55,16 @@ class Rule:
 
     Attributes:
         species: The names of the species.
-        formulas: The formula of each species' next density.
+        formulas: The formula of each species' next density, or of its rate of change.
         terms: The name and formula of each term, which other formulas may use by name.
         constants: The constants, by their names as parameters.
         states: The name of each state, and the formula of its next value.
         series: The names of the series.
         movement: The name and formula of each species' `mu` that is a formula. A scenario copies
             them here from its parameters, so that all which they use counts as used.
-        trees: The next value of each variable as a tree, with the terms filled in.
+        continuous: Whether time is continuous, so that the formulas of the species and the states
+            give rates of change in place of next values.
+        trees: The next value or the rate of each variable as a tree, with the terms filled in.
         movement_trees: The tree of each formula in `movement`, by its name.
     """
 
@@ -75,6 +79,7 @@ class Rule:
     movement_trees: dict[str, Node] = field(init=False, compare=False, repr=False)
     # Each constant that has a description, with it. They are no part of what the rule does.
     descriptions: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False)
+    continuous: bool = False
 
     @classmethod
     def of(
@@ -84,6 +89,8 @@ class Rule:
         constants: Iterable[str],
         states: Mapping[str, str] | None = None,
         series: Iterable[str] = (),
+        *,
+        continuous: bool = False,
     ) -> "Rule":
         """Make a rule from the formulas of its species, its terms and its states, each by name."""
         return cls(
@@ -93,6 +100,7 @@ class Rule:
             constants=tuple(constants),
             states=tuple((states or {}).items()),
             series=tuple(series),
+            continuous=continuous,
         )
 
     def __post_init__(self) -> None:
@@ -107,7 +115,7 @@ class Rule:
     def __reduce__(self) -> tuple[type["Rule"], tuple[object, ...]]:
         """Pickle only the text. The trees are built again from it."""
         parts = (self.species, self.formulas, self.terms, self.constants, self.states, self.series)
-        return Rule, (*parts, self.movement, self.descriptions)
+        return Rule, (*parts, self.movement, self.descriptions, self.continuous)
 
     def description_of(self, constant: str) -> str:
         """Say what a constant means, or give "" if nobody has said."""
@@ -120,6 +128,8 @@ class Rule:
         """
         labels = {name: name for name in self.species}
         labels |= {name: f"state {name}" for name in self.state_names}
+        if self.continuous:
+            labels = {name: f"rate of {label}" for name, label in labels.items()}
         labels |= {name: name for name in sorted(dict(self.terms))}
         lines = [f"{label} = {plain(self.parsed[name].tree)}" for name, label in labels.items()]
         return "; ".join(lines)
@@ -144,6 +154,13 @@ class Rule:
     def parsed(self) -> dict[str, Parsed]:
         """The parsed formula of each species, state and term, with no name filled in."""
         return {name: parse(name, text) for name, text in self.texts.items()}
+
+    @property
+    def formula_key(self) -> str:
+        """The key under which a scenario file gives the formula of a species or a state."""
+        if self.continuous:
+            return RATE
+        return NEXT
 
     @cached_property
     def state_names(self) -> tuple[str, ...]:
@@ -170,6 +187,8 @@ class Rule:
     def format(self) -> int:
         """The first scenario format that has all that the rule uses."""
         defined = self.names
+        if self.continuous:
+            return EXTENDED_FORMAT
         if self.states or self.series or self.movement or not set(self.constants) <= set(defined):
             return EXTENDED_FORMAT
         formats = [FIRST_FORMAT]
@@ -309,6 +328,7 @@ class Rule:
             terms=tuple((name, frozen_text(text)) for name, text in used_terms),
             states=tuple((name, frozen_text(text)) for name, text in self.states),
             constants=tuple(constants),
+            continuous=self.continuous,
         )
 
     # The trees

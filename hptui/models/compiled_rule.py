@@ -54,7 +54,7 @@ def uneven_traits(rule: Rule, traits: Mapping[str, object] | None) -> frozenset[
 
 @functools.lru_cache(maxsize=64)
 def _compiled_step(rule: Rule, uneven: frozenset[str]) -> CompiledRule:
-    return CompiledRule(step_program(rule, uneven), densities=True)
+    return CompiledRule(step_program(rule, uneven), densities=not rule.continuous)
 
 
 @functools.lru_cache(maxsize=64)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hptui.formulas.rule import Variable
 from hptui.models.records import RecordLayout
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario
 
 Floats = NDArray[np.float64]
@@ -211,11 +212,22 @@ class Model(Protocol):
         """Return a state from which another model can go on exactly as this one would."""
 
 
-def model_class_of(scenario: Scenario) -> type[Model]:
-    """Import the class that simulates the scenario's space."""
-    module, name = scenario.kind.implementation.split(":")
+def _imported(implementation: str) -> type[Model]:
+    module, name = implementation.split(":")
     model: type[Model] = getattr(importlib.import_module(module), name)
     return model
+
+
+def space_model_of(scenario: Scenario) -> type[Model]:
+    """Import the model that the scenario's space declares."""
+    return _imported(scenario.kind.implementation)
+
+
+def model_class_of(scenario: Scenario) -> type[Model]:
+    """Import the class that simulates a scenario. One class serves rates on every space."""
+    if has_rates(scenario.values):
+        return _imported("hptui.models.time.model:RateModel")
+    return space_model_of(scenario)
 
 
 def initial_record(layout: RecordLayout, state: State | None) -> Floats:

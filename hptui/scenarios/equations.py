@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hptui.errors import InputError, shorten, unknown
 from hptui.formulas.parser import FormulaError, parse
-from hptui.formulas.rule import CONSTANT_PREFIX, Rule, written_name
+from hptui.formulas.rule import CONSTANT_PREFIX, NEXT, RATE, Rule, written_name
 from hptui.scenarios.mobility import names_in_formulas
 from hptui.scenarios.parameters import Values
 from hptui.scenarios.spaces import Space, space_of
@@ -27,8 +27,8 @@ _PARAMETER_PREFIXES = {
     "initial": "",
     "follows": "follows-",
 }
-_SPECIES_KEYS = ("next", *_PARAMETER_PREFIXES)
-_STATE_KEYS = ("next", "initial")
+_SPECIES_KEYS = (NEXT, RATE, *_PARAMETER_PREFIXES)
+_STATE_KEYS = (NEXT, RATE, "initial")
 _SOLVE_KEYS = ("solve", "between")
 # The other keys of a scenario file, and parameters that not every space has.
 _RESERVED_KEYS = (
@@ -57,11 +57,18 @@ def _parameter_keys(rule: Rule) -> set[str]:
     return {canonical(name) for name in rule.names if name not in terms}
 
 
+class _Equation(NamedTuple):
+    """The formula of a species or a state, and whether it is given as NEXT or as RATE."""
+
+    key: str
+    text: str
+
+
 class _Definitions(NamedTuple):
     """What some tables define, each by the name that formulas use."""
 
-    species: dict[str, str]
-    states: dict[str, str]
+    species: dict[str, _Equation]
+    states: dict[str, _Equation]
     terms: dict[str, str]
     constants: dict[str, Value]
     series: dict[str, Value]
@@ -88,7 +95,7 @@ def unfold(space: Space, rule: Rule | None, settings: Values) -> dict[str, Value
     if not tables:
         return {}
     if space.built_in is None:
-        raise InputError(f"the {space.name} model runs in continuous time, and takes no formulas")
+        raise InputError(f"the {space.name} model has equations of its own, and takes no formulas")
     if "species" not in tables and rule is None:
         raise InputError(
             "terms and constants need species, each in a table such as [species.moths]"
@@ -135,7 +142,7 @@ def folded(own_rule: Rule, values: Values) -> dict[str, Value]:
     remaining = {name: value for name, value in values.items() if name != EQUATIONS}
 
     def table_of(name: str, prefixes: Mapping[str, str]) -> dict[str, Value]:
-        table = {"next": own_rule.texts[name]}
+        table = {own_rule.formula_key: own_rule.texts[name]}
         for key, prefix in prefixes.items():
             if prefix + name in remaining:
                 table[key] = remaining.pop(prefix + name)
@@ -189,7 +196,7 @@ def _read_term(name: str, raw: object) -> str:
 def _read_entries(kind: str, name: str, raw: object, keys: Collection[str]) -> dict[str, Value]:
     """Check the keys of a table such as [species.moths]. A bare formula stands for its `next`."""
     if isinstance(raw, str):
-        return {"next": raw}
+        return {NEXT: raw}
     table = _read_table(f"{kind}.{name}", raw)
     entries = {canonical(key): value for key, value in table.items()}
     for key in entries:
@@ -200,9 +207,25 @@ def _read_entries(kind: str, name: str, raw: object, keys: Collection[str]) -> d
     return entries
 
 
+def _take_equation(
+    table: str, name: str, entries: dict[str, Value], inherited: Rule | None
+) -> _Equation:
+    """Take the formula out of a table's entries. If they hold none, give the inherited one."""
+    keys = [key for key in (NEXT, RATE) if key in entries]
+    if len(keys) > 1:
+        raise FormulaError(f"[{table}.{name}] has both next and rate; keep one of them", name)
+    if keys:
+        [key] = keys
+        return _Equation(key, _read_formula(name, entries.pop(key)))
+    if inherited is None:
+        cause = 'needs its formula, as next = "..." or, in continuous time, as rate = "..."'
+        raise FormulaError(f"[{table}.{name}] {cause}", name)
+    return _Equation(inherited.formula_key, inherited.texts[name])
+
+
 def _read_species(
     raw_tables: Values, inherited: Rule | None
-) -> tuple[dict[str, str], dict[str, Value]]:
+) -> tuple[dict[str, _Equation], dict[str, Value]]:
     """Give each species' formula, and the settings in their tables under the parameters' names."""
     if inherited is not None:
         raw_tables = {name: raw_tables.get(name, {}) for name in inherited.species}
@@ -213,12 +236,7 @@ def _read_species(
     formulas = {}
     settings = {}
     for name, entries in tables.items():
-        if "next" in entries:
-            formulas[name] = _read_formula(name, entries.pop("next"))
-        elif inherited is not None:
-            formulas[name] = inherited.texts[name]
-        else:
-            raise FormulaError(f'[species.{name}] needs its formula, as next = "..."', name)
+        formulas[name] = _take_equation("species", name, entries, inherited)
         for key, value in entries.items():
             settings[_PARAMETER_PREFIXES[key] + name] = value
     return formulas, settings
@@ -226,19 +244,17 @@ def _read_species(
 
 def _read_states(
     raw_tables: Values, inherited: Rule | None
-) -> tuple[dict[str, str], dict[str, Value]]:
+) -> tuple[dict[str, _Equation], dict[str, Value]]:
     """Give the formula of each state in some tables, and the initial values that they set."""
     known = dict(inherited.states) if inherited else {}
     formulas = {}
     initial = {}
     for name, raw in raw_tables.items():
         entries = _read_entries("state", name, raw, _STATE_KEYS)
-        if "next" in entries:
-            formulas[name] = _read_formula(name, entries["next"])
-        elif name in known:
-            formulas[name] = known[name]
+        if name in known:
+            formulas[name] = _take_equation("state", name, entries, inherited)
         else:
-            raise FormulaError(f'[state.{name}] needs its formula, as next = "..."', name)
+            formulas[name] = _take_equation("state", name, entries, inherited=None)
         if "initial" in entries or name not in known:
             initial[name] = entries.get("initial", 0.0)
     return formulas, initial
@@ -247,19 +263,44 @@ def _read_states(
 def _amended(old: Rule | None, given: _Definitions) -> Rule:
     """Add definitions to a rule, if there is one. Each replaces any other of the same name."""
     if old is None:
-        return Rule.of(given.species, given.terms, given.constants, given.states, given.series)
+        return _rule_from(given)
     redefined = {*given.states, *given.terms, *given.constants, *given.series}
 
     def merged(existing: Mapping[str, Value], added: Mapping[str, Value]) -> dict[str, Value]:
         kept = [name for name in existing if name in added or name not in redefined]
         return {name: existing[name] for name in kept} | dict(added)
 
+    old_states = {name: _Equation(old.formula_key, text) for name, text in old.states}
+    return _rule_from(
+        _Definitions(
+            species=given.species,
+            states=merged(old_states, given.states),
+            terms=merged(dict(old.terms), given.terms),
+            constants=merged(dict.fromkeys(map(written_name, old.constants)), given.constants),
+            series=merged(dict.fromkeys(old.series), given.series),
+        )
+    )
+
+
+def _rule_from(definitions: _Definitions) -> Rule:
+    """Make a rule, whose species and states must all have the same kind of time."""
+    equations = definitions.species | definitions.states
+    first_with_key: dict[str, str] = {}
+    for name, equation in equations.items():
+        first_with_key.setdefault(equation.key, name)
+    if len(first_with_key) > 1:
+        cause = (
+            f"{first_with_key[NEXT]} has next, but {first_with_key[RATE]} has rate; a scenario "
+            "goes either by generations or in continuous time, so give all the same one"
+        )
+        raise FormulaError(cause, list(first_with_key.values())[-1])
     return Rule.of(
-        given.species,
-        terms=merged(dict(old.terms), given.terms),
-        constants=merged(dict.fromkeys(map(written_name, old.constants)), given.constants),
-        states=merged(dict(old.states), given.states),
-        series=merged(dict.fromkeys(old.series), given.series),
+        {name: equation.text for name, equation in definitions.species.items()},
+        terms=definitions.terms,
+        constants=definitions.constants,
+        states={name: equation.text for name, equation in definitions.states.items()},
+        series=definitions.series,
+        continuous=RATE in first_with_key,
     )
 
 

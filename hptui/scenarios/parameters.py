@@ -119,6 +119,12 @@ def above_zero(name: str) -> Condition:
     return Condition(lambda values: values[name] != 0, f"{name} is above 0")
 
 
+def has_rates(values: Values) -> bool:
+    """Say whether the scenario's own formulas are rates, so that its time is continuous."""
+    own_rule = values.get(EQUATIONS)
+    return own_rule is not None and own_rule.continuous
+
+
 def has_random_formulas(values: Values) -> bool:
     """Say whether the scenario's own formulas draw `normal()`."""
     own_rule = values.get(EQUATIONS)

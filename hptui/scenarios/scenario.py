@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from hptui.errors import InputError, clipped, shorten
 from hptui.formulas.rule import Rule
+from hptui.scenarios.continuous_time import check_rates
 from hptui.scenarios.descriptions import described, take_descriptions
 from hptui.scenarios.equations import is_table, unfold
 from hptui.scenarios.events import MOST_STEPS, Edit, Event, Stroke
 from hptui.scenarios.habitat import require_alike
-from hptui.scenarios.parameters import Values, has_whole_animals
+from hptui.scenarios.parameters import Parameter, Values, has_rates, has_whole_animals
 from hptui.scenarios.series import After, TimeSeries, grid_in
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.spaces import Shape, Space, space_of
@@ -308,6 +309,8 @@ class Scenario:
         space = scenario.kind
         space.check_fit(scenario.values)
         space.check(scenario.values)
+        if has_rates(scenario.values):
+            check_rates(scenario.values)
         if complete:
             space.check_complete(scenario.values)
         if self.events:
@@ -370,12 +373,18 @@ class Scenario:
         require_series_to_last(self, steps)
         return steps
 
+    def _subject(self) -> str:
+        """Name it, in a sentence on how it measures time."""
+        if has_rates(self.values):
+            return "this scenario has rates, so its time is continuous, and it"
+        return f"the {self.model} model"
+
     def _count_steps(self, generations: object, time: object) -> int:
         option = _length_name(self.kind)
         lengths = {"generations": generations, "time": time}
         length = lengths.pop(option)
         if any(other is not None for other in lengths.values()):
-            raise InputError(f"the {self.model} model takes its length as --{option}")
+            raise InputError(f"{self._subject()} takes its length as --{option}")
         if length is None:
             raise InputError(f"say how long to run, with --{option}")
         try:
@@ -516,6 +525,8 @@ def goes_on(scenario: Scenario, settings: Values) -> bool:
     edited = scenario.with_values(settings)
     if edited.species != scenario.species or edited.states != scenario.states:
         return False
+    if edited.kind.clock != scenario.kind.clock:
+        return False
     return all(edited.kind.by_name[name].live for name in settings)
 
 
@@ -555,6 +566,8 @@ def _check_edit(settings: Values, *, first: Scenario, edited: Scenario) -> None:
         raise InputError("the species cannot change during a run")
     if edited.states != first.states:
         raise InputError("a state cannot be added or taken away during a run")
+    if edited.kind.clock != first.kind.clock:
+        raise InputError("the equations cannot change between next and rate during a run")
     for name in settings:
         if not edited.kind.by_name[name].live:
             raise InputError(f"{name} cannot change during a run")
@@ -579,14 +592,27 @@ def _carried_over(old: Scenario, new_rule: Rule) -> dict[str, Value]:
     space = space_of(old.model, new_rule)
     was_blank = EQUATIONS in old.values and old.values[EQUATIONS] is None
     same_species = old.species == new_rule.species and not was_blank
+    same_clock = old.kind.clock == space.clock
     values = dict(space.defaults)
     for parameter in space.parameters:
         if parameter.of_species and not same_species:
             continue
         for name in (parameter.alias, parameter.name):
-            if name in old.values:
+            if name in old.values and same_clock:
                 values[parameter.name] = old.values[name]
+            elif name in old.values:
+                values[parameter.name] = _in_other_time(parameter, old.values[name])
     return values
+
+
+def _in_other_time(parameter: Parameter, value: Value) -> Value:
+    """Carry a value to the other kind of time. One out of range there gives way to the default."""
+    if not isinstance(value, int | float):
+        return value
+    try:
+        return parameter.read(value)
+    except InputError:
+        return parameter.default_value
 
 
 def _require_effects(scenario: Scenario, settings: Values) -> None:

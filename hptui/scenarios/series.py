@@ -38,7 +38,8 @@ class TimeSeries(Filed):
     """Values shaped (time, row, column). The first time is t = 0.
 
     A series that all patches share has one row and one column. One with a value for each site has
-    one row, and names its `sites` in the order of its columns.
+    one row, and names its `sites` in the order of its columns. Its `times`, counted from the first,
+    matter only in continuous time. If it has none, they are 0, 1, 2 and so on.
     """
 
     shape: tuple[int, ...]
@@ -50,6 +51,7 @@ class TimeSeries(Filed):
     extent: Extent | None = field(default=None, compare=False)
     remarks: tuple[str, ...] = field(default=(), compare=False)
     doubts: tuple[str, ...] = field(default=(), compare=False)
+    times: tuple[float, ...] = field(default=(), repr=False)
     noun: ClassVar[str] = "series"
 
     @classmethod
@@ -160,6 +162,20 @@ class TimeSeries(Filed):
         if self.after is After.REPEAT:
             return times % len(self)
         return times.clip(max=len(self) - 1)
+
+    def knots(self) -> "NDArray[np.float64]":
+        """Give the time of each value in continuous time, and then that at which the last ends.
+
+        A series that repeats comes back to its first value after one more step of its mean length.
+        """
+        import numpy as np
+
+        times = np.array(self.times or range(len(self)), dtype=float)
+        if self.after is not After.REPEAT:
+            return np.append(times, math.inf)
+        if len(times) == 1:
+            return np.array([0.0, 1.0])
+        return np.append(times, times[-1] * len(times) / (len(times) - 1))
 
     def columns_for(self, sites: Sites) -> list[int]:
         """Give the column of each of a network's sites, and refuse a site that has none."""

@@ -11,7 +11,7 @@ from types import MappingProxyType
 
 from hptui.errors import InputError, unknown
 from hptui.formulas.rule import CONSTANT_PREFIX, Rule
-from hptui.scenarios import habitat
+from hptui.scenarios import continuous_time, habitat
 from hptui.scenarios.parameters import Parameter, Values
 from hptui.scenarios.series import TimeSeries, grid_in
 from hptui.scenarios.sites import Sites
@@ -78,6 +78,8 @@ class Space:
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """The parameters that users can set, in the order that they are shown."""
+        if self.own and self.own.continuous:
+            return continuous_time.with_rates(self.declare(self.own))
         return self.declare(self.own)
 
     @cached_property
@@ -143,6 +145,15 @@ class Space:
         if self.own and name in all_spaces()[self.name].by_name:
             names = ", ".join((*self.own.species, *self.own.constants))
             return InputError(f"this scenario has its own equations, with {names} but no {name}")
+
+        needs_rates = name in [parameter.name for parameter in continuous_time.ONLY_WITH_RATES]
+        if needs_rates and self.built_in is not None:
+            return InputError(
+                f"{name} belongs to continuous time, but this {self.name} goes by generations; "
+                "give its species rate in place of next, or start from the preset predator-prey"
+            )
+        if needs_rates:
+            return InputError(f"the {self.name} model has no {name}")
 
         owners = [other.name for other in all_spaces().values() if name in other.by_name]
         if not owners:
@@ -288,6 +299,8 @@ def _cached_space(model: str, own: Rule | None, descriptions: object) -> Space:
     if model not in all_spaces():
         raise unknown("model", model, all_spaces())
     space = all_spaces()[model]
+    if own and own.continuous:
+        return replace(space, own=own, time_step=continuous_time.ROW_INTERVAL.name)
     if own:
         return replace(space, own=own)
     return space

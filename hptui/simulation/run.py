@@ -541,7 +541,9 @@ class Simulation:
         forecast_start = before
         if self._forecast and model.generation % FORECAST_STEPS == 0:
             forecast_start = model.aggregated_point()
+        known_notes = len(model.notes)
         records = model.advance(stop - model.generation)
+        self._notes += [note for note in model.notes[known_notes:] if note not in self._notes]
         disparities = records[:, self.layout.disparity]
         self.calm_since = verdict.calm_since(
             self.calm_since, first, disparities, self.current.limit

@@ -34,6 +34,7 @@ class Resting(Struct):
 
     code: int  # gives each species' outflow, and then their Jacobian row by row
     coefficients: Floats
+    largest_share: float  # that may leave: 1 in an event, but any in continuous time
     kind_of_row: Integers  # a single 0
     counts: Floats  # of the patches in each class
     shares: Floats  # per species: its share of the traffic in one patch
@@ -224,7 +225,8 @@ def _is_sound(resting: Resting) -> bool:
         if is_present and not resting.numbers[TRAFFIC, species] > 0.0:
             return False
         for j in range(resting.counts.size):
-            if resting.outputs[species, j] > _JUST_OVER_ONE * resting.densities[species, j]:
+            most = resting.largest_share * resting.densities[species, j]
+            if resting.outputs[species, j] > _JUST_OVER_ONE * most:
                 return False
     return _prepare_step(resting, _ENDLESS)
 

@@ -126,7 +126,7 @@ def spread_one(classes: PatchClasses, species: int, total: float) -> None:
 
 
 def _spread_all(classes: PatchClasses, totals: Floats) -> bool:
-    """Do as `_spread`. In compiled code, `_choose_spread` supplies the body."""
+    """Do as `spread_totals`. In compiled code, `_choose_spread` supplies the body."""
     raise NotImplementedError
 
 
@@ -145,7 +145,7 @@ def _choose_spread(classes: types.Type, totals: types.Type) -> Callable[..., boo
 
 
 @helper
-def _spread(classes: PatchClasses, totals: Floats) -> bool:
+def spread_totals(classes: PatchClasses, totals: Floats) -> bool:
     """Spread all totals into `classes.densities`. Return whether they have a fast equilibrium."""
     return _spread_all(classes, totals)
 
@@ -202,7 +202,7 @@ def profile(
             total = total_of(classes, species)
             scales[species] = row[species] / total if total > _LEAST_SCALABLE_TOTAL else 0.0
     else:
-        _spread(classes, row)
+        spread_totals(classes, row)
         for species in range(classes.densities.shape[0]):
             scales[species] = 1.0
 
@@ -325,5 +325,5 @@ def orbit(classes: PatchClasses, floors: Floats, points: Floats) -> int:
     return points.shape[0] - 1
 
 
-spread = for_python(_spread, nogil=False)
+spread = for_python(spread_totals, nogil=False)
 expected_profile = for_python(profile, nogil=False)

@@ -34,7 +34,7 @@ def _rows_done(first_split: int, events: int, rows: int) -> int:
 
 
 @helper
-def _disperse_rows(way: Neighbours, source: int, target: int, top: int, bottom: int) -> None:
+def disperse_rows(way: Neighbours, source: int, target: int, top: int, bottom: int) -> None:
     """Apply one event to some rows of every species."""
     plane_bytes = ITEM_BYTES * way.movement.kind_of_row.size * way.ring.shape[1]
     for species in range(way.movement.coefficients.shape[0]):
@@ -77,7 +77,7 @@ def _one_pass(
             while row < stop:
                 top = row % rows
                 bottom = smaller(top + stop - row, rows)
-                _disperse_rows(way, source, target, top, bottom)
+                disperse_rows(way, source, target, top, bottom)
                 if is_last and event == events - 1:
                     rejoin_rows(splitter, target, top, bottom)
                 row += bottom - top

@@ -39,6 +39,11 @@ def map_of(
     scenario: Scenario, counts: Sequence[int] | Floats, shares: ArrayLike, traits: Constants
 ) -> AggregatedMap:
     """Build the kind of aggregated map that a scenario's rule needs; see `AggregatedMap`."""
+    if rule_of(scenario).continuous:
+        # It is imported only here, so that a run in generations does not load the solver.
+        from hptui.models.time.flow import AggregatedFlow
+
+        return AggregatedFlow(scenario, counts, shares, traits)
     if rule_of(scenario).is_plain:
         return AggregatedMap(scenario, counts, shares, traits)
     return ExtendedMap(scenario, counts, shares, traits)

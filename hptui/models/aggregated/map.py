@@ -78,7 +78,9 @@ class AggregatedMap:
         self._outflow_code = outflow_code(scenario, len(counts))
         self.classes = self._build_classes(counts, shares)
         if self._outflow_code:
-            self.classes = with_search(self.classes, self._outflow_code, constants)
+            self.classes = with_search(
+                self.classes, self._outflow_code, constants, continuous=self._rule.continuous
+            )
             self.cost *= COST
 
     def _build_classes(

@@ -1,5 +1,7 @@
 """The aggregated model's side of `mu` as a formula."""
 
+import sys
+
 from hptui.formulas.tree import postorder
 from hptui.kernels.aggregated import resting
 from hptui.kernels.aggregated.step import PatchClasses, RestingClasses
@@ -35,13 +37,16 @@ def outflow_code(scenario: Scenario, classes: int) -> CompiledRule | None:
     return compiled_outflows(Steering.of(scenario))
 
 
-def with_search(classes: PatchClasses, code: CompiledRule, traits: Constants) -> RestingClasses:
+def with_search(
+    classes: PatchClasses, code: CompiledRule, traits: Constants, *, continuous: bool
+) -> RestingClasses:
     """Give some classes what they need to search for their fast equilibrium."""
     species = len(classes.densities)
     constants = {**traits, "tau": classes.tau, "beta": classes.beta}
     search = resting.Resting(
         code=code.address,
         coefficients=code.coefficients(constants, 1, classes.size)[0],
+        largest_share=sys.float_info.max if continuous else 1.0,
         kind_of_row=classes.kind_of_row,
         counts=classes.counts,
         shares=classes.shares,

@@ -83,6 +83,11 @@ class Steering(NamedTuple):
         pull = Node("mul", power(_density(self.leaders[species])), _TAU)
         return where_greater(pull, number(GREATEST_PULL), number(GREATEST_PULL), pull)
 
+    def mobile_share(self, species: int) -> Node:
+        """Give the share of a species that is mobile."""
+        pull = self.pull(species, lambda leader: Node("pow", leader, _BETA))
+        return self.share(species) / (ONE + pull)
+
     def outflows(self) -> list[Node]:
         """Give how many of each species are mobile, in a form that can be differentiated."""
         outflows = []

@@ -60,6 +60,8 @@ def _notes_on_judging(scenario: Scenario, tables: SpaceTables) -> list[str]:
     else:
         notes = baseline_notes(scenario.values)
 
+    if scenario.kind.limit != "threshold":  # The other notes are about V.
+        return notes
     by_correlation = is_judged_by_correlation(scenario.values, "threshold")
     if len(tables.patches.counts) > 1 and not by_correlation:
         notes.append(

@@ -32,7 +32,11 @@ class PatchVariables:
     """
 
     def __init__(
-        self, aggregated: AggregatedMap, traits: Constants, class_map: Callable[[], Integers]
+        self,
+        aggregated: AggregatedMap,
+        traits: Constants,
+        class_map: Callable[[], Integers],
+        planes: Floats | None = None,
     ) -> None:
         """Make room for a model's variables.
 
@@ -40,6 +44,7 @@ class PatchVariables:
             aggregated: The model's aggregated map, whose own states and lags are kept in step.
             traits: The rule's `patch_traits`, each a number or an array over the patches.
             class_map: Gives each patch's class, or -1 if it is closed, shaped (row, column).
+            planes: The room for the variables, if the model has its own.
         """
         self._map = aggregated
         self._traits = traits
@@ -49,7 +54,9 @@ class PatchVariables:
         self._inputs: Inputs | None = None
         self.planes = _NO_PLANES
         self.bindings = NO_BINDINGS
-        if not self._rule.is_plain:
+        if planes is not None:
+            self.planes = planes
+        elif not self._rule.is_plain:
             self.planes = aligned_zeros(len(self._rule.stationary), *self._shape)
             self.bindings = bindings_to(self.planes)
 
@@ -72,7 +79,7 @@ class PatchVariables:
 
         A lag that was not saved takes the oldest value that is known.
         """
-        if self._rule.is_forced:
+        if self._rule.is_forced and not self._rule.continuous:
             program = compiled_step(self._rule, self._traits).program
             self._inputs = Inputs(scenario, program, self._traits, self._shape)
         if not self._rule.stationary:
@@ -104,6 +111,12 @@ class PatchVariables:
     def _by_class(self) -> Floats:
         classes = self._map.classes
         return classes.stationary[OF_AGGREGATED:, :, : classes.size]
+
+    def of_aggregated_model(self) -> Floats:
+        """Return a view of the aggregated model's states and lags, shaped (variable, class)."""
+        if not self._rule.stationary:
+            return np.zeros((0, self._map.classes.size))
+        return np.asarray(self._by_class()[0])
 
     def class_means(self) -> Floats:
         """Return the mean of each state and lag in each class, shaped (variable, class)."""

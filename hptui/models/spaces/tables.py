@@ -13,7 +13,7 @@ from hptui.kernels.dispersal.drifting import Drifting
 from hptui.kernels.dispersal.gaussian_sums import Spreading
 from hptui.kernels.dispersal.links import LinkTables
 from hptui.kernels.dispersal.neighbours import Movement
-from hptui.kernels.simd.vectors import Integers, padded, padded_copy
+from hptui.kernels.simd.vectors import WIDTH, Integers, aligned_zeros, padded, padded_copy
 from hptui.models.compiled_rule import Constants, compiled_step
 from hptui.models.protocol import Flags, Floats
 
@@ -68,6 +68,20 @@ class SpaceTables:
     def class_map(self) -> Integers:
         """Return each patch's class, or -1 if it is closed, shaped (row, column)."""
         return self.patches.class_of_patch[self.movement.kind_of_row, : self.movement.columns]
+
+
+def single_row(sites: int) -> Movement:
+    """Describe a row of patches or sites to the kernels. It moves no species."""
+    return Movement(
+        kind_of_row=np.zeros(1, dtype=np.int64),
+        coefficients=aligned_zeros(0, 1, 4, 1),
+        constant_inside=np.zeros(1, dtype=np.int64),
+        empty_row=aligned_zeros(1),
+        last_lane=aligned_zeros(WIDTH),
+        columns=sites,
+        periodic=False,
+        weighted=False,
+    )
 
 
 def _distinct_columns(table: Floats) -> tuple[Floats, Integers]:

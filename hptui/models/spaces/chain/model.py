@@ -11,6 +11,7 @@ from hptui.kernels.generation import chain as kernels
 from hptui.kernels.simd.vectors import aligned_zeros
 from hptui.models.aggregated.extended import map_of
 from hptui.models.aggregated.map import AggregatedMap
+from hptui.models.compiled_rule import Constants
 from hptui.models.forcing.inputs import formula_bytes
 from hptui.models.forcing.traits import patch_traits
 from hptui.models.forcing.weather import weather_bytes
@@ -22,9 +23,10 @@ from hptui.models.patch_values import lay_out_if_varying
 from hptui.models.protocol import Floats, State, Totals
 from hptui.models.spaces.patch_model import PatchModel, obstacle_note
 from hptui.models.spaces.stationary import PatchVariables
+from hptui.models.spaces.tables import SpaceTables, build_patch_tables, single_row
 from hptui.models.starts import seeding
 from hptui.scenarios.drift import given_drifts
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.spaces import baseline_notes
 from hptui.scenarios.species import NO_LEADER, formula_names, leaders, mobility_values
 
@@ -62,6 +64,17 @@ def steps_of(scenario: Scenario) -> list[_Steps]:
         right = half * (1 + drift.east)
         steps.append(_Steps(left, right, right / left))
     return steps
+
+
+def _shares_of(scenario: Scenario) -> Floats:
+    """Return each species' share in each patch at rest, were it to follow nobody."""
+    return np.array([_drift_profile(scenario["size"], steps.bias) for steps in steps_of(scenario)])
+
+
+def _traits_of(scenario: Scenario) -> Constants:
+    """Give the rule's `patch_traits`, each a number or an array shaped (1, patch)."""
+    traits = patch_traits(scenario)
+    return {name: lay_out_if_varying(value, scenario.shape) for name, value in traits.items()}
 
 
 def _flights_of(scenario: Scenario) -> list[GridFlights]:
@@ -151,16 +164,26 @@ class ChainModel(PatchModel):
             return None
         return cls._build_map(scenario)
 
+    @classmethod
+    def tables_of(cls, scenario: Scenario) -> SpaceTables:
+        """Describe the patches as those of a network are. Movement is left to `steps_of`."""
+        size = scenario["size"]
+        movement = single_row(size)
+        patches = build_patch_tables(
+            rule_of(scenario),
+            _traits_of(scenario),
+            movement.kind_of_row,
+            present=np.ones((1, size), dtype=bool),
+            shares=_shares_of(scenario),
+        )
+        return SpaceTables(movement, None, patches, habitable=None, obstacle="")
+
     @staticmethod
     def _build_map(scenario: Scenario) -> AggregatedMap:
         """Build the aggregated map, in which every patch is a class of its own."""
-        size = scenario["size"]
-        shares = [_drift_profile(size, steps.bias) for steps in steps_of(scenario)]
-        constants = {
-            name: lay_out_if_varying(value, (1, size))
-            for name, value in patch_traits(scenario).items()
-        }
-        return map_of(scenario, np.ones(size), shares, constants)
+        return map_of(
+            scenario, np.ones(scenario["size"]), _shares_of(scenario), _traits_of(scenario)
+        )
 
     def _begin(self, scenario: Scenario, state: State | None) -> None:
         super()._begin(scenario, state)

@@ -88,7 +88,7 @@ def _declare_parameters(own: Rule | None) -> tuple[Parameter, ...]:
 def _check_complete(values: Values) -> None:
     """Refuse what the complete model cannot simulate, though the aggregated one could."""
     leaving = (1 + values["alpha"]) * values["f"]
-    if leaving >= 1:
+    if leaving >= 1 and not parameters.has_rates(values):  # a rate of leaving has no such limit
         raise InputError(
             f"(1 + alpha) f is the share of hosts that leaves a patch and must be below 1, "
             f"but alpha {value_text(values['alpha'])} and f {value_text(values['f'])} "

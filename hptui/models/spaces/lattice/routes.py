@@ -40,7 +40,9 @@ class Dispersal(NamedTuple):
     distances: tuple[float, ...]  # per species
     mobilities: tuple[PatchValue, ...]  # per species
     drifts: tuple[Drift, ...]  # per species
-    by_formula: tuple[bool, ...]  # per species: whether a formula picks those who leave
+    # Per species: whether a formula picks those who leave, or they leave in continuous time. Even
+    # at a mobility of 1, they then do not all move at once.
+    staggered: tuple[bool, ...]
 
     @property
     def periodic(self) -> bool:
@@ -158,7 +160,7 @@ def _alternates(dispersal: Dispersal, coefficients: Floats, present: Flags) -> b
     if dispersal.periodic and any(side % 2 for side in present.shape):
         return False  # the colours do not match where an odd side wraps round
     staying = coefficients[:, :, STAY][:, present]
-    return bool(((staying == 0).all(axis=1) & ~np.array(dispersal.by_formula)).any())
+    return bool(((staying == 0).all(axis=1) & ~np.array(dispersal.staggered)).any())
 
 
 def _find_obstacle(dispersal: Dispersal, coefficients: Floats, present: Flags, reach: int) -> str:
@@ -216,14 +218,14 @@ def _landing_and_rest(
 
 def _drifting_routes(dispersal: Dispersal, kind_of_row: Integers, present: Flags) -> Routes:
     """Build the tables of dispersal where some species drifts."""
-    landscape = dispersal._replace(distances=(), mobilities=(), drifts=(), by_formula=())
+    landscape = dispersal._replace(distances=(), mobilities=(), drifts=(), staggered=())
     planes = np.empty((len(dispersal.drifts), drifting.PLANES, *present.shape))
     shares = []
     obstacles = []
     for species, plane in enumerate(planes):
         distance = dispersal.distances[species]
         mobility = dispersal.mobilities[species]
-        by_formula = dispersal.by_formula[species]
+        staggered = dispersal.staggered[species]
         landing, scale, rest = _landing_and_rest(landscape, distance, dispersal.drifts[species])
         table = _event_coefficients(mobility, present, _NEIGHBOURS * landing, dispersal.boundary)
         plane[drifting.STAY] = table[:, STAY]
@@ -244,9 +246,9 @@ def _drifting_routes(dispersal: Dispersal, kind_of_row: Integers, present: Flags
                 dispersal.kernel, distance, present, periodic=dispersal.periodic
             )
             reach = terms.reach + math.ceil(dispersal.drifts[species].length)
-            alone = dispersal._replace(by_formula=(by_formula,))
+            alone = dispersal._replace(staggered=(staggered,))
             obstacles.append(_find_obstacle(alone, table[None], present, reach))
-        elif rest.is_periodic and mobility == 1.0 and not by_formula:
+        elif rest.is_periodic and mobility == 1.0 and not staggered:
             obstacles.append("with mu = 1 the drifting migrants go round and round the lattice")
         else:
             obstacles.append(rest.obstacle)

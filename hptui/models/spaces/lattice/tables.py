@@ -24,6 +24,7 @@ from hptui.models.spaces.lattice.masks import (
 from hptui.models.spaces.lattice.routes import Dispersal, build_routes
 from hptui.models.spaces.tables import SpaceTables, build_patch_tables
 from hptui.scenarios.drift import drift_values
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.spaces import boundary_of
 from hptui.scenarios.species import distance_values, formula_movers, mobility_values
@@ -74,6 +75,7 @@ def _constants_of(scenario: Scenario) -> tuple[PatchValue, ...]:
 
 def dispersal_of(scenario: Scenario) -> Dispersal:
     """Gather the settings that decide how a scenario's animals move."""
+    is_continuous = has_rates(scenario.values)
     return Dispersal(
         shape=scenario.shape,
         boundary=boundary_of(scenario.values),
@@ -82,7 +84,9 @@ def dispersal_of(scenario: Scenario) -> Dispersal:
         distances=tuple(distance_values(scenario.values)),
         mobilities=tuple(mobility_values(scenario.values)),
         drifts=tuple(drift_values(scenario.values)),
-        by_formula=tuple(formula_movers(scenario.values)),
+        staggered=tuple(
+            by_formula or is_continuous for by_formula in formula_movers(scenario.values)
+        ),
     )
 
 
@@ -92,7 +96,7 @@ def _bytes_needed(
     """Add up the copies of the state, the rings, and the tables with their temporaries."""
     rows, columns = dispersal.shape
     species = len(dispersal.mobilities)
-    copies = 5 if scenario["tau"] > 0 or any(dispersal.by_formula) else 4
+    copies = 5 if scenario["tau"] > 0 or any(dispersal.staggered) else 4
     state_rows = species * (copies * rows + 16)
 
     kinds = _KINDS_OF_PLAIN_ROW

@@ -10,8 +10,7 @@ from scipy import sparse
 
 from hptui.formulas.rule import Rule
 from hptui.kernels.dispersal.links import LinkTables
-from hptui.kernels.dispersal.neighbours import Movement
-from hptui.kernels.simd.vectors import WIDTH, Integers, aligned_zeros, padded, padded_copy
+from hptui.kernels.simd.vectors import Integers, aligned_zeros, padded, padded_copy
 from hptui.models.forcing.inputs import formula_bytes
 from hptui.models.forcing.traits import patch_traits
 from hptui.models.forcing.weather import weather_bytes
@@ -28,7 +27,7 @@ from hptui.models.spaces.network.stationary_distribution import (
     stationary_distribution,
 )
 from hptui.models.spaces.row_model import RowModel
-from hptui.models.spaces.tables import SpaceTables, build_patch_tables
+from hptui.models.spaces.tables import SpaceTables, build_patch_tables, single_row
 from hptui.scenarios.parameters import Values
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.sites import Sites
@@ -42,7 +41,7 @@ class _SpeciesMovement(NamedTuple):
 
     dispersal: DispersalMatrix
     mobility: PatchValue
-    held: bool  # whether a leader or a formula keeps some of it from leaving
+    held: bool  # whether a leader, a formula or continuous time keeps it from all leaving at once
 
 
 class _PackedLinks(NamedTuple):
@@ -92,20 +91,6 @@ def _link_tables(matrices: tuple[DispersalMatrix, ...], mobilities: Floats) -> L
         shares=links.shares,
         planes=padded_copy(np.stack([1 - leaving, leaving], axis=1)),
         scratch=aligned_zeros(4, mobilities.shape[1]),
-    )
-
-
-def _single_row(sites: int) -> Movement:
-    """Describe a row of sites to the kernels. It moves no species, as no site has neighbours."""
-    return Movement(
-        kind_of_row=np.zeros(1, dtype=np.int64),
-        coefficients=aligned_zeros(0, 1, 4, 1),
-        constant_inside=np.zeros(1, dtype=np.int64),
-        empty_row=aligned_zeros(1),
-        last_lane=aligned_zeros(WIDTH),
-        columns=sites,
-        periodic=False,
-        weighted=False,
     )
 
 
@@ -159,7 +144,7 @@ def _build(
         name: lay_out_if_varying(value, shape, sites)
         for name, value in zip(rule.patch_traits, constants, strict=True)
     }
-    movement = _single_row(sites.count)
+    movement = single_row(sites.count)
     present = np.ones(shape, dtype=bool)
     return SpaceTables(
         movement=movement,
@@ -180,7 +165,7 @@ class NetworkModel(RowModel):
         values = scenario.values
         rule = rule_of(scenario)
         steered = Steering.of(scenario).steered
-        held = [species in steered for species in range(len(scenario.species))]
+        held = [rule.continuous or species in steered for species in range(len(scenario.species))]
         matrices = drifted_matrices(scenario)
         movers = tuple(map(_SpeciesMovement, matrices, mobility_values(values), held))
         constants = tuple(patch_traits(scenario).values())

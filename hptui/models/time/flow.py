@@ -1,0 +1,243 @@
+"""The aggregated model in continuous time, for any rates on any space with patches.
+
+Dispersal is taken to be so fast that the totals are always spread at the fast equilibrium. Their
+rates are then the sums of the patches' own. States never move, so each class of patches keeps one
+value of each. A *point* is the totals, followed by those values.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hptui.kernels.aggregated.step import CEILING
+from hptui.kernels.simd.vectors import WIDTH, aligned_zeros, padded
+from hptui.kernels.time.solver import DONE, FALLEN
+from hptui.kernels.time.totals import TotalsSystem
+from hptui.models.aggregated import reappearance
+from hptui.models.aggregated.map import LEAST_FLOOR, ONE_ROW, AggregatedMap
+from hptui.models.aggregated.units import extinction_floors
+from hptui.models.compiled_rule import Constants
+from hptui.models.protocol import Equilibria, Flags, Floats, Totals
+from hptui.models.time import at_zero
+from hptui.models.time.pace import own_rate
+from hptui.models.time.solver import BoundFormulas, Solver, has_jumps
+from hptui.models.time.weather import Spells
+from hptui.scenarios.scenario import Scenario
+
+_SAMPLING = 0.1  # times the inverse of the equations' own rate; about 60 samples in a cycle
+_COST_PER_CLASS = 8  # of one sample, in steps of a map
+
+
+class AggregatedFlow(AggregatedMap):
+    """The differential equations of the totals, with dispersal at its fast equilibrium.
+
+    Attributes:
+        dimension: The length of a point.
+    """
+
+    continuous = True
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        counts: Sequence[int] | Floats,
+        shares: ArrayLike,
+        constants: Constants,
+    ) -> None:
+        super().__init__(scenario, counts, shares, constants)
+        self._species = len(self._rule.species)
+        self.dimension = self._species + len(self._rule.states) * self.classes.size
+        self.cost *= _COST_PER_CLASS
+
+    @functools.cached_property
+    def time_step(self) -> float:  # type: ignore[override]
+        """The time between two rows of an orbit."""
+        return _SAMPLING / own_rate(self.scenario)
+
+    @functools.cached_property
+    def usual_densities(self) -> Floats:
+        """An ordinary density of each species in one patch."""
+        return np.asarray(self.initial_totals() / self._patch_count)
+
+    @functools.cached_property
+    def rates_can_jump(self) -> bool:
+        """Whether a rate can jump, at a condition or where a patch runs out of animals."""
+        if has_jumps(self._rule):
+            return True
+        return at_zero.can_run_out(self.scenario, self.constants, self.usual_densities)
+
+    @functools.cached_property
+    def spells(self) -> Spells | None:
+        """The weather, if there is any."""
+        if not self.scenario["noise"]:
+            return None
+        return Spells(self.scenario)
+
+    def renew_weather(self, reseeded: Scenario) -> None:
+        """Take up the weather of a scenario that differs only in its seed and its start."""
+        if reseeded["noise"]:
+            self.spells = Spells(reseeded)
+
+    @functools.cached_property
+    def solver(self) -> Solver:
+        """The solver that follows a point."""
+        size = self.classes.size
+        states = len(self._rule.states)
+        bound = BoundFormulas(
+            self.scenario,
+            self.constants,
+            habitable=self.classes.counts[None],
+            kind_of_row=ONE_ROW,
+            columns=size,
+            events=0.0,
+            leaving=[0.0] * self._species,
+        )
+        system = TotalsSystem(
+            classes=self.classes,
+            formulas=bound.formulas,
+            variables=aligned_zeros(self._species + states, size),
+            results=aligned_zeros(self._species + states, size),
+            totals=np.zeros(self._species),
+        )
+        lengths = [WIDTH] * self._species + [padded(size)] * states
+        usual = self.initial_totals()
+        return Solver(self.scenario, system, bound, lengths, usual, may_loosen=self.rates_can_jump)
+
+    @functools.cached_property
+    def _places(self) -> np.ndarray:
+        """Where each number of a point lies among the solver's values."""
+        size = self.classes.size
+        of_totals = WIDTH * np.arange(self._species)
+        first_of_states = WIDTH * self._species + padded(size) * np.arange(len(self._rule.states))
+        return np.concatenate([of_totals, np.add.outer(first_of_states, np.arange(size)).ravel()])
+
+    def whole_point(self, start: Floats) -> Floats:
+        """Copy a point. If it is only totals, add the states of the start of a run."""
+        if len(start) == self.dimension:
+            return np.array(start, dtype=float)
+        initial = [self.scenario[name] for name in self._rule.state_names]
+        return np.concatenate([start, np.repeat(initial, self.classes.size)])
+
+    def state_means(self, stationary: Sequence[float]) -> Floats:
+        """Return the mean of each state over the patches, from a point without its totals."""
+        size = self.classes.size
+        by_class = np.reshape(stationary, (-1, size))
+        return np.asarray(by_class @ self.classes.counts[:size] / self._patch_count)
+
+    # Following a point
+
+    def place(
+        self, start: Floats, time: float, *, weather: bool = False, saved: Floats | None = None
+    ) -> None:
+        """Put the solver at a point. With `weather`, it feels the part that all patches share."""
+        solver = self.solver
+        solver.values[self._places] = self.whole_point(start)
+        solver.weather = None
+        if weather and self.spells:
+            solver.weather = (self.spells.shared, self.spells.length)
+        solver.restart(time, saved)
+
+    def present_point(self) -> Floats:
+        """Return the point that the solver has reached."""
+        return np.asarray(self.solver.values[self._places])
+
+    def follow(self, first_row: int, interval: float, floors: Floats, out: Floats) -> None:
+        """Go on from the solver's point, and keep as much of it as fits in each row of `out`.
+
+        A species that falls to its floor becomes 0, unless the rates can bring it back. Rows are
+        infinite once the totals have diverged, and NaN once the solver has failed.
+        """
+        rows = np.empty((len(out) + 1, out.shape[1]))
+        rows[0] = self.present_point()[: out.shape[1]]
+        done = 0
+        while done < len(out):
+            filled, status = self.solver.solve(first_row + done, interval, floors, rows[done:])
+            done += filled
+            totals = rows[done, : self._species]
+            if status == FALLEN and (totals <= CEILING).all():
+                gone = np.flatnonzero(~self.viable(totals, floors))
+                totals[gone] = 0.0
+                self.solver.values[self._places[gone]] = 0.0
+            elif status == FALLEN:
+                rows[done:] = np.inf
+                break
+            elif status != DONE:
+                rows[done + 1 :] = np.inf if self.solver.exploding().any() else np.nan
+                break
+        out[:] = rows[1:]
+
+    def path(self, start: Floats, steps: int, interval: float, floors: Floats) -> Floats:
+        """Return the points that follow `start` at equal intervals, from time 0 and in calm."""
+        points = np.empty((steps, self.dimension))
+        self.place(start, 0.0)
+        self.follow(0, interval, floors, points)
+        return points
+
+    def rates(self, point: Floats, time: float = 0.0) -> Floats:
+        """Return the rate of change of each number of a point, in calm."""
+        self.place(point, time)
+        return np.asarray(self.solver.slopes(self.solver.values, time)[self._places])
+
+    def orbit(self, start: Floats, steps: int, at_rest: Totals | None = None) -> Floats:
+        """Return the next totals, one row per step, or fewer rows if a run would have ended."""
+        if at_rest is None:
+            floors = extinction_floors(self.scenario)
+        else:
+            floors = extinction_floors(self.scenario, at_rest[: self._species] / self._patch_count)
+        totals = np.empty((steps + 1, self._species))
+        totals[0] = start[: self._species]
+        self.place(start, 0.0)
+        self.follow(0, self.time_step, floors, totals[1:])
+        is_lost = (totals[1:] == 0) & (totals[:-1] > 0)
+        is_broken = np.asarray(~(totals[1:] <= CEILING).all(axis=1))
+        for row in np.flatnonzero(is_broken | is_lost.any(axis=1)).tolist():
+            if is_broken[row]:
+                return totals[1 : row + 1]
+            if reappearance.ends_run(self.viable(totals[row + 1], floors), totals[row]):
+                return totals[1 : row + 1]
+        return totals[1:]
+
+    def whole_orbit(self, start: Floats, steps: int, usual: Totals) -> Floats:
+        """Return the next points, one row per step. A lost species is 0, and the others go on."""
+        floors = extinction_floors(self.scenario, usual / self._patch_count)
+        return self.path(start, steps, self.time_step, np.maximum(floors, LEAST_FLOOR))
+
+    def forecast(self, start: Floats, generation: int, steps: int) -> Floats:
+        """Return the totals or points of the rows after this one, under the shared weather."""
+        interval = self.scenario["dt"]
+        points = np.empty((steps, len(start)))
+        self.place(start, generation * interval, weather=True)
+        self.follow(generation, interval, self._floors, points)
+        points[np.isinf(points)] = np.nan
+        return points
+
+    # Which species can come back
+
+    def possible(self, living: Flags, floors: Floats) -> Flags:
+        """Mark the living species, and those that the rates can bring back from nothing."""
+        key = living.tobytes()
+        if key not in self._possible_by_living:
+            self._possible_by_living[key] = at_zero.can_return(
+                self.scenario, self.constants, self.usual_densities, living
+            )
+        return self._possible_by_living[key].copy()
+
+    def viable(self, totals: Totals, floors: Floats) -> Flags:
+        """Mark the species that are above their floors, or that the rates can bring back."""
+        return self.possible(totals > floors, floors)
+
+    refilled = viable
+
+    # Near an equilibrium
+
+    def propagators(self, points: Floats) -> Floats:
+        """Return the matrix by which one step multiplies a small disturbance at each point."""
+        from scipy.linalg import expm
+
+        return np.asarray(expm(self.jacobians(points) * self.time_step))
+
+    def equilibria(self) -> Equilibria:
+        """Find the points that do not change."""
+        return Equilibria(points=np.zeros((0, self._species)), method="")

@@ -88,13 +88,22 @@ def _c_function(flags: str) -> Any:
         subprocess.run(["gcc", "-shared", built, "-o", library, "-lmvec", "-lm"], check=True)
         function = ctypes.CDLL(str(library)).simulate
     array = np.ctypeslib.ndpointer(np.float64, flags="C")
-    function.argtypes, function.restype = [array, array, *[ctypes.c_long] * 3, array], None
+    function.argtypes, function.restype = [array, array, array, *[ctypes.c_long] * 3, array], None
     return function
 
 
 def with_c(n: Floats, p: Floats, k: int, generations: int, flags: str) -> Floats:
-    records = np.empty((generations, 3))
-    _c_function(flags)(n.copy(), p.copy(), len(n), k, generations, records)
+    return with_c_on_raster(n, p, np.empty(0), k, generations, flags)[1:, :3]
+
+
+def with_c_on_raster(
+    n: Floats, p: Floats, capacities: Floats, k: int, generations: int, flags: str
+) -> Floats:
+    """Return the records that peer.c describes. Its `flags` decide which columns are filled."""
+    records = np.zeros((generations + 1, 8))
+    records[0, [0, 3]] = n.sum()
+    records[0, [1, 4]] = p.sum()
+    _c_function(flags)(n.copy(), p.copy(), capacities, len(n), k, generations, records)
     return records
 
 

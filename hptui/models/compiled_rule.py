@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Mapping
 
+from hptui.formulas.operators import Numeric
 from hptui.formulas.program import Program, slope_program, step_program
 from hptui.formulas.rule import Rule
 from hptui.formulas.tree import postorder
@@ -12,6 +13,12 @@ from hptui.models.protocol import Floats
 
 Constants = Mapping[str, float | Floats]
 """A rule's constants by name. Each is one number, or an array with a value per patch or class."""
+
+
+@functools.lru_cache(maxsize=8)
+def _even_coefficients(program: Program, constants: tuple[tuple[str, float], ...]) -> list[Numeric]:
+    """Work out coefficients that are numbers. Setting up one run asks for the same three times."""
+    return program.coefficient_values(dict(constants))
 
 
 class CompiledRule:
@@ -61,7 +68,10 @@ class CompiledRule:
 
         What the code will not read under `table_mask` is left at 0, and then takes no memory.
         """
-        values = self.program.coefficient_values(constants)
+        if all(isinstance(value, float) for value in constants.values()):
+            values = _even_coefficients(self.program, tuple(constants.items()))
+        else:
+            values = self.program.coefficient_values(constants)
         table = aligned_zeros(rows, self.width, columns)
         for index, value in enumerate(values):
             if (table_mask >> index) & 1:

@@ -1,8 +1,14 @@
 """The vector exp, log and powers against NumPy's, through the formulas that use them."""
 
+import math
+import platform
+
 import numpy as np
 import pytest
 
+from hptui.kernels.jit.machine_code import processor
+from hptui.kernels.random.factors import exp_as_glibc, exp_in_place
+from hptui.kernels.simd.vectors import padded_copy
 from tests.formulas.random_formulas import compiled_values
 
 
@@ -63,3 +69,23 @@ def test_min_and_max_hide_no_nan(name):
     x, y = [1, np.nan, 2, 5], [np.nan, 1, 3, 4]
     ours = compiled_values({"x": f"{name}(x, y)", "y": "y"}, [x, y])[0]
     np.testing.assert_array_equal(ours, getattr(np, f"{name}imum")(x, y))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(
+    platform.libc_ver()[0] != "glibc" or "+fma" not in processor()[1].split(","),
+    reason="NumPy's own exp is used",
+)
+def test_the_weather_gets_the_very_bits_of_glibc():
+    draws = np.random.default_rng(2).normal(0, [[0.01], [0.3], [3]], (3, 500_000))
+    x = np.concatenate([arguments(-750, 709), draws.ravel(), [-np.inf, np.inf, np.nan]])
+    values = padded_copy(x)
+    exp_as_glibc(values)
+    np.testing.assert_array_equal(values[: len(x)], [math.exp(each) for each in x])
+
+
+def test_the_weather_gets_the_very_bits_of_numpy():
+    values = padded_copy(np.random.default_rng(3).normal(0, 0.5, (2, 3, 9001)))
+    expected = np.exp(values)
+    exp_in_place(values)
+    np.testing.assert_array_equal(values, expected)

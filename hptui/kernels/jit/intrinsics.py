@@ -85,3 +85,14 @@ def smaller(typing: Context, first: types.Type, second: types.Type) -> Definitio
 def larger(typing: Context, first: types.Type, second: types.Type) -> Definition:
     """Return `max(first, second)`, which numba would compile as a function of its own."""
     return _define_choice(">", first, second)
+
+
+@intrinsic
+def lowest_set_bit(typing: Context, bits: types.Type) -> Definition:
+    """Return the place of an integer's lowest bit that is 1, counted from 0. There must be one."""
+
+    def emit(builder: ir.IRBuilder, bits: ir.Value) -> ir.Value:
+        never_zero = ir.IntType(1)(1)
+        return call_llvm(builder, "llvm.cttz.i64", INT64, [bits, never_zero])
+
+    return define(types.int64(types.int64), emit)

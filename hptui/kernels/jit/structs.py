@@ -33,8 +33,10 @@ from numba.extending import (
 
 from hptui.kernels.jit.intrinsics import INT64
 
-# A field's numba type. An array gives its dtype and its number of axes, which are quicker to get.
-_FieldKind: TypeAlias = types.Type | tuple[np.dtype, int]
+# What a field holds: a struct's numba type, a number's Python type, or an array's dtype and number
+# of axes. These are quicker to get and to hash than the numba types that they stand for.
+_FieldKind: TypeAlias = types.Type | type | tuple[np.dtype, int]
+_NUMBER_TYPES = {float: types.float64, bool: types.boolean, int: types.int64}
 
 
 class _Field(NamedTuple):
@@ -56,14 +58,15 @@ class _StructType(types.Type):
             offset += 1
             if isinstance(field_type, types.Array):
                 offset += field_type.ndim
-        self._field_types = tuple(field_types.items())
         listed = ", ".join(str(field_type) for field_type in field_types.values())
+        # Text remembers its hash, and a sweep of small runs asks for thousands of them.
+        self._key = f"{label}({', '.join(field_types)}: {listed})"
         super().__init__(f"{label}({listed})")
 
     @property
     def key(self) -> object:
         """What numba compares to tell types apart."""
-        return self.label, self._field_types
+        return self._key
 
     @property
     def mangling_args(self) -> tuple[str, tuple[int]]:
@@ -80,7 +83,7 @@ def _struct_type(label: str, names: tuple[str, ...], kinds: tuple[_FieldKind, ..
             dtype, axes = kind
             field_types[name] = types.Array(numba.from_dtype(dtype), axes, "C")
         else:
-            field_types[name] = kind
+            field_types[name] = _NUMBER_TYPES.get(kind, kind)
     return _StructType(label, field_types)
 
 
@@ -94,10 +97,10 @@ def _encode(value: "np.ndarray | Struct | SupportsInt") -> tuple[_FieldKind, lis
         return vars(value)["_numba_type_"], [vars(value)["_address"]]
     if isinstance(value, float):
         [bits] = struct.unpack("q", struct.pack("d", value))
-        return types.float64, [bits]
+        return float, [bits]
     if isinstance(value, bool | np.bool_):
-        return types.boolean, [int(value)]
-    return types.int64, [int(value)]
+        return bool, [int(value)]
+    return int, [int(value)]
 
 
 @dataclass_transform(frozen_default=True, eq_default=False)

@@ -44,6 +44,11 @@ _EXPM1_SERIES = (
     2.7620088445409746e-07,
     2.510038549551032e-08,
 )
+# Taylor series of (exp(x) - 1 - x - x**2 / 2) / (x**3 / 2).
+_EXP_REST_SERIES = tuple(2 / math.factorial(n) for n in range(3, 15))
+_REST_ERROR = 8 * 2.0**-53  # a bound on the relative error of that part of exp
+_MARGIN = 1.03  # which leaves 0.485 of a last place, and room for the smaller errors
+_NEAREST_EXP_LIMIT = 700.0
 # pi / 2 in three parts. The first two have 33 bits, so their small whole multiples are exact.
 _HALF_PI_PARTS = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
 _LARGEST_ANGLE = 1e15  # beyond this, neighbouring floats are a good part of a turn apart
@@ -202,6 +207,40 @@ class Arithmetic:
     def expm1(self, x: Operand) -> ir.Value:
         """Emit exp(x) - 1. Beside exp(x) it is nearly free, as LLVM keeps one copy of the work."""
         return self.exp_and_expm1(x)[1]
+
+    def _sum_and_error(self, larger: Operand, smaller: Operand) -> tuple[ir.Value, ir.Value]:
+        """Emit the rounded sum of two numbers, and exactly what the rounding lost."""
+        total = self.add(larger, smaller)
+        return total, self.sub(smaller, self.sub(total, larger))
+
+    def nearest_exp(self, x: Operand) -> ir.Value:
+        """Emit the float nearest to exp(x), or 0 unless it is surely within 0.489 of a last place.
+
+        It needs a processor whose multiply-add rounds only once.
+        """
+        n_in_lowest_bits = self.fma(x, _LOG2_E, _TO_BIASED_WHOLE)
+        n = self.sub(n_in_lowest_bits, _TO_BIASED_WHOLE)
+        r, lost_from_r = self._sum_and_error(self.fma(n, -_LN2_HIGH, x), self.mul(n, -_LN2_LOW))
+
+        # exp(r) = 1 + r + r**2 / 2 + rest. The first three terms are added without any loss.
+        half_r = self.mul(r, 0.5)
+        half_square = self.mul(r, half_r)
+        lost = self.fma(r, half_r, self.neg(half_square))
+        linear, lost_from_linear = self._sum_and_error(1.0, r)
+        quadratic, lost_from_quadratic = self._sum_and_error(linear, half_square)
+        lost = self.add(lost, self.add(lost_from_linear, lost_from_quadratic))
+        lost = self.fma(lost_from_r, quadratic, lost)
+        square = self.mul(r, r)
+        even_terms = self._series(square, _EXP_REST_SERIES[::2])
+        odd_terms = self._series(square, _EXP_REST_SERIES[1::2])
+        rest = self.fma(self.mul(r, half_square), self.fma(odd_terms, r, even_terms), lost)
+        result, rounding = self._sum_and_error(quadratic, rest)
+
+        # The gap to the float below is never wider than that to the one above.
+        doubt = self.fma(self.abs(rest), _REST_ERROR, self.mul(self.abs(rounding), _MARGIN))
+        two_to_n = self._shift_left(n_in_lowest_bits, MANTISSA_BITS)
+        if_sure = self.where(_NEAREST_EXP_LIMIT, self.abs(x), self.mul(result, two_to_n), 0.0)
+        return self.where(result, self.sub(result, doubt), 0.0, if_sure)
 
     def positive_log(self, x: Operand) -> ir.Value:
         """Emit ln(x). It is meaningless unless x is finite and above 0."""

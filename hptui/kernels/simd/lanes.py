@@ -138,6 +138,12 @@ def exp_and_expm1(typing: Context, x: types.Type) -> Definition:
 
 
 @intrinsic
+def nearest_exp(typing: Context, x: types.Type) -> Definition:
+    """Return the float nearest to `exp(x)`, or 0 where another is almost as near."""
+    return _define_arithmetic(LANES(x), Arithmetic.nearest_exp)
+
+
+@intrinsic
 def positive_log(typing: Context, x: types.Type) -> Definition:
     """Return the natural logarithm. It is meaningless unless x is finite and above 0."""
     return _define_arithmetic(LANES(x), Arithmetic.positive_log)

@@ -71,7 +71,7 @@ def choose_nodes(rule: Rule, constants: Constants, counts: Floats, shares: Float
         counts: The number of patches in each class.
         shares: Each species' share in one patch, shaped (species, class).
     """
-    if len(counts) < _FEWEST_CLASSES:
+    if len(counts) < _FEWEST_CLASSES or rule.continuous:
         return NO_NODES
     code = compiled_step(rule, constants)
     varying = {name: value for name, value in constants.items() if not isinstance(value, float)}

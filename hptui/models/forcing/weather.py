@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hptui.kernels.random.factors import exp_in_place
 from hptui.kernels.random.normals import fill_normals, stream_of
 from hptui.kernels.simd.vectors import Integers, aligned_zeros
 from hptui.models.forcing.weather_memory import AutocorrelatedDraws, Sampler, count_halvings
@@ -148,10 +149,11 @@ class Weather:
                 normals = self._sample_fields(generator, self._block_length)
             logs = self._factors[..., : self._columns]
             logs[:] = normals * self._local_deviation + means[:, None, None]
+            np.exp(logs, out=logs)
         else:
             logs = self._factors
             fill_normals(stream_of(generator), self._local_deviation, means, logs, self._columns)
-        np.exp(logs, out=logs)
+            exp_in_place(logs)
         self._shared_factors = np.exp(shared_logs)
         self._drawn_block = block
 

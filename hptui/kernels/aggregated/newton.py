@@ -6,6 +6,8 @@ A *cell* is a map's number among all those searched, so its lane is `cell % WIDT
 The method works in the logarithms of the totals, on one set of species at a time. A set is an
 integer with a bit for each species. All lanes evaluate their maps together, but each goes through
 its own starts at its own pace.
+
+Rates of change are first turned into a map that has the same equilibria.
 """
 
 import math
@@ -34,6 +36,7 @@ _NEGLIGIBLE_STEP = 1e-10
 _LARGEST_RESIDUAL = 600.0
 _SMALL_RESIDUAL = 1e-6  # enough, after a negligible step
 _NEGLIGIBLE_RESIDUAL = 1e-14
+_LEAST_PACE = 1e-100
 
 # Where a lane's search stands: out of starts; waiting for the map to be evaluated; or ready to
 # step. It ends in one of the last three, of which _NEUTRAL is at rest but at no single point.
@@ -58,6 +61,7 @@ class Plan(NamedTuple):
     sets: Integers  # of species, as bit masks
     wide: Floats  # factors on a map's scales, shaped (start, species)
     close: Floats  # factors on a known point, shaped likewise
+    continuous: bool = False  # whether the formulas give rates, in place of the next totals
 
 
 class Alone(Struct):
@@ -105,6 +109,33 @@ def _differentiate(alone: Alone | None, packs: BatchedMaps | None, pack: int, wo
         for i in range(species_count):
             for j in range(species_count):
                 work.matrix[i * species_count + j, 0] = alone.matrix[i, j]
+
+
+@inline
+def _rates_to_map(work: Work, lane: int) -> None:
+    """Replace a lane's rates and their Jacobian by those of the map `total * exp(growth / pace)`.
+
+    The growth is per head. The pace is the larger of it and its slopes by the logarithms of the
+    totals, so no unit of time or density matters, and a slow species counts as much as a fast one.
+    """
+    totals = work.totals
+    species_count = totals.shape[0]
+    for i in range(species_count):
+        total = totals[i, lane]
+        if not total > 0.0:
+            continue
+        row = i * species_count
+        growth = work.image[i, lane] / total
+        pace = max(abs(growth), _LEAST_PACE)
+        work.matrix[row + i, lane] -= growth
+        for j in range(species_count):
+            if totals[j, lane] > 0.0:
+                pace = max(pace, abs(work.matrix[row + j, lane]) * totals[j, lane] / total)
+        factor = math.exp(growth / pace)
+        work.image[i, lane] = total * factor
+        for j in range(species_count):
+            work.matrix[row + j, lane] *= factor / pace
+        work.matrix[row + i, lane] += factor
 
 
 @inline
@@ -318,12 +349,14 @@ def search(
                 if not any_going:
                     break
                 _evaluate(alone, packs, pack, work)
+                _differentiate(alone, packs, pack, work)
                 any_usable = False
                 for lane in range(lanes):
                     if counters[_STATE, lane] == _GOING:
+                        if plan.continuous:
+                            _rates_to_map(work, lane)
                         counters[_STEPS, lane] += 1
                         counters[_STATE, lane] = _measure_residual(work, lane)
                         any_usable |= counters[_STATE, lane] == _USABLE
                 if any_usable:
-                    _differentiate(alone, packs, pack, work)
                     solve_step(work.totals, work.image, work.matrix, work.change, work.pivots)

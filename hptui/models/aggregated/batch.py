@@ -145,7 +145,9 @@ class MapBatch:
 
     def equilibria(self) -> tuple[Integers, Floats]:
         """Find all members' equilibria, and return the member and the totals of each."""
-        result = find_equilibria(self._pack(slice(None)), self._initial_totals)
+        result = find_equilibria(
+            self._pack(slice(None)), self._initial_totals, continuous=self._first.continuous
+        )
         return result.maps, result.points
 
     def linearised(self, members: Integers, points: Floats) -> tuple[Floats, Floats | None]:

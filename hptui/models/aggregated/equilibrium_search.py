@@ -61,13 +61,16 @@ def _scratch_for(species: int) -> newton.Work:
     )
 
 
-def find_equilibria(maps: newton.Alone | BatchedMaps, scales: Floats) -> SearchResult:
+def find_equilibria(
+    maps: newton.Alone | BatchedMaps, scales: Floats, *, continuous: bool = False
+) -> SearchResult:
     """Find the equilibria of one map, or of a batch of maps.
 
-    `scales` is shaped (map, species). A map's starts lie round its row of it.
+    `scales` is shaped (map, species). A map's starts lie round its row of it. In `continuous` time
+    the maps give rates of change.
     """
     map_count, species = scales.shape
-    plan = search_plan(species)
+    plan = search_plan(species)._replace(continuous=continuous)
     scratch = _scratch_for(species)
     counts = np.zeros(map_count, dtype=np.int64)
     slots = np.empty((MOST_EQUILIBRIA, map_count, species))

@@ -5,15 +5,12 @@ their lags, and in the states themselves, which may be negative. A species that 
 held at 0.
 """
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from hptui.models.aggregated.equilibrium_search import MOST_EQUILIBRIA, in_order, search_plan
-from hptui.models.protocol import Flags, Floats
-
-if TYPE_CHECKING:
-    from hptui.models.aggregated.extended import ExtendedMap
+from hptui.models.protocol import Flags, Floats, Totals
 
 _MOST_STEPS = 60
 _MOST_ENTRIES = 2_000_000  # of the Jacobians that are held at once
@@ -28,10 +25,35 @@ _RETREAT_FACTOR = 1e-3  # on the animals of a start at which the map wipes a spe
 _NEGLIGIBLE_SHARE = 1e-14  # of a state's scale
 
 
-class _Newton:
-    """The search of one map."""
+class Searched(Protocol):
+    """A model whose points can be searched. `ExtendedMap` says what each member means."""
 
-    def __init__(self, model: "ExtendedMap") -> None:
+    continuous: bool
+    dimension: int
+
+    def owners(self) -> list[int]:
+        """Give the species that each variable of a point belongs to, or -1 for a state."""
+
+    def initial_totals(self) -> Totals:
+        """Return the totals round which the starts lie."""
+
+    def start_totals(self) -> Totals:
+        """Return the totals of the scenario's own start."""
+
+    def relaxed(self, totals: Floats) -> Floats:
+        """Make a point of each row of totals."""
+
+    def follow_without_floors(self, start: Floats, steps: int) -> Floats:
+        """Return the points that follow a start."""
+
+    def linearised(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return each point's image, or in continuous time its rates, and their derivative."""
+
+
+class _Newton:
+    """The search of one model."""
+
+    def __init__(self, model: Searched) -> None:
         self._model = model
         self._is_state = np.array(model.owners()) < 0
         self._usual = np.abs(model.relaxed(model.initial_totals()[None])[0])
@@ -44,6 +66,8 @@ class _Newton:
 
     def _equations(self, points: Floats) -> tuple[Floats, Floats, Flags]:
         """Return the residuals, their derivatives, and whether the absent animals stay absent."""
+        if self._model.continuous:
+            return self._equations_of_rates(points)
         images, jacobians = self._model.linearised(points)
         is_absent = ~self._is_state & (points == 0)
         scales = self._scales(points)
@@ -54,6 +78,25 @@ class _Newton:
         matrices[is_absent[:, None, :] | is_absent[:, :, None]] = 0.0
         stays_absent = ~(is_absent & (images != 0)).any(axis=1)
         return residuals, np.eye(points.shape[1]) - matrices, np.asarray(stays_absent)
+
+    def _equations_of_rates(self, points: Floats) -> tuple[Floats, Floats, Flags]:
+        """Do as `_equations`, with each residual a growth per head over its own pace.
+
+        The pace is the largest of that growth and its slopes, so no unit of time matters.
+        """
+        rates, jacobians = self._model.linearised(points)
+        is_absent = ~self._is_state & (points == 0)
+        scales = self._scales(points)
+        identity = np.eye(points.shape[1])
+        growths = np.where(is_absent, 0.0, rates / scales)
+        slopes = jacobians * scales[:, None, :] / scales[:, :, None]
+        slopes -= identity * np.where(self._is_state, 0.0, growths)[:, None, :]
+        slopes[is_absent[:, None, :] | is_absent[:, :, None]] = 0.0
+        paces = np.maximum(np.abs(growths), np.abs(slopes).max(axis=2))
+        paces[paces == 0] = 1.0
+        matrices = identity * is_absent[:, None, :] - slopes / paces[:, :, None]
+        stays_absent = ~(is_absent & (rates > 0)).any(axis=1)
+        return growths / paces, matrices, np.asarray(stays_absent)
 
     def _moved(self, points: Floats, steps: Floats) -> Floats:
         return np.where(
@@ -110,7 +153,7 @@ class _Newton:
         return new
 
 
-def find_whole_points(model: "ExtendedMap") -> Floats:
+def find_whole_points(model: Searched) -> Floats:
     """Return a row for each equilibrium that is found, those with the fewest species first."""
     usual = model.initial_totals()
     species = len(usual)

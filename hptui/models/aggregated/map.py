@@ -300,7 +300,9 @@ class AggregatedMap:
             totals=np.empty(species),
             matrix=np.empty((species, species)),
         )
-        result = find_equilibria(single_map, self.initial_totals()[None])
+        result = find_equilibria(
+            single_map, self.initial_totals()[None], continuous=self.continuous
+        )
         # The sets of one species each come straight after the empty set.
         neutral_alone = np.flatnonzero(result.neutral[1 : 1 + species])
         return Equilibria(

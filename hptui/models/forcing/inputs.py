@@ -16,6 +16,7 @@ from hptui.models.compiled_rule import Constants
 from hptui.models.forcing.traits import series_by_patch
 from hptui.models.protocol import Floats
 from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.series import After
 from hptui.scenarios.spaces import Shape
 
 # These shape the random stream, so changing one changes every run that draws normal().
@@ -99,14 +100,21 @@ class Inputs:
         bindings.bind_inputs(words, self._shared, self._local, step)
         return self.length - step
 
-    def _fill(self, block: int) -> None:
+    def _times(self, block: int) -> Integers | Floats:
+        return block * self.length + np.arange(self.length)
+
+    def _series(self, leaf: Node, block: int) -> Floats:
         times = block * self.length + np.arange(self.length)
+        return series_at(self._scenario, self._traits, leaf, times)
+
+    def _fill(self, block: int) -> None:
+        times = self._times(block)
 
         def value_of(leaf: Node) -> Numeric:
             if leaf.op == "time":
                 return times.astype(float)
             if leaf.op == "series":
-                return series_at(self._scenario, self._traits, leaf, times)
+                return self._series(leaf, block)
             return np.float64(self._traits[leaf.value])
 
         for index, values in enumerate(evaluate(self._program.shared, value_of)):
@@ -114,7 +122,7 @@ class Inputs:
         for index, leaf in enumerate(self._program.local):
             planes = self._local[:, index, :, : self._shape[1]]
             if leaf.op == "series":
-                values = series_at(self._scenario, self._traits, leaf, times)
+                values = self._series(leaf, block)
                 planes[:] = values.reshape(self.length, -1, self._shape[1])
             else:
                 planes[:] = self._draw(leaf, block)
@@ -130,3 +138,29 @@ class Inputs:
         stream = stream_of(np.random.default_rng(key))
         fill_normals(stream, 1.0, np.zeros(self.length), self._normals, columns)
         return self._normals[..., :columns]
+
+
+class Moments(Inputs):
+    """The inputs at some moments of continuous time, which form a single block."""
+
+    def __init__(
+        self, scenario: Scenario, program: Program, traits: Constants, shape: Shape, times: Floats
+    ) -> None:
+        super().__init__(scenario, program, traits, shape, length=len(times))
+        self._moments = times
+
+    def _times(self, block: int) -> Floats:
+        return self._moments
+
+    def _series(self, leaf: Node, block: int) -> Floats:
+        """Join a series' values by straight lines, as the solver does."""
+        series = self._scenario.values[leaf.value.name]
+        knots = series.knots()
+        times = self._moments
+        if series.after is After.REPEAT:
+            times = times % knots[-1]
+        rows = (np.searchsorted(knots, times, side="right") - 1).clip(0, len(series) - 1)
+        shares = ((times - knots[rows]) / (knots[rows + 1] - knots[rows])).clip(0, 1)
+        before = series_at(self._scenario, self._traits, leaf, rows)
+        after = series_at(self._scenario, self._traits, leaf, rows + 1)
+        return np.asarray((before.T + shares * (after - before).T).T)

@@ -11,23 +11,29 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hptui.kernels.aggregated.extended import linearise
 from hptui.kernels.aggregated.step import CEILING
+from hptui.kernels.simd.bindings import bindings_to
 from hptui.kernels.simd.vectors import WIDTH, aligned_zeros, padded
 from hptui.kernels.time.solver import DONE, FALLEN
 from hptui.kernels.time.totals import TotalsSystem
 from hptui.models.aggregated import reappearance
-from hptui.models.aggregated.map import LEAST_FLOOR, ONE_ROW, AggregatedMap
+from hptui.models.aggregated.equilibrium_search import describe_search
+from hptui.models.aggregated.extended_search import find_whole_points
+from hptui.models.aggregated.map import ALMOST_NONE, LEAST_FLOOR, ONE_ROW, AggregatedMap
 from hptui.models.aggregated.units import extinction_floors
 from hptui.models.compiled_rule import Constants
+from hptui.models.forcing.inputs import Moments
 from hptui.models.protocol import Equilibria, Flags, Floats, Totals
 from hptui.models.time import at_zero
-from hptui.models.time.pace import own_rate
+from hptui.models.time.pace import own_rate, slowest_rate
 from hptui.models.time.solver import BoundFormulas, Solver, has_jumps
 from hptui.models.time.weather import Spells
 from hptui.scenarios.scenario import Scenario
 
 _SAMPLING = 0.1  # times the inverse of the equations' own rate; about 60 samples in a cycle
 _COST_PER_CLASS = 8  # of one sample, in steps of a map
+_RELAXING_STEPS = 2  # of Newton's method, on the states alone
 
 
 class AggregatedFlow(AggregatedMap):
@@ -230,7 +236,49 @@ class AggregatedFlow(AggregatedMap):
 
     refilled = viable
 
-    # Near an equilibrium
+    # Near a point
+
+    def owners(self) -> list[int]:
+        """Give the species whose total each variable of a point is, or -1 for a state."""
+        return [*range(self._species), *[-1] * (self.dimension - self._species)]
+
+    def whole_points(self, points: Floats) -> Floats:
+        """Copy some points, and add the states of the start of a run if they are only totals."""
+        if points.shape[1] == self.dimension:
+            return np.array(points, dtype=float, order="C")
+        return np.reshape([self.whole_point(point) for point in points], (-1, self.dimension))
+
+    def linearised(self, points: Floats, times: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return the rates at each point, and their derivative. By default all times are 0."""
+        rates = self.whole_points(points)
+        matrices = np.tile(np.eye(self.dimension), (len(rates), 1, 1))
+        slopes = self._slopes
+        slope_bindings = bindings_to(self.classes.stationary)
+        inputs = []  # They are held, so that their addresses stay valid.
+        if not self._rule.is_autonomous and len(rates):
+            if times is None:
+                times = np.zeros(len(rates))
+            shape = (1, self.classes.size)
+            for code, bindings in (
+                (self._step_code, self.classes.bindings),
+                (self._slope_code, slope_bindings),
+            ):
+                inputs.append(Moments(self.scenario, code.program, self.constants, shape, times))
+                inputs[-1].bind(bindings, 0)
+        length = len(rates) if inputs else 1
+        scratch = np.empty((self.dimension, self.dimension))
+        linearise(self.classes, slopes, slope_bindings, length, 1, rates, matrices, scratch)
+        return rates, matrices
+
+    def jacobians(self, points: Floats, times: Floats | None = None) -> Floats:
+        """Return the derivative of the rates at each point."""
+        points = self.whole_points(points)
+        _, matrices = self.linearised(points, times)
+        unknown = ~np.isfinite(matrices)
+        if unknown.any():  # A power such as p^0.4 has no slope at 0, so take the limit from above.
+            _, limits = self.linearised(np.where(points == 0, ALMOST_NONE, points), times)
+            matrices[unknown] = limits[unknown]
+        return matrices
 
     def propagators(self, points: Floats) -> Floats:
         """Return the matrix by which one step multiplies a small disturbance at each point."""
@@ -238,6 +286,33 @@ class AggregatedFlow(AggregatedMap):
 
         return np.asarray(expm(self.jacobians(points) * self.time_step))
 
+    def relaxed(self, totals: Floats) -> Floats:
+        """Make a point of each row of totals, with states that are nearly at rest beside them."""
+        points = self.whole_points(totals)
+        states = slice(self._species, None)
+        for _ in range(_RELAXING_STEPS):
+            rates, jacobians = self.linearised(points)
+            among_states = jacobians[:, states, states]
+            usable = np.isfinite(rates[:, states] + among_states.sum(axis=2)).all(axis=1)
+            usable[usable] = np.linalg.slogdet(among_states[usable]).sign != 0
+            steps = np.linalg.solve(among_states[usable], rates[usable, states, None])
+            points[usable, states] -= steps[..., 0]
+        return points
+
+    def follow_without_floors(self, start: Floats, steps: int) -> Floats:
+        """Follow a point with no need of `time_step` or natural units, which rest on equilibria."""
+        rate = slowest_rate(self.jacobians(start[None])) or 1.0
+        return self.path(start, steps, 1 / rate, np.zeros(self._species))
+
     def equilibria(self) -> Equilibria:
-        """Find the points that do not change."""
-        return Equilibria(points=np.zeros((0, self._species)), method="")
+        """Find the points that do not change. Rates that change with time have none."""
+        if not self._rule.is_autonomous:
+            return Equilibria(points=np.zeros((0, self._species)), method="")
+        if self._rule.is_plain:
+            return super().equilibria()
+        points = find_whole_points(self)
+        return Equilibria(
+            points=points[:, : self._species],
+            method=describe_search(self._species, len(points)),
+            stationary=points[:, self._species :],
+        )

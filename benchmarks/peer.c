@@ -19,8 +19,10 @@
 #define FORECAST_STEPS 50
 
 #ifdef RASTER
+#define PLANES 5
 #define CROWDING(j) crowding[j]
 #else
+#define PLANES 4
 #define CROWDING(j) (R / CAPACITY)
 #endif
 
@@ -105,7 +107,7 @@ void simulate(const double *hosts, const double *parasitoids, const double *capa
               long k, long generations, double *records)
 {
     long width = (size + LANES - 1) / LANES * LANES, pitch = width + LANES;
-    long plane = (size + 3) * pitch, bytes = (5 * plane + 3 * pitch) * sizeof(double);
+    long plane = (size + 3) * pitch, bytes = (PLANES * plane + 3 * pitch) * sizeof(double);
     double *memory = memset(aligned_alloc(64, bytes), 0, bytes);
     double *now = memory + pitch + LANES, *next = now + 2 * plane;
     double *inner = memory + 4 * plane, *outer = inner + pitch, *open = outer + pitch;

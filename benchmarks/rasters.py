@@ -1,8 +1,11 @@
 """What a map of the habitat costs through `hptui.run`, beside even habitat and beside C.
 
 python -m benchmarks.rasters
+python -m benchmarks rasters    # for each instruction set
 """
 
+import functools
+import os
 import time
 from typing import Any
 
@@ -11,6 +14,9 @@ import numpy as np
 import hptui
 from benchmarks import peers
 from benchmarks.language import scenario_with
+from benchmarks.timing import best_seconds
+from hptui.analysis.outcomes.table_forecast import FORECAST_STEPS
+from hptui.simulation import Simulation
 
 SIZES = (300, 1000)
 BESIDE_C = ((300, 1), (300, 3), (1000, 1), (1000, 4))  # sizes, each with its k
@@ -42,7 +48,10 @@ def habitats(size: int) -> dict[str, dict[str, Any]]:
 
 
 def seconds_per_generation(scenario: hptui.Scenario, generations: int) -> float:
-    """Time a run's generations, from the first report of its progress to the last."""
+    """Time a run's generations, from the first report of its progress to the last.
+
+    A forecast is made at its first generation, so the run should last just past the start of one.
+    """
     reports: list[tuple[int, float]] = []
 
     def note(done: int, total: int) -> None:
@@ -57,7 +66,7 @@ def seconds_per_generation(scenario: hptui.Scenario, generations: int) -> float:
 
 def nanoseconds(scenarios: dict[str, hptui.Scenario], size: int) -> dict[str, float]:
     """Return each scenario's best time for a patch and generation. They take turns."""
-    generations = max(PATCH_STEPS // size**2, 50)  # which is the length of one forecast
+    generations = max(PATCH_STEPS // size**2 // FORECAST_STEPS, 1) * FORECAST_STEPS + 1
     best = dict.fromkeys(scenarios, float("inf"))
     for _ in range(ROUNDS):
         for name, scenario in scenarios.items():
@@ -82,5 +91,61 @@ def beside_even_habitat() -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def ratios_to_c(size: int, k: int) -> tuple[float, float, float]:
+    """Return hptui's time in ns, and as multiples of it C's: with every column, and with three."""
+    raster = capacities(size)
+    simulation = Simulation(hptui.scenario(size=size, k=k, capacity=raster, **START))
+    generations = max(PATCH_STEPS // size**2, FORECAST_STEPS)
+    flags = os.environ.get("CFLAGS", "-march=native") + " -DRASTER"
+    in_c = functools.partial(
+        peers.with_c_on_raster, *simulation.fields().copy(), raster, k, generations
+    )
+
+    # Rounding errors grow along a run, so the first generations are compared.
+    layout = simulation.layout
+    rows = simulation.advance(20)
+    columns = (layout.totals, layout.variance, layout.aggregated, layout.forecast, layout.departure)
+    expected = np.column_stack([rows[:, column] for column in columns])
+    np.testing.assert_allclose(in_c(f"{flags} -DAGGREGATED")[1:21], expected, rtol=1e-9)
+    np.testing.assert_allclose(in_c(flags)[1:21, :3], expected[:, :3], rtol=1e-9)
+
+    contenders = {
+        "hptui": lambda: simulation.advance(generations),
+        "whole table": lambda: in_c(f"{flags} -DAGGREGATED"),
+        "totals and V": lambda: in_c(flags),
+    }
+    ours, whole, bare = best_seconds(contenders, ROUNDS).values()
+    assert not simulation.ended
+    return 1e9 * ours / generations / size**2, whole / ours, bare / ours
+
+
+def beside_c() -> None:
+    print("\n| Size, k | hptui, ns | C ÷ hptui | The same, if C finds only the totals and V |")
+    print("|---" * 4 + "|")
+    for size, k in BESIDE_C:
+        ns, whole, bare = ratios_to_c(size, k)
+        print(f"| {size}, {k} | {ns:.1f} | {whole:.2f} | {bare:.2f} |", flush=True)
+
+
+def first_generation(size: int, seed: int, *, closed: bool) -> float:
+    """Time a run of one generation, from the array to the result, on a map that no cache holds."""
+    raster = capacities(size, closed=closed, seed=seed)
+    began = time.process_time()
+    hptui.run(hptui.scenario(size=size, k=1, capacity=raster, **START), 1, threads=1)
+    return time.process_time() - began
+
+
+def waits() -> None:
+    print("\n| Size | Seconds to the first generation | With a tenth closed |\n|---|---|---|")
+    for size in WAITS:
+        cells = (
+            f"{min(first_generation(size, seed, closed=closed) for seed in (11, 12, 13)):.2f}"
+            for closed in (False, True)
+        )
+        print(f"| {size} | {' | '.join(cells)} |", flush=True)
+
+
 if __name__ == "__main__":
     beside_even_habitat()
+    beside_c()
+    waits()

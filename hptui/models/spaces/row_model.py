@@ -18,8 +18,9 @@ from hptui.kernels.dispersal.events import Mover, Way
 from hptui.kernels.dispersal.neighbours import MOST_EVENTS_PER_PASS, RING_ROWS
 from hptui.kernels.dispersal.steered_neighbours import Neighbours
 from hptui.kernels.generation import lattice as kernels
-from hptui.kernels.generation.departure import NO_COMPARISON
 from hptui.kernels.generation.lattice import INTERACT, MEASURE
+from hptui.kernels.generation.profile import NO_COMPARISON
+from hptui.kernels.generation.statistics import PATCHES, SUMS
 from hptui.kernels.random import poisson
 from hptui.kernels.simd.vectors import Integers, address, aligned_zeros, padded
 from hptui.models.aggregated.extended import map_of
@@ -223,9 +224,9 @@ class RowModel(PatchModel):
 
         block_rows = max(_PATCHES_PER_BLOCK // padded(columns), _FEWEST_ROWS_PER_BLOCK)
         first_rows = np.arange(0, rows, block_rows)
-        blocks = aligned_zeros(len(first_rows), kernels.SUMS + species + len(scenario.states))
+        blocks = aligned_zeros(len(first_rows), SUMS + species + len(scenario.states))
         habitable_per_row = patches.habitable_rows.sum(axis=1)[movement.kind_of_row]
-        blocks[:, kernels.PATCHES] = np.add.reduceat(habitable_per_row, first_rows)
+        blocks[:, PATCHES] = np.add.reduceat(habitable_per_row, first_rows)
         comparison = NO_COMPARISON
         if not self._is_settling:
             comparison = build_comparison(self._tables, self._map, len(blocks))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hptui.kernels.dispersal.neighbours import RING_ROWS
-from hptui.kernels.generation.departure import NO_COMPARISON, STATISTICS, Comparison
 from hptui.kernels.generation.lattice import INTERACT, MEASURE, Lattice
+from hptui.kernels.generation.profile import NO_COMPARISON, STATISTICS, Comparison
 from hptui.kernels.simd.vectors import Integers, aligned_zeros, padded_copy
 from hptui.models.aggregated.map import AggregatedMap
 from hptui.models.compiled_rule import compiled_step

@@ -50,6 +50,11 @@ class Dispersal(NamedTuple):
         """Whether the edges wrap round."""
         return self.boundary == "periodic"
 
+    @property
+    def equally_mobile(self) -> bool:
+        """Whether all species have the same mobility."""
+        return len(set(self.mobilities)) == 1
+
 
 class Routes(NamedTuple):
     """The tables that the rule has no part in, so that a sweep of its constants shares them."""
@@ -102,11 +107,16 @@ def _fill_event(
 
 
 def _neighbour_coefficients(dispersal: Dispersal, present: Flags) -> Floats:
-    """Tabulate every species' event to the eight neighbours, in padded rows."""
+    """Tabulate every species' event to the eight neighbours, in padded rows.
+
+    If all are equally mobile, the first table serves them all. The others stay empty, and so take
+    no memory.
+    """
     kinds, columns = present.shape
     neighbours = count_neighbours(present, periodic=dispersal.periodic)
     tables = aligned_zeros(len(dispersal.mobilities), kinds, _EVENT_COEFFICIENTS, columns)
-    for table, mobility in zip(tables, dispersal.mobilities, strict=True):
+    mobilities = dispersal.mobilities[:1] if dispersal.equally_mobile else dispersal.mobilities
+    for table, mobility in zip(tables, mobilities, strict=False):
         _fill_event(table[..., :columns], mobility, present, neighbours, dispersal.boundary)
     return tables
 
@@ -118,11 +128,12 @@ def _no_coefficients(present: Flags) -> Floats:
 
 
 def _build_movement(
-    coefficients: Floats, kind_of_row: Integers, present: Flags, *, periodic: bool
+    coefficients: Floats, kind_of_row: Integers, present: Flags, dispersal: Dispersal
 ) -> Movement:
     """Pack coefficients shaped (species, kind, coefficient, padded column) for the kernels."""
     columns = present.shape[1]
-    inside = coefficients[..., WIDTH : padded(columns) - WIDTH]
+    in_use = coefficients[:1] if dispersal.equally_mobile else coefficients
+    inside = in_use[..., WIDTH : padded(columns) - WIDTH]
     constant_inside = (inside == inside[..., :1]).all(axis=(0, 2, 3))
     last_lane = aligned_zeros(WIDTH)
     last_lane[(columns - 1) % WIDTH] = 1.0
@@ -133,9 +144,9 @@ def _build_movement(
         empty_row=aligned_zeros(columns),
         last_lane=last_lane,
         columns=columns,
-        periodic=periodic,
-        weighted=bool((coefficients[:, :, UNWEIGHT, :columns] != present).any()),
-        alike=all(np.array_equal(table, coefficients[0]) for table in coefficients[1:]),
+        periodic=dispersal.periodic,
+        weighted=bool((in_use[:, :, UNWEIGHT, :columns] != present).any()),
+        alike=dispersal.equally_mobile,
     )
 
 
@@ -270,7 +281,7 @@ def _drifting_routes(dispersal: Dispersal, kind_of_row: Integers, present: Flags
 
     no_species = _no_coefficients(present)
     return Routes(
-        movement=_build_movement(no_species, kind_of_row, present, periodic=dispersal.periodic),
+        movement=_build_movement(no_species, kind_of_row, present, dispersal),
         long_range=build_drifting(
             dispersal.kernel,
             dispersal.distances,
@@ -300,6 +311,8 @@ def build_routes(dispersal: Dispersal, kinds: int) -> Routes:
         spreading = None
         to_neighbours = _neighbour_coefficients(dispersal, present)
         coefficients = to_neighbours[..., :columns]
+        if dispersal.equally_mobile:
+            coefficients = np.broadcast_to(coefficients[0], coefficients.shape)
         reach = 1
     else:
         species = _terms_by_species(dispersal, present)
@@ -312,7 +325,7 @@ def build_routes(dispersal: Dispersal, kinds: int) -> Routes:
     if dispersal.boundary == "absorbing":
         shares = np.ones_like(shares)
     return Routes(
-        movement=_build_movement(to_neighbours, kind_of_row, present, periodic=dispersal.periodic),
+        movement=_build_movement(to_neighbours, kind_of_row, present, dispersal),
         long_range=spreading,
         present=present,
         shares=shares,

@@ -22,7 +22,7 @@ SIZES = (300, 1000)
 BESIDE_C = ((300, 1), (300, 3), (1000, 1), (1000, 4))  # sizes, each with its k
 WAITS = (1000, 2000)
 PATCH_STEPS = 5 * 10**7  # per timing
-ROUNDS = 5
+ROUNDS = 3
 START = {"start": "random", "hosts": 20, "parasitoids": 4}
 CLOSED_SHARE = 0.1
 

@@ -66,7 +66,7 @@ TRICKS = [
         "Straightened exponents",
         case={"size": 50, "k": 1},
         file="formulas/program.py",
-        old="Node(node.op, _straightened(args[0]))",
+        old="Node(node.op, _as_multiply_adds(args[0]))",
         new="Node(node.op, args[0])",
     ),
     Trick(

@@ -68,8 +68,9 @@ class CompiledRule:
 
         What the code will not read under `table_mask` is left at 0, and then takes no memory.
         """
-        if all(isinstance(value, float) for value in constants.values()):
-            values = _even_coefficients(self.program, tuple(constants.items()))
+        numbers = {name: value for name, value in constants.items() if isinstance(value, float)}
+        if len(numbers) == len(constants):
+            values = _even_coefficients(self.program, tuple(numbers.items()))
         else:
             values = self.program.coefficient_values(constants)
         table = aligned_zeros(rows, self.width, columns)

@@ -87,7 +87,7 @@ def choose_nodes(rule: Rule, constants: Constants, counts: Floats, shares: Float
         return NO_NODES
 
     points = chebyshev.chebpts2(WIDTH)  # which include both ends of a bin
-    to_series = np.linalg.inv(chebyshev.chebvander(points, WIDTH - 1))
+    to_series = np.linalg.inv(chebyshev.chebvander(points, WIDTH - 1)).astype(np.float64)
     bins = [
         _places_and_weights(values[first:stop], counts[first:stop], points, to_series)
         for first, stop in itertools.pairwise(boundaries)

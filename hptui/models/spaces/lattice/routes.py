@@ -96,7 +96,7 @@ def _fill_event(
         leaving = mu
     elif boundary == "redistributing":
         leaving = mu * (neighbours > 0)
-        weight = weight * _NEIGHBOURS / np.where(neighbours > 0, neighbours, 1)
+        weight = np.asarray(weight * _NEIGHBOURS / np.where(neighbours > 0, neighbours, 1))
     else:
         leaving = mu * neighbours / _NEIGHBOURS
 

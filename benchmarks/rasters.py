@@ -114,7 +114,7 @@ def ratios_to_c(size: int, k: int) -> tuple[float, float, float]:
         "whole table": lambda: in_c(f"{flags} -DAGGREGATED"),
         "totals and V": lambda: in_c(flags),
     }
-    ours, whole, bare = best_seconds(contenders, ROUNDS).values()
+    ours, whole, bare = best_seconds(contenders, ROUNDS, clock=time.process_time).values()
     assert not simulation.ended
     return 1e9 * ours / generations / size**2, whole / ours, bare / ours
 

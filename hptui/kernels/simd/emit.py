@@ -416,11 +416,13 @@ class _FormulaEmitter:
     def _emit_table_prefetches(self, table_offset: ir.Value, habitable: ir.Value) -> None:
         """Emit the fetching of a map's tables, nearly a block ahead. A lone row fetches nothing."""
         builder = self._builder
-        lead = builder.sub(self._block_bytes, self._arguments.row_bytes)
-        ahead = builder.add(table_offset, builder.mul(lead, self._coefficient_count))
-        for index in range(self._coefficient_count.constant):
-            emit_prefetch(builder, self._coefficient_address(index, ahead))
-        emit_prefetch(builder, builder.add(habitable, lead))
+        is_map = builder.icmp_signed("!=", self._arguments.table_mask, INT64(SAME_EVERYWHERE))
+        with builder.if_then(is_map):
+            lead = builder.sub(self._block_bytes, self._arguments.row_bytes)
+            ahead = builder.add(table_offset, builder.mul(lead, self._coefficient_count))
+            for index in range(self._coefficient_count.constant):
+                emit_prefetch(builder, self._coefficient_address(index, ahead))
+            emit_prefetch(builder, builder.add(habitable, lead))
 
 
 def compile_formulas(

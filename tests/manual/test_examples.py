@@ -33,10 +33,11 @@ def run_block(language, code):
     if "[[steps]]" in code:
         assert load_lesson(file).steps
         return ""
+    length = ["--time", "20"] if "\nrate = " in code else ["-n", "900"]
     commands = {
         "sh": ["sh", "-ec", code],
         "python": [sys.executable, "-c", code],
-        "toml": ["hptui", "run", file, "-n", "900"],
+        "toml": ["hptui", "run", file, *length],
     }
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",

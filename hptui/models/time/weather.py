@@ -68,7 +68,8 @@ class Spells:
     def in_patches(self, first: int) -> Floats:
         """Give it for some spells from this one on, shaped (spell, patch) with padded rows."""
         factors, _ = self._weather.after(first)
-        return np.asarray((np.log(factors) - self._correction) / self.length)
+        with np.errstate(divide="ignore"):  # The padding may hold 0.
+            return np.asarray((np.log(factors) - self._correction) / self.length)
 
     def shared(self, first: int) -> Floats:
         """Give the part that all patches share, for some spells from this one on."""

@@ -14,14 +14,15 @@ PATCH_STEPS = 10**7  # per timing
 def best_seconds(
     contenders: dict[str, Callable[[], object]],
     rounds: int = 5,
+    clock: Callable[[], float] = time.perf_counter,
 ) -> dict[str, float]:
     """Each one's best time. They take turns, so that a busy moment cannot favour one of them."""
     best = dict.fromkeys(contenders, float("inf"))
     for _ in range(rounds + 1):  # the first round compiles
         for name, work in contenders.items():
-            began = time.perf_counter()
+            began = clock()
             work()
-            best[name] = min(best[name], time.perf_counter() - began)
+            best[name] = min(best[name], clock() - began)
     return best
 
 

@@ -7,9 +7,13 @@ Every weight is positive, so a patch that nothing reaches stays exactly empty.
 Each Gaussian is a *term*, and each pass multiplies by a banded matrix, a *band*. The outputs are
 worked out a *tile* at a time: six rows by one vector, which stay in registers. The inputs that a
 tile's outputs depend on lie side by side, and are its *taps*.
+
+The many Gaussians of one kernel share a *pyramid* of ever coarser grids instead. Each of its
+*levels* is gathered from the one before, is spread by a stencil, and is scattered back.
 """
 
 from hptui.kernels.dispersal.neighbours import multiply_row
+from hptui.kernels.dispersal.stencils import TILE_ROWS, VECTORS, Stencils, apply_stencil
 from hptui.kernels.jit.compiling import helper, inline, kernel
 from hptui.kernels.jit.intrinsics import non_literal, smaller
 from hptui.kernels.jit.structs import Struct
@@ -17,11 +21,11 @@ from hptui.kernels.simd.lanes import fma, splat, where_greater
 from hptui.kernels.simd.memory import address_of, load, load_one, store
 from hptui.kernels.simd.vectors import BYTES, ITEM_BYTES, WIDTH, Floats, Integers
 
-TILE_ROWS = 6  # with two registers each, these nearly fill AVX2's sixteen
 # The columns of `Spreading.bands`. A band has TILES tiles, which each take TAPS inputs, wrapping
 # round after INPUTS. Its entries in `firsts` and `weights` begin at FIRSTS and WEIGHTS.
 TILES, TAPS, INPUTS, FIRSTS, WEIGHTS = range(5)
-# The columns of `Spreading.terms`. A narrow term has NARROW in place of the last two bands.
+# The columns of `Spreading.terms` and `levels`. A narrow term has NARROW in place of the last two
+# bands, and a pyramid's first level, which is the lattice, has it in place of all four.
 _DOWN, _ALONG, _BACK_ALONG, _BACK_DOWN = range(4)
 NARROW = -1
 # The planes of `Spreading.planes`.
@@ -35,12 +39,16 @@ class Spreading(Struct):
     spans: Integers  # species s has the terms from spans[s] to spans[s + 1]
     terms: Integers  # bands: down the columns, along the rows, and if wide, back along and down
     factors: Floats  # per narrow term: its weight at one step, and the ratio of that to its centre
+    level_spans: Integers  # as `spans`, for the levels of each species' pyramid, if it has one
+    levels: Integers  # bands that gather each level from the one before, and scatter it back
+    level_starts: Integers  # where each coarse level's plane begins, in the scratch's last plane
+    stencils: Stencils  # one for each level
     bands: Integers  # shaped (band, TILES..WEIGHTS)
     firsts: Integers  # each tile's first input
     weights: Floats  # for each band in turn: (tile, tap, output), flattened
     planes: Floats  # shaped (species, STAY..OWN, row, column)
     weighted: bool  # whether y differs from x
-    scratch: Floats  # three planes, with rows for whole tiles of patches or of the coarse grid
+    scratch: Floats  # three planes: the sum so far, a half-mixed plane, and the coarse grids
 
 
 @inline
@@ -175,9 +183,49 @@ def _mix_along(
     return target_row_bytes
 
 
+@inline
+def _level_plane(spreading: Spreading, level: int) -> int:
+    """Return the address of a coarse level's plane."""
+    return address_of(spreading.scratch[2]) + ITEM_BYTES * spreading.level_starts[level]
+
+
+@helper
+def _apply_pyramid(spreading: Spreading, species: int, source: int, total: int, mixed: int) -> None:
+    """Spread the plane at `source` by a species' pyramid, into that at `total`."""
+    stencils = spreading.stencils
+    lattice = spreading.level_spans[species]
+    end = spreading.level_spans[species + 1]
+    replace = non_literal(False)  # as the `add` of a pass
+
+    finer = source
+    for level in range(lattice + 1, end):
+        bands = spreading.levels[level]
+        finer_bytes = BYTES * stencils.layouts[level - 1, VECTORS]
+        plane = _level_plane(spreading, level)
+        groups = _mix_down(spreading, bands[_DOWN], finer, mixed, finer_bytes, replace)
+        _mix_along(spreading, bands[_ALONG], mixed, plane, groups, finer_bytes, replace)
+        finer = plane
+
+    apply_stencil(stencils, lattice, source, total, mixed)
+    for level in range(lattice + 1, end):
+        plane = _level_plane(spreading, level)
+        apply_stencil(stencils, level, plane, plane, mixed)
+
+    for level in range(end - 1, lattice, -1):
+        bands = spreading.levels[level]
+        row_bytes = BYTES * stencils.layouts[level, VECTORS]
+        groups = spreading.bands[bands[_DOWN], TILES]
+        plane = _level_plane(spreading, level)
+        finer = total if level == lattice + 1 else _level_plane(spreading, level - 1)
+        finer_bytes = _mix_along(
+            spreading, bands[_BACK_ALONG], plane, mixed, groups, row_bytes, replace
+        )
+        _mix_down(spreading, bands[_BACK_DOWN], mixed, finer, finer_bytes, non_literal(True))
+
+
 @helper
 def _sum_terms(spreading: Spreading, species: int, source: int) -> int:
-    """Apply each of a species' terms to the plane at `source`. Return the address of their sum."""
+    """Apply a species' pyramid and terms to the plane at `source`. Return their sum's address."""
     row_bytes = ITEM_BYTES * spreading.planes.shape[3]
     plane_bytes = spreading.planes.shape[2] * row_bytes
     scratch_bytes = ITEM_BYTES * spreading.scratch.shape[1]
@@ -185,9 +233,12 @@ def _sum_terms(spreading: Spreading, species: int, source: int) -> int:
     mixed = total + scratch_bytes
     coarse = total + 2 * scratch_bytes
     replace = non_literal(False)  # as the `add` of a pass
+    has_pyramid = spreading.level_spans[species] < spreading.level_spans[species + 1]
+    if has_pyramid:
+        _apply_pyramid(spreading, species, source, total, mixed)
     for term in range(spreading.spans[species], spreading.spans[species + 1]):
         bands = spreading.terms[term]
-        add = term > spreading.spans[species]
+        add = has_pyramid or term > spreading.spans[species]
         groups = _mix_down(spreading, bands[_DOWN], source, mixed, row_bytes, replace)
         if bands[_BACK_ALONG] == NARROW:
             # The bands leave out the centre, which is never added and taken away again.

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptui.kernels.simd.vectors import Integers
-from hptui.models.protocol import Floats
+from hptui.models.protocol import Flags, Floats
 
 # These three are measured in widths of the wide Gaussian.
 COARSE_SPACING = 0.5
@@ -90,23 +90,37 @@ def build_band(
     return BandMatrix(inputs=inputs.count, firsts=firsts % inputs.count, weights=weights)
 
 
+def is_within_half(width: float, offsets: Floats) -> Flags:
+    """Say which offsets either half of a wide Gaussian reaches."""
+    # Just short of the last tap, so that rounding cannot keep a weight one way and drop it back.
+    return np.abs(offsets) < (HALF_REACH - 1e-3 * math.pi) * width
+
+
 def half_gaussian(width: float, spacing: float, offsets: Floats) -> Floats:
     """Return the weights of either half of a wide Gaussian, on a grid of this spacing."""
     height = math.sqrt(spacing / width * math.sqrt(2 / math.pi))
-    # Just short of the last tap, so that rounding cannot keep a weight one way and drop it back.
-    inside = np.abs(offsets) < (HALF_REACH - 1e-3 * math.pi) * width
-    return height * np.exp(-((offsets / width) ** 2)) * inside
+    return height * np.exp(-((offsets / width) ** 2)) * is_within_half(width, offsets)
 
 
-def coarse_grid(width: float, side: int, *, periodic: bool) -> EvenPoints:
-    """Lay out the grid on which the halves of a wide Gaussian meet, along a side of patches."""
-    spacing = COARSE_SPACING * width
+def coarse_grid(
+    width: float,
+    side: int,
+    *,
+    periodic: bool,
+    spacing: float = COARSE_SPACING,
+    margin: float = _COARSE_MARGIN,
+) -> EvenPoints:
+    """Lay out the grid on which the halves of a wide Gaussian meet, along a side of patches.
+
+    The spacing, and the margin beyond each edge, are measured in widths.
+    """
+    step = spacing * width
     if periodic:
-        count = math.ceil(side / spacing)
+        count = math.ceil(side / step)
         return EvenPoints(first=0.0, spacing=side / count, count=count)
-    count = math.ceil((side - 1 + 2 * _COARSE_MARGIN * width) / spacing) + 1
-    first = (side - 1 - (count - 1) * spacing) / 2
-    return EvenPoints(first=first, spacing=spacing, count=count)
+    count = math.ceil((side - 1 + 2 * margin * width) / step) + 1
+    first = (side - 1 - (count - 1) * step) / 2
+    return EvenPoints(first=first, spacing=step, count=count)
 
 
 def centre_weights(width: float, grid: EvenPoints, side: int, *, periodic: bool) -> Floats:

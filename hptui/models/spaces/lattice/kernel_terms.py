@@ -6,14 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from hptui.kernels.dispersal.gaussian_sums import (
-    GAIN,
-    NARROW,
-    OWN,
-    TILE_ROWS,
-    Spreading,
-    spread_far,
-)
+from hptui.kernels.dispersal.gaussian_sums import GAIN, NARROW, OWN, Spreading, spread_far
+from hptui.kernels.dispersal.stencils import TILE_ROWS
 from hptui.kernels.simd.vectors import WIDTH, Integers, address, aligned_zeros, padded, padded_copy
 from hptui.models.protocol import Flags, Floats
 from hptui.models.spaces.lattice.bands import (
@@ -27,13 +21,16 @@ from hptui.models.spaces.lattice.bands import (
     half_gaussian,
 )
 from hptui.models.spaces.lattice.mixtures import falloff, gaussian_mixture, reach_of
+from hptui.models.spaces.lattice.pyramid.levels import Level, build_pyramid, pack_stencils
+from hptui.models.spaces.lattice.pyramid.plan import Gaussians
 from hptui.scenarios.spaces import Shape
 
 PLANES = 4  # per species in `Spreading.planes`: STAY, WEIGHT, GAIN and OWN
 _TILES = (TILE_ROWS, WIDTH)  # the outputs in a tile, down the columns and along the rows
 _BANDS_PER_TERM = 4
 _NO_FACTORS = (0.0, 0.0)  # only narrow terms have any
-_LEVEL_TOLERANCE = 1e-8  # of the weight at the greatest distance on the lattice
+_FLAT_TOLERANCE = 1e-8  # of the weight at the greatest distance on the lattice
+_FAR_WIDER = 2  # times a side of the lattice
 
 
 class KernelTerms:
@@ -46,6 +43,7 @@ class KernelTerms:
         bands: Each term's matrices, in the order of use: down the columns, along the rows, and
             for a wide term back along the rows and back down the columns.
         factors: For each narrow term, its weight at one step and the ratio of that to its centre.
+        levels: The pyramid that most of its Gaussians share, if it has many.
         reach: Patches this far apart along an axis are joined.
     """
 
@@ -55,6 +53,7 @@ class KernelTerms:
         self.returning: Floats = np.zeros(shape)
         self.bands: list[list[BandMatrix]] = []
         self.factors: list[tuple[float, float]] = []
+        self.levels: list[Level] = []
         self.reach = 1
 
     def add_gaussian(self, width: float, weight: float) -> None:
@@ -71,7 +70,16 @@ class KernelTerms:
             self._add_narrow(width, weight)
         self.reach = max(self.reach, reach)
 
-    def add_level(self, height: float, returning: float) -> None:
+    def add_pyramid(self, gaussians: Sequence[tuple[float, float]]) -> None:
+        """Add Gaussians that share coarse grids, given each one's width and weight at one step."""
+        widths, weights = np.transpose(gaussians)
+        self.levels, returning = build_pyramid(
+            Gaussians(widths, weights), self.shape, periodic=self.periodic
+        )
+        self.returning += returning
+        self.reach = max(self.reach, reach_of(widths.max()))
+
+    def add_flat(self, height: float, returning: float) -> None:
         """Add the same weight for every pair of patches, by way of their sum."""
         gathering = []
         scattering = []
@@ -139,7 +147,7 @@ def build_terms(kernel: str, scale: float, present: Flags, *, periodic: bool) ->
         return terms
     if kernel == "global":
         others = max(int(present.sum()) - 1, 1)
-        terms.add_level(height=1 / others, returning=1 / others)
+        terms.add_flat(height=1 / others, returning=1 / others)
         return terms
 
     gaussians = gaussian_mixture(kernel, scale)
@@ -147,38 +155,44 @@ def build_terms(kernel: str, scale: float, present: Flags, *, periodic: bool) ->
     at_diagonal = sum(
         weight * math.exp((1 - diagonal**2) / (2 * width**2)) for width, weight in gaussians
     )
-    # A term far wider than the lattice is level across it, and all such terms are one.
+    # A term far wider than the lattice is flat across it, and all such terms are one.
     height = 0.0
     returning = 0.0
+    shared = []
     for width, weight in gaussians:
-        far_wider = width > 2 * max(rows, columns)
-        hardly_falls = weight * (diagonal / width) ** 2 < _LEVEL_TOLERANCE * at_diagonal
+        far_wider = width > _FAR_WIDER * max(rows, columns)
+        hardly_falls = weight * (diagonal / width) ** 2 < _FLAT_TOLERANCE * at_diagonal
+        # Round a long, thin torus, a stencil would have to be worked out for a great many turns.
+        winds_round = periodic and width > _FAR_WIDER * min(rows, columns)
         if far_wider and (periodic or hardly_falls):
             centre = weight * math.exp(0.5 / width**2)
             turns = 2 * math.pi * width**2 / present.size if periodic else 1.0
             height += centre * turns
             returning += centre
-        else:
+        elif len(gaussians) == 1 or winds_round:
             terms.add_gaussian(width, weight)
+        else:
+            shared.append((width, weight))
+    if shared:
+        terms.add_pyramid(shared)
     if height:
-        terms.add_level(height=height, returning=returning)
+        terms.add_flat(height=height, returning=returning)
     return terms
 
 
-def _number_bands(species: Sequence[KernelTerms]) -> tuple[list[BandMatrix], Integers]:
+def _number_bands(terms: Sequence[list[BandMatrix]]) -> tuple[list[BandMatrix], Integers]:
     """List each band once, though species may share it, and give the bands' numbers by term."""
     bands: list[BandMatrix] = []
     number_by_id: dict[int, int] = {}
     numbered_terms = []
-    for kernel in species:
-        for term in kernel.bands:
-            numbers = [NARROW] * _BANDS_PER_TERM
-            for place, band in enumerate(term):
-                if id(band) not in number_by_id:
-                    number_by_id[id(band)] = len(bands)
-                    bands.append(band)
-                numbers[place] = number_by_id[id(band)]
-            numbered_terms.append(numbers)
+    for term in terms:
+        numbers = [NARROW] * _BANDS_PER_TERM
+        for place, band in enumerate(term):
+            if id(band) not in number_by_id:
+                number_by_id[id(band)] = len(bands)
+                bands.append(band)
+            numbers[place] = number_by_id[id(band)]
+        numbered_terms.append(numbers)
     return bands, np.array(numbered_terms)
 
 
@@ -188,7 +202,28 @@ def _describe_bands(bands: Sequence[BandMatrix]) -> Integers:
     taps = [band.weights.shape[1] for band in bands]
     inputs = [band.inputs for band in bands]
     sizes = np.array([padded(band.weights.size) for band in bands])
-    return np.column_stack([tiles, taps, inputs, tiles.cumsum() - tiles, sizes.cumsum() - sizes])
+    columns = [tiles, taps, inputs, tiles.cumsum() - tiles, sizes.cumsum() - sizes]
+    return np.column_stack(columns).astype(np.int64)
+
+
+def _level_starts(levels: Sequence[Level]) -> list[int]:
+    """Lay a pyramid's coarse planes end to end, and list where each level's begins."""
+    starts = []
+    start = 0
+    for level in levels:
+        starts.append(start)
+        if level.bands:
+            start += level.plane_size
+    return starts
+
+
+def _scratch_size(kernel: KernelTerms) -> int:
+    """Return how many values each of the three planes of scratch must hold."""
+    shapes = [kernel.shape, *(level.shape for level in kernel.levels)]
+    largest_plane = math.prod(padded(side + 3 * WIDTH) for side in np.max(shapes, axis=0).tolist())
+    coarse_planes = sum(level.plane_size for level in kernel.levels[1:])
+    for_stencils = [level.stencil_scratch_size for level in kernel.levels]
+    return max(largest_plane, coarse_planes, *for_stencils)
 
 
 def build_spreading(species: Sequence[KernelTerms], planes: Floats, *, weighted: bool) -> Spreading:
@@ -199,21 +234,27 @@ def build_spreading(species: Sequence[KernelTerms], planes: Floats, *, weighted:
         planes: Shaped (species, PLANES, row, column). Its OWN planes are filled in here.
         weighted: Whether any habitable patch has a WEIGHT other than 1.
     """
-    bands, terms = _number_bands(species)
+    terms = [term for kernel in species for term in kernel.bands]
+    levels = [level for kernel in species for level in kernel.levels]
+    bands, numbers = _number_bands([*terms, *(level.bands for level in levels)])
     weights = [np.resize(band.weights, padded(band.weights.size)) for band in bands]
-    term_counts = [len(kernel.bands) for kernel in species]
+    factors = [pair for kernel in species for pair in kernel.factors]
+    level_starts = [start for kernel in species for start in _level_starts(kernel.levels)]
     planes[:, OWN] = [kernel.returning for kernel in species]
-    scratch_size = math.prod(padded(side + 3 * WIDTH) for side in planes.shape[2:])
     return Spreading(
-        spans=np.cumsum([0, *term_counts]),
-        terms=terms,
-        factors=np.concatenate([kernel.factors for kernel in species]),
+        spans=np.cumsum([0, *(len(kernel.bands) for kernel in species)]),
+        terms=numbers[: len(terms)],
+        factors=np.array(factors, dtype=float, ndmin=2),
+        level_spans=np.cumsum([0, *(len(kernel.levels) for kernel in species)]),
+        levels=numbers[len(terms) :],
+        level_starts=np.array(level_starts, dtype=np.int64),
+        stencils=pack_stencils(levels, periodic=species[0].periodic),
         bands=_describe_bands(bands),
-        firsts=np.concatenate([band.firsts for band in bands]),
-        weights=padded_copy(np.concatenate(weights)),
+        firsts=np.array([first for band in bands for first in band.firsts], dtype=np.int64),
+        weights=padded_copy(np.concatenate([[], *weights])),
         planes=padded_copy(planes),
         weighted=weighted,
-        scratch=aligned_zeros(3, scratch_size),
+        scratch=aligned_zeros(3, max(map(_scratch_size, species))),
     )
 
 

@@ -13,7 +13,7 @@ The many Gaussians of one kernel share a *pyramid* of ever coarser grids instead
 """
 
 from hptui.kernels.dispersal.neighbours import multiply_row
-from hptui.kernels.dispersal.stencils import TILE_ROWS, VECTORS, Stencils, apply_stencil
+from hptui.kernels.dispersal.stencils import VECTORS, Stencils, apply_stencil
 from hptui.kernels.jit.compiling import helper, inline, kernel
 from hptui.kernels.jit.intrinsics import non_literal, smaller
 from hptui.kernels.jit.structs import Struct
@@ -21,6 +21,7 @@ from hptui.kernels.simd.lanes import fma, splat, where_greater
 from hptui.kernels.simd.memory import address_of, load, load_one, store
 from hptui.kernels.simd.vectors import BYTES, ITEM_BYTES, WIDTH, Floats, Integers
 
+TILE_ROWS = 6  # with two registers each, these nearly fill AVX2's sixteen
 # The columns of `Spreading.bands`. A band has TILES tiles, which each take TAPS inputs, wrapping
 # round after INPUTS. Its entries in `firsts` and `weights` begin at FIRSTS and WEIGHTS.
 TILES, TAPS, INPUTS, FIRSTS, WEIGHTS = range(5)

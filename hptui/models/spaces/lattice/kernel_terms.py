@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from hptui.kernels.dispersal.gaussian_sums import GAIN, NARROW, OWN, Spreading, spread_far
-from hptui.kernels.dispersal.stencils import TILE_ROWS
+from hptui.kernels.dispersal.gaussian_sums import GAIN, NARROW, OWN, TILE_ROWS, Spreading, spread_far
 from hptui.kernels.simd.vectors import WIDTH, Integers, address, aligned_zeros, padded, padded_copy
 from hptui.models.protocol import Flags, Floats
 from hptui.models.spaces.lattice.bands import (

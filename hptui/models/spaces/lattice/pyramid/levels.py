@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptui.kernels.dispersal.stencils import TILE_ROWS, Stencils
+from hptui.kernels.dispersal.gaussian_sums import TILE_ROWS
+from hptui.kernels.dispersal.stencils import SOURCE_ROWS, STENCIL_ROWS, Stencils
 from hptui.kernels.simd.vectors import WIDTH, Integers, padded
 from hptui.models.protocol import Floats
 from hptui.models.spaces.lattice.bands import (
@@ -28,7 +29,7 @@ class Level:
 
     Attributes:
         shape: The rows and columns of its grid.
-        tiles: A quarter of its stencil, six rows at a time. Each is shaped (column, row).
+        tiles: A quarter of its stencil, three rows at a time. Each is shaped (column, row).
         bands: The matrices that gather it from the level before, down the columns and along the
             rows, and those that scatter it back along and back down. The lattice has none.
     """
@@ -53,8 +54,10 @@ class Level:
     def stencil_scratch_size(self) -> int:
         """How many values of scratch `apply_stencil` needs."""
         rows, _ = self.shape
-        strip = rows + 2 * TILE_ROWS * len(self.tiles)
-        return WIDTH * (rows * self.widened_vectors + len(self.tiles[0]) + strip)
+        copy = (rows + 1) * self.widened_vectors
+        pairs = SOURCE_ROWS * len(self.tiles[0])
+        strip = rows + 2 * STENCIL_ROWS * len(self.tiles)
+        return WIDTH * (copy + pairs + strip)
 
 
 class _Gathering(NamedTuple):
@@ -149,14 +152,14 @@ def _wrap_rows(stencil: Floats, rows: int) -> Floats:
 
 
 def _cut_into_tiles(stencil: Floats, grid: Grid, *, periodic: bool) -> list[Floats]:
-    """Cut a stencil into tiles of six rows, and leave out the columns of zeros that end each."""
+    """Cut a stencil into tiles of three rows, and leave out the columns of zeros that end each."""
     if periodic:
         stencil = _wrap_rows(stencil, grid.rows.count)
         stencil = _wrap_rows(stencil.T, grid.columns.count).T
-    stencil = np.pad(stencil, ((0, -len(stencil) % TILE_ROWS), (0, 0)))
-    tiles = [stencil[:TILE_ROWS].T]
-    for first_row in range(TILE_ROWS, len(stencil), TILE_ROWS):
-        tile = stencil[first_row : first_row + TILE_ROWS].T
+    stencil = np.pad(stencil, ((0, -len(stencil) % STENCIL_ROWS), (0, 0)))
+    tiles = [stencil[:STENCIL_ROWS].T]
+    for first_row in range(STENCIL_ROWS, len(stencil), STENCIL_ROWS):
+        tile = stencil[first_row : first_row + STENCIL_ROWS].T
         taps = len(np.trim_zeros(tile.any(axis=1), "b"))
         tiles.append(tile[:taps])
     return tiles

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptui.kernels.dispersal.stencils import TILE_ROWS
+from hptui.kernels.dispersal.stencils import STENCIL_ROWS
 from hptui.models.protocol import Floats
 from hptui.models.spaces.lattice.bands import EvenPoints, coarse_grid
 from hptui.models.spaces.lattice.mixtures import GAUSSIAN_REACH, reach_of
@@ -98,7 +98,7 @@ def _cost(level: LevelPlan, *, periodic: bool) -> float:
         furthest = axis.count // 2 if periodic else axis.count - 1
         sides.append(min(int(level.reach / axis.spacing), furthest) + 1)
     rows, columns = sides
-    rows = TILE_ROWS * math.ceil(rows / TILE_ROWS)
+    rows = STENCIL_ROWS * math.ceil(rows / STENCIL_ROWS)
     for_each_node = rows * columns + _COST_OF_ROW_OR_COLUMN * (rows + columns)
     return grid.rows.count * grid.columns.count * for_each_node
 

@@ -52,6 +52,7 @@ def _copy_with_margins(stencils: Stencils, stencil: int, source: int, target: in
         inside = target + margin_bytes
         for at in range(0, row_bytes, BYTES):
             store(inside + at, load(source + at))
+        store(inside + column_bytes, splat(0.0))  # whatever the padding held
         if stencils.periodic:
             for at in range(0, margin_bytes, ITEM_BYTES):
                 store_one(target + at, load_one(source + column_bytes - margin_bytes + at))

@@ -24,8 +24,8 @@ _NEGLIGIBLE_SHARE = 2e-7  # a stencil ends where it gives this share of the kern
 _MOST_NODES_TRIED = 64  # a stencil that matters further out than this is not cut short
 
 # What the steps cost for each node of a grid, in multiplications.
-_COST_OF_NEXT_LEVEL = 150
-_COST_OF_ROW_OR_COLUMN = 4  # of a stencil, beyond the multiplications by its weights
+_COST_OF_NEXT_LEVEL = 80
+_COST_OF_ROW_OR_COLUMN = 2  # of a stencil, beyond the multiplications by its weights
 
 
 class Gaussians(NamedTuple):

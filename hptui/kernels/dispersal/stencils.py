@@ -11,7 +11,7 @@ from hptui.kernels.simd.lanes import Lanes, fma, splat
 from hptui.kernels.simd.memory import address_of, load, load_one, store, store_one
 from hptui.kernels.simd.vectors import BYTES, ITEM_BYTES, Floats, Integers
 
-# A tile of a stencil's rows is applied to some rows of the plane at once. The sums stay in registers.
+# A tile of three rows of a stencil is applied to two rows of the plane. The sums stay in registers.
 STENCIL_ROWS = 3
 SOURCE_ROWS = 2
 # The columns of `Stencils.layouts`. A stencil spreads a plane of ROWS and COLUMNS, whose rows are

@@ -99,8 +99,8 @@ def _parse_values(
 ) -> Floats:
     """Read columns with NaN for the `gap_words`, and suggest --missing for any other word."""
     if gap_words:
-        rows = [_empty_cells_of(row, gap_words) for row in header.table.rows]
-        header = replace(header, table=replace(header.table, rows=rows))
+        rows = (_empty_cells_of(row, gap_words) for row in header.table.rows)
+        header = replace(header, table=header.table.with_rows(rows))
     try:
         return header.numbers(columns)
     except InputError as error:
@@ -133,12 +133,14 @@ def _first_word(header: Header, columns: list[int]) -> str | None:
 
 def _find_suspects(values: Floats) -> list[tuple[float, _Suspicion]]:
     """Return each doubtful number with its suspicion, the worst and then the lowest first."""
-    known = values[np.isfinite(values)]
+    known = values.ravel()
+    if np.isnan(known).any():  # a copy is made only if it is needed, as the table may be large
+        known = known[~np.isnan(known)]
     is_code = np.isin(known, _USUAL_CODES) | (known < -1e30) | _are_fill_values(known)
     other_negatives = np.unique(known[(known < 0) & ~is_code])
     if len(other_negatives) == 1 and _are_whole(known):  # such as -7 among counts
         is_code |= known == other_negatives[0]
-    if is_code.all():
+    if is_code.all() or not is_code.any():
         return []
 
     codes, counts = np.unique(known[is_code], return_counts=True)
@@ -153,9 +155,9 @@ def _find_suspects(values: Floats) -> list[tuple[float, _Suspicion]]:
 
 def _are_fill_values(values: Floats) -> np.ndarray:
     """Mark the huge numbers, unless others lead up to them, as in a population that explodes."""
-    sizes = np.abs(values)
-    is_huge = sizes >= _SMALLEST_FILL
-    if (sizes[~is_huge] > _LARGEST_BESIDE_A_FILL).any():
+    is_huge = (values >= _SMALLEST_FILL) | (values <= -_SMALLEST_FILL)
+    is_large = (values > _LARGEST_BESIDE_A_FILL) | (values < -_LARGEST_BESIDE_A_FILL)
+    if (is_large & ~is_huge).any():
         return np.zeros_like(is_huge)
     return is_huge
 

@@ -1,14 +1,18 @@
 """Finding a table's header and recognising its columns."""
 
+import itertools
 import re
 import shlex
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hptui.errors import InputError, unknown
 from hptui.models.protocol import Floats
 from hptui.reading.tables.numbers import MISSING, is_number
+from hptui.reading.tables.packed_rows import Cells, cells_in, column_list, widths_of
 from hptui.reading.tables.table import Table, plain_text
 from hptui.scenarios.values import tidy
 
@@ -58,9 +62,10 @@ class Header:
 
     def without_empty(self, columns: Iterable[int]) -> list[int]:
         """Return those of the columns that have a value in some row."""
-        body = self.table.rows[self.row + 1 :]
         return [
-            column for column in columns if any(row[column].lower() not in MISSING for row in body)
+            column
+            for column in columns
+            if any(cell.lower() not in MISSING for cell in self._cells_in(column))
         ]
 
     def choose_several(self, option: str, chosen: str) -> list[int]:
@@ -128,7 +133,11 @@ class Header:
 
     def texts(self, column: int) -> list[str]:
         """Return a column's cell in each data row."""
-        return [row[column] for row in self.table.rows[self.row + 1 :]]
+        return column_list(self.table.rows[self.row + 1 :], column)
+
+    def _cells_in(self, column: int) -> Cells:
+        """Do as `texts`, for a search that may end long before the last row."""
+        return cells_in(self.table.rows[self.row + 1 :], [column])
 
     def written_texts(self, column: int) -> list[str]:
         """Return a column's cells in the file's own characters, as names are written out."""
@@ -143,14 +152,16 @@ class Header:
         table = self.table
         names = [*self.names, name]
         spellings = dict(table.spellings)
-        rows = [*table.rows[: self.row], names]
-        for row, cell in zip(table.rows[self.row + 1 :], cells, strict=True):
-            rows.append([*row, plain_text(cell, spellings)])
-        return Header(replace(table, rows=rows, spellings=spellings), self.row, names)
+        body = (
+            [*row, plain_text(cell, spellings)]
+            for row, cell in zip(table.rows[self.row + 1 :], cells, strict=True)
+        )
+        table = table.with_rows(itertools.chain(table.rows[: self.row], [names], body))
+        return Header(replace(table, spellings=spellings), self.row, names)
 
     def has_number(self, column: int) -> bool:
         """Say whether any data row has a number in this column."""
-        return any(map(is_number, self.texts(column)))
+        return any(map(is_number, self._cells_in(column)))
 
     def numbers(self, columns: list[int]) -> Floats:
         """Read some columns as (data row, column), with NaN for missing values."""
@@ -160,7 +171,7 @@ class Header:
     def with_only(self, data_rows: Iterable[int]) -> "Header":
         """Return the header with just these data rows below it."""
         first = self.row + 1
-        rows = [self.row] + [first + data_row for data_row in data_rows]
+        rows = itertools.chain([self.row], (first + data_row for data_row in data_rows))
         return Header(self.table.with_only(rows), 0, self.names)
 
     def line(self, data_row: int) -> int:
@@ -204,19 +215,21 @@ def _header_at(table: Table, index: int) -> Header:
     names = table.rows[index]
     below = table.rows[index + 1 : index + 2]
     if below and all(map(_UNIT.fullmatch, below[0])):  # a row of units holds no data
-        table = table.with_only([row for row in range(len(table.rows)) if row != index + 1])
-    body = table.rows[index + 1 :]
-    if not body:
+        table = table.with_only(row for row in range(len(table.rows)) if row != index + 1)
+    widths = widths_of(table.rows[index + 1 :])
+    if len(widths) == 0:
         raise table.error(index, "there are no rows below the header")
 
     # R's write.table leaves the column of row names out of the header.
-    if all(len(cells) == len(names) + 1 for cells in body):
+    if (widths == len(names) + 1).all():
         names = ["", *names]
     # R's read.csv, in reading row names back, calls their column X.
     if names[0] == "X" and "x" in names:
         names = ["", *names[1:]]
 
-    for row, cells in enumerate(body, index + 1):
-        if len(cells) != len(names):
-            raise table.error(row, f"{len(cells)} cells, but the header has {len(names)}")
+    misfits = np.flatnonzero(widths != len(names))
+    if len(misfits):
+        row = int(misfits[0])
+        cause = f"{widths[row]} cells, but the header has {len(names)}"
+        raise table.error(index + 1 + row, cause)
     return Header(table, index, names)

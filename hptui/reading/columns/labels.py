@@ -1,9 +1,11 @@
 """The labels of sites and times: their names, with different spellings made equal."""
 
+import itertools
 import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hptui.errors import shorten
 from hptui.kernels.simd.vectors import Integers
@@ -34,17 +36,39 @@ def required_labels(header: Header, column: int) -> list[str]:
     return labels
 
 
-def number_labels(labels: Sequence[Hashable]) -> tuple[Integers, Integers]:
+def number_labels(labels: Sequence[Hashable] | NDArray[np.number]) -> tuple[Integers, Integers]:
     """Give the distinct labels numbers from 0, in their order of appearance.
 
     Returns:
         The number of each row's label, and the first row that has each number.
     """
-    number_of: dict[Hashable, int] = {}
-    numbers = [number_of.setdefault(label, len(number_of)) for label in labels]
-    number_of_row = np.array(numbers, dtype=np.int64)
-    _, first_rows = np.unique(number_of_row, return_index=True)
-    return number_of_row, first_rows
+    if isinstance(labels, np.ndarray):
+        return _number_values(labels)
+    number_of = dict(zip(dict.fromkeys(labels), itertools.count()))
+    number_of_row = np.fromiter(map(number_of.get, labels), dtype=np.int64, count=len(labels))
+    return number_of_row, first_rows_of(number_of_row)
+
+
+def first_rows_of(number_of_row: Integers) -> Integers:
+    """Return the first row that has each number, where they are numbered in order of appearance."""
+    highest_so_far = np.maximum.accumulate(number_of_row)
+    return np.searchsorted(highest_so_far, np.arange(number_of_row.max(initial=-1) + 1))
+
+
+def _number_values(values: NDArray[np.number]) -> tuple[Integers, Integers]:
+    """Do as `number_labels` by sorting, which takes far less memory than a dictionary."""
+    order = np.argsort(values, kind="stable")
+    in_order = values[order]
+    is_new = np.ones(len(values), dtype=bool)
+    is_new[1:] = in_order[1:] != in_order[:-1]
+    del in_order
+    first_rows = order[is_new]
+    is_first = np.zeros(len(values), dtype=bool)
+    is_first[first_rows] = True
+    numbers = (np.cumsum(is_first) - 1)[first_rows]
+    number_of_row = np.empty(len(values), dtype=np.int64)
+    number_of_row[order] = numbers[np.cumsum(is_new) - 1]
+    return number_of_row, np.flatnonzero(is_first)
 
 
 def time_format(time: str) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hptui.errors import InputError, shorten
 from hptui.kernels.simd.vectors import Integers
@@ -329,7 +330,7 @@ class TableReader:
     def _number_sites(self, row_names: list[str], row_places: Floats) -> RowSites:
         """Tell the sites apart by their names, or else by their places."""
         spare_columns = self._header.columns_except(self._used_columns)
-        identities: Sequence[Hashable]
+        identities: Sequence[Hashable] | NDArray[np.complex128]
         if row_names:
             identities = row_names
         elif (
@@ -337,7 +338,7 @@ class TableReader:
             or self._options.combine
             or has_covariate(self._header, spare_columns)
         ):
-            identities = list(map(tuple, row_places.tolist()))
+            identities = row_places[:, 0] + 1j * row_places[:, 1]  # one number for each place
         else:
             # Unnamed rows at one place are separate sites, as no column may tell them apart.
             identities = range(len(row_places))
@@ -389,7 +390,7 @@ class TableReader:
             raise InputError(f"{self._path} has more than {MOST_CELLS:,} sites x times")
 
         cell_of_row = self._times.of_row * site_count + sites.of_row
-        group_of_row, first_rows = number_labels(cell_of_row.tolist())
+        group_of_row, first_rows = number_labels(cell_of_row)
         combined = self._combine_rows(values, group_of_row, "site and time")
         series = np.full(cell_count, 0.0 if self._fills_zeros else np.nan)
         series[cell_of_row[first_rows]] = combined[:, 0]

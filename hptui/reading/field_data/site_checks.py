@@ -43,11 +43,11 @@ def place_sites(
     `names` has the name of each site.
     """
     places = row_places[sites.first_rows]
-    shifts = row_places - places[sites.of_row]
-    moves = np.hypot(shifts[:, 0], shifts[:, 1])
-    if not moves.any():
+    if np.array_equal(row_places, places[sites.of_row]):
         return places, []
 
+    shifts = row_places - places[sites.of_row]
+    moves = np.hypot(shifts[:, 0], shifts[:, 1])
     width, height = np.ptp(row_places, axis=0)
     is_far = moves > _SMALL_MOVE * np.hypot(width, height)
     if is_far.any():

@@ -11,6 +11,7 @@ from hptui.models.protocol import Floats
 from hptui.reading.columns.gap_codes import refuse_gap_code
 from hptui.reading.columns.header import Header, key
 from hptui.reading.columns.labels import (
+    first_rows_of,
     labels_in,
     number_labels,
     required_labels,
@@ -40,8 +41,9 @@ def read_row_times(header: Header, columns: list[int], group_by: str | None) -> 
     """Read the time of each data row from these columns, perhaps as its "year" or "month"."""
     for column in columns:
         texts = header.texts(column)
-        numbers = [float(text) if _WHOLE_NUMBER.fullmatch(text) else np.nan for text in texts]
-        refuse_gap_code(header, np.array(numbers), "the time")
+        number_of = {text: float(text) for text in set(texts) if _WHOLE_NUMBER.fullmatch(text)}
+        numbers = np.fromiter((number_of.get(text, np.nan) for text in texts), dtype=float)
+        refuse_gap_code(header, numbers, "the time")
     times = _read_time_labels(header, columns)
     full_years = with_centuries(times, [header.names[column] for column in columns])
     times = [full_years.labels.get(time, time) for time in times]
@@ -70,7 +72,8 @@ def _read_time_labels(header: Header, columns: list[int]) -> list[str]:
             _require_one_format(header, labels)
         unpadded = {label: without_leading_zeros(label) for label in set(labels)}
         unpadded_parts.append([unpadded[label] for label in labels])
-    return ["-".join(date) for date in zip(*unpadded_parts, strict=True)]
+    joined = {date: "-".join(date) for date in set(zip(*unpadded_parts, strict=True))}
+    return [joined[date] for date in zip(*unpadded_parts, strict=True)]
 
 
 def _require_one_format(header: Header, times: list[str]) -> None:
@@ -114,7 +117,7 @@ def refuse_repeats(
         times: The columns of times.
         what: What a group is, such as "site and time".
     """
-    _, first_rows = np.unique(group_of_row, return_index=True)
+    first_rows = first_rows_of(group_of_row)
     if options.combine or len(first_rows) == len(group_of_row):
         return
     is_repeat = first_rows[group_of_row] != np.arange(len(group_of_row))

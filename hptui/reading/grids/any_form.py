@@ -125,8 +125,8 @@ def _read_last_frames(path: Path, wanted: Wanted) -> Grid:
 
 def with_booleans_as_numbers(table: Table) -> Table:
     """Read TRUE as 1 and FALSE as 0."""
-    rows = [[_BOOLEANS.get(cell.lower(), cell) for cell in row] for row in table.rows]
-    return replace(table, rows=rows)
+    rows = ([_BOOLEANS.get(cell.lower(), cell) for cell in row] for row in table.rows)
+    return table.with_rows(rows)
 
 
 def read_table_as_grid(table: Table, wanted: Wanted, shapes: Collection[Shape]) -> Grid:

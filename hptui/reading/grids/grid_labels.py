@@ -10,6 +10,7 @@ from hptui.errors import InputError
 from hptui.models.protocol import Floats
 from hptui.reading.grids.cell_columns import columns_near_sides, find_coordinates
 from hptui.reading.tables.numbers import MISSING, is_number, is_word, parse_numbers
+from hptui.reading.tables.packed_rows import Rows
 from hptui.reading.tables.table import Table
 from hptui.scenarios.spaces import Shape
 
@@ -52,7 +53,8 @@ def find_body(table: Table) -> GridBody:
     if first_row > 0:
         header = table.rows[first_row - 1]
     rows = table.rows[first_row:]
-    top, *below = rows
+    top = rows[0]
+    below = rows[1:]
     if len(top) <= 1:
         return GridBody(first_row, 0, header)
 
@@ -215,7 +217,7 @@ def looks_like_cell_list(values: Floats, header: list[str]) -> bool:
     return False
 
 
-def _numbers_the_rows(rows: list[list[str]], column: int) -> bool:
+def _numbers_the_rows(rows: Rows, column: int) -> bool:
     """Say whether a column holds the number of each row, from 0 or from 1."""
     if any(len(row) <= column for row in rows):
         return False
@@ -224,7 +226,7 @@ def _numbers_the_rows(rows: list[list[str]], column: int) -> bool:
     return cells in (from_zero[:-1], from_zero[1:])
 
 
-def _count_label_columns(header: list[str], rows: list[list[str]]) -> int:
+def _count_label_columns(header: list[str], rows: Rows) -> int:
     """Count the columns that the header shows to hold labels."""
     width = len(rows[0])
     if len(header) == width - 1:
@@ -245,7 +247,7 @@ def _count_label_columns(header: list[str], rows: list[list[str]]) -> int:
     return 1
 
 
-def _is_numeric_header(table: Table, top: list[str], below: list[list[str]]) -> bool:
+def _is_numeric_header(table: Table, top: list[str], below: Rows) -> bool:
     """Say whether the `top` row of numbers labels the columns.
 
     R and pandas leave the corner above their row names empty, or out. People write y/x there.

@@ -18,6 +18,7 @@ from hptui.reading.grids.grid_labels import (
     parse_labels,
     remove_numeric_labels,
 )
+from hptui.reading.tables.packed_rows import rows_like
 from hptui.reading.tables.table import Table
 from hptui.scenarios.coordinate_systems import WGS_84
 from hptui.scenarios.spaces import Shape
@@ -58,7 +59,8 @@ def _remove_margins(table: Table) -> tuple[Table, list[str]]:
     for heading in rows[:_HEADING_ROWS]:
         if len(heading) > 1 and heading[-1].lower() in _TOTAL_NAMES | ROW_LABEL_NAMES:
             remarks.append(f"left out the column {heading[-1]}")
-            rows = [row[:-1] if len(row) >= len(heading) else row for row in rows]
+            width = len(heading)
+            rows = rows_like(rows, (row[:-1] if len(row) >= width else row for row in rows))
             break
     return replace(table, rows=rows), remarks
 

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from hptui.kernels.simd.vectors import Integers
 from hptui.reading.columns.header import Header
 from hptui.reading.columns.labels import number_labels
 from hptui.reading.columns.roles import (
@@ -55,7 +56,7 @@ def read_full_column(header: Header, column: int, allowed: Real) -> list[float]:
 
 
 def require_distinct(
-    header: Header, labels: Sequence[Hashable], describe_row: Callable[[int], str]
+    header: Header, labels: Sequence[Hashable] | Integers, describe_row: Callable[[int], str]
 ) -> None:
     """Refuse the first data row whose label an earlier row has."""
     number_of_row, first_rows = number_labels(labels)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from hptui.models.protocol import Floats
 from hptui.reading.columns.header import key
 from hptui.reading.open_types import LibraryObject, RawValue
 from hptui.reading.tables.numbers import is_number, is_word
+from hptui.reading.tables.packed_rows import Rows
 from hptui.reading.tables.table import Table
 from hptui.scenarios.sites import Sites, name_key
 
@@ -39,7 +41,7 @@ class SiteMatrix:
     origins: list[str]
     destinations: list[str]
     values: Floats
-    lines: list[int]
+    lines: Sequence[int]
     remarks: list[str]
 
 
@@ -76,7 +78,7 @@ def numbers_with_infinity(
 ) -> Floats:
     """Read numbers as `Table.numbers` does, but take Inf for infinity and a dash for a gap."""
     infinite_cells = []
-    rows = table.rows[:first_row]
+    rows = list(table.rows[:first_row])
     for row, cells in enumerate(table.rows[first_row:]):
         plain_cells = list(cells)
         for position, column in enumerate(columns):
@@ -170,9 +172,10 @@ def _without_titles(table: Table) -> Table:
     return table.with_only(range(first, len(table.rows)))
 
 
-def _find_margins(rows: list[list[str]]) -> _Margins:
+def _find_margins(rows: Rows) -> _Margins:
     """Tell the labels from the values. Labels that are numbers show by the table's shape."""
-    top, *below = rows
+    top = rows[0]
+    below = rows[1:]
     width = max(map(len, rows))
     first_cells = [row[0] for row in below]
     rows_have_words = any(map(_is_label, first_cells))

@@ -12,9 +12,9 @@ import numpy as np
 
 from hptui.errors import InputError, shorten
 from hptui.models.geography import distance_between, places_of
-from hptui.models.protocol import Floats
+from hptui.models.protocol import Flags, Floats
 from hptui.reading.columns.header import Header, find_header, key
-from hptui.reading.columns.labels import list_some, required_labels
+from hptui.reading.columns.labels import list_some, number_labels, required_labels
 from hptui.reading.columns.roles import ROW_NAMES
 from hptui.reading.grids.layers import Wanted
 from hptui.reading.networks.columns import (
@@ -24,6 +24,7 @@ from hptui.reading.networks.columns import (
 )
 from hptui.reading.networks.matrices import SiteMatrix, numbers_with_infinity, read_matrix
 from hptui.reading.tables.numbers import is_number
+from hptui.reading.tables.packed_rows import cells_in
 from hptui.reading.tables.table import Table
 from hptui.scenarios.sites import Distances, Links, Sites, name_key
 from hptui.scenarios.values import GAP_CODES, Real, value_text
@@ -68,7 +69,7 @@ class _Pairs(NamedTuple):
     starts: list[str]
     ends: list[str]
     values: list[float]
-    lines: list[int]
+    lines: Sequence[int]
 
     def columns(self, value_name: str) -> dict[str, Sequence[object]]:
         """Return the columns of a table of these pairs."""
@@ -119,7 +120,7 @@ def _find_pair_list(table: Table) -> _PairList | None:
         end = header.find("link's to", end_names)
         assert start is not None and end is not None
         # In a matrix of sites called Site1 and Site2, those names begin rows too.
-        if header.names[end] in (row[0] for row in table.rows[header.row + 1 :]):
+        if header.names[end] in cells_in(table.rows[header.row + 1 :], [0]):
             continue
         return _PairList(header, start, end)
     return None
@@ -129,27 +130,29 @@ def _is_named_like_a_distance(name: str) -> bool:
     return bool(_DISTANCE_NAME.search(key(name))) and not _NEARNESS_NAME.search(key(name))
 
 
-def _labelled_ends(pair_list: _PairList, noun: str) -> list[tuple[str, str]]:
-    """Return the labels of each row's ends, and refuse a pair that is repeated."""
+def _find_loops(pair_list: _PairList, noun: str) -> Flags:
+    """Mark the rows that pair a site with itself, and refuse a pair that is repeated."""
     header, start, end = pair_list
-    ends = list(zip(required_labels(header, start), required_labels(header, end), strict=True))
+    numbers, sites = number_labels(required_labels(header, start) + required_labels(header, end))
+    starts, ends = numbers.reshape(2, -1)
 
     def describe(row: int) -> str:
         cells = header.cells(row)
         return f"the {noun} from {shorten(cells[start])} to {shorten(cells[end])}"
 
-    require_distinct(header, ends, describe)
-    return ends
+    require_distinct(header, starts * len(sites) + ends, describe)
+    return np.asarray(starts == ends)
 
 
 def _links_in_list(pair_list: _PairList, wanted: Wanted) -> tuple[_Pairs, list[str]]:
     header = pair_list.header
     weight_column = _find_weight_column(pair_list, wanted)
     starts = header.written_texts(pair_list.start)
-    for row, (start, end) in enumerate(_labelled_ends(pair_list, "link")):
-        if start == end:
-            cause = f"{shorten(starts[row])} is linked to itself; mu sets the share that stays"
-            raise header.error(row, cause)
+    is_loop = _find_loops(pair_list, "link")
+    if is_loop.any():
+        row = int(is_loop.argmax())
+        cause = f"{shorten(starts[row])} is linked to itself; mu sets the share that stays"
+        raise header.error(row, cause)
 
     remarks = []
     if weight_column is None:
@@ -228,17 +231,18 @@ def _distances_in_list(pair_list: _PairList, wanted: Wanted) -> tuple[_Pairs, li
     column = _find_distance_column(pair_list, wanted)
     name = header.names[column]
     values = numbers_with_infinity(header.table, header.row + 1, [column], [name])[:, 0]
-    pairs = _Pairs([], [], [], [])
-    for row, (start, end) in enumerate(_labelled_ends(pair_list, "distance")):
-        value = float(values[row])
-        if start == end or math.isnan(value):
-            continue
-        if value < 0 or _LARGEST < value < math.inf:
-            raise header.error(row, _describe_bad_value("distance", value))
-        pairs.starts.append(header.cells(row)[pair_list.start])
-        pairs.ends.append(header.cells(row)[pair_list.end])
-        pairs.values.append(value + 0.0)  # adding zero turns -0.0 into 0.0
-        pairs.lines.append(header.line(row))
+    is_kept = ~_find_loops(pair_list, "distance") & ~np.isnan(values)
+    is_bad = is_kept & ((values < 0) | (np.isfinite(values) & (values > _LARGEST)))
+    if is_bad.any():
+        row = int(is_bad.argmax())
+        raise header.error(row, _describe_bad_value("distance", float(values[row])))
+    kept = header.with_only(np.flatnonzero(is_kept))
+    pairs = _Pairs(
+        starts=kept.texts(pair_list.start),
+        ends=kept.texts(pair_list.end),
+        values=(values[is_kept] + 0.0).tolist(),  # adding zero turns -0.0 into 0.0
+        lines=kept.table.lines[1:],
+    )
 
     remarks = []
     if key(name) != "distance" and wanted.part is None:

@@ -2,24 +2,28 @@
 
 import csv
 import io
+import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 from hptui.errors import InputError
 
-# The cells of each row, after the number of the line on which the row starts.
-NumberedRows = list[tuple[int, list[str]]]
+# The cells of a row, after the number of the line on which the row starts.
+NumberedRow = tuple[int, list[str]]
+NumberedRows = list[NumberedRow]
 
 _DELIMITERS = "\t;|,"  # the most trusted first; a space counts only where none of these does
 _SAMPLED_CHARACTERS = 2_000_000
 _SAMPLED_LINES = 200
+_CHARACTERS_AT_ONCE = 1_000_000
 _NEARLY_BEST = 0.6  # of the lines that the commonest separator splits
 _MOST_BREAKS_IN_A_ROW = 20  # a quoted cell may hold line breaks
 
 
-def split_rows(text: str, path: Path) -> tuple[NumberedRows, str]:
-    """Split text into rows, and return them with the separator that was found."""
+def split_rows(text: str, path: Path) -> tuple[Iterator[NumberedRow], str]:
+    """Return the rows of a text, which are split as they are asked for, and its separator."""
     # Excel may name the separator on the first line. Lines are emptied to keep their numbers.
     declaration = re.match(r'"?sep=(.)"?[ \t]*\n', text, re.IGNORECASE)
     if declaration:
@@ -32,19 +36,31 @@ def split_rows(text: str, path: Path) -> tuple[NumberedRows, str]:
     delimiter = declaration[1] if declaration else _guess_delimiter(text)
     if delimiter == " ":
         text = re.sub(r"^ +| +$", "", text.replace("\t", " "), flags=re.MULTILINE)
+    return _read_rows(text, delimiter, path), delimiter
 
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = []
+
+def _pieces(text: str) -> Iterator[io.StringIO]:
+    """Yield a text in pieces of whole lines, because StringIO takes four bytes for a character."""
+    start = 0
+    while start < len(text):
+        line_break = text.find("\n", start + _CHARACTERS_AT_ONCE)
+        stop = len(text) if line_break < 0 else line_break + 1
+        yield io.StringIO(text[start:stop])
+        start = stop
+
+
+def _read_rows(text: str, delimiter: str, path: Path) -> Iterator[NumberedRow]:
+    lines = itertools.chain.from_iterable(_pieces(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
             if reader.line_num > line + _MOST_BREAKS_IN_A_ROW:
                 raise csv.Error("a quotation mark is never closed")
-            rows.append((line, cells))
+            yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: {error}") from None
-    return rows, delimiter
 
 
 def _guess_delimiter(text: str) -> str:

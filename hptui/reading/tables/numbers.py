@@ -7,6 +7,7 @@ import numpy as np
 
 from hptui.errors import DoubtfulMarkError, InputError, shorten
 from hptui.models.protocol import Floats
+from hptui.reading.tables.packed_rows import Cells, in_batches
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"))
 
@@ -62,9 +63,7 @@ def is_word(cell: str) -> bool:
     return not is_number(cell) and cell.lower() not in MISSING
 
 
-def parse_numbers(
-    cells: list[str], delimiter: str, decimal: str | None, locate: LocateCell
-) -> Floats:
+def parse_numbers(cells: Cells, delimiter: str, decimal: str | None, locate: LocateCell) -> Floats:
     """Return the value of each cell, with NaN for missing ones.
 
     Args:
@@ -75,11 +74,26 @@ def parse_numbers(
     """
     if decimal is None:
         decimal = _guess_decimal_mark(cells, delimiter, locate)
-    if len(cells) > _MANY_CELLS:
-        plain_values = _parse_plain_numbers(cells, decimal)
-        if plain_values is not None:
-            return plain_values
+    values = np.empty(len(cells))
+    first = 0
+    for batch in in_batches(cells):
+        numbers = None
+        if len(cells) > _MANY_CELLS:
+            numbers = _parse_plain_numbers(batch, decimal)
+        if numbers is None:
+            numbers = _parse_one_by_one(batch, decimal, locate, first_index=first)
+        values[first : first + len(batch)] = numbers
+        first += len(batch)
+    if np.isinf(values).any():
+        index = int(np.isinf(values).argmax())
+        raise InputError(f"{locate(index)}: {shorten(cells[index])} is too large")
+    return values
 
+
+def _parse_one_by_one(
+    cells: list[str], decimal: str, locate: LocateCell, *, first_index: int
+) -> Floats:
+    """Read cells that may have thousands marks, or words for gaps. Refuse any other word."""
     pattern = _NUMBER_PATTERNS[decimal]
     thousands_marks = f"{_OTHER_MARK[decimal]} '’"
     to_plain = str.maketrans(decimal, ".", thousands_marks)
@@ -88,17 +102,18 @@ def parse_numbers(
         if pattern.fullmatch(cell):
             values[index] = float(cell.translate(to_plain))
         elif cell.lower() not in MISSING:
-            raise InputError(f"{locate(index)}: {shorten(cell)} is not a number")
-    if np.isinf(values).any():
-        index = int(np.isinf(values).argmax())
-        raise InputError(f"{locate(index)}: {shorten(cells[index])} is too large")
+            raise InputError(f"{locate(first_index + index)}: {shorten(cell)} is not a number")
     return values
 
 
-def _guess_decimal_mark(cells: list[str], delimiter: str, locate: LocateCell) -> str:
+def _any_holds(cells: Cells, mark: str) -> bool:
+    """Say whether any cell has this character."""
+    return any(mark in "".join(batch) for batch in in_batches(cells))
+
+
+def _guess_decimal_mark(cells: Cells, delimiter: str, locate: LocateCell) -> str:
     """Return the one decimal mark that reads every cell, and refuse cells that leave a doubt."""
-    joined = "".join(cells)
-    if "," not in joined and (delimiter == "," or "." not in joined):
+    if not _any_holds(cells, ",") and (delimiter == "," or not _any_holds(cells, ".")):
         return "."
 
     first_certain, first_ambiguous = _find_marks(cells)
@@ -132,7 +147,7 @@ def _guess_decimal_mark(cells: list[str], delimiter: str, locate: LocateCell) ->
     return mark
 
 
-def _find_marks(cells: list[str]) -> tuple[dict[str, int], dict[str, int]]:
+def _find_marks(cells: Cells) -> tuple[dict[str, int], dict[str, int]]:
     """Find the first cell that proves each decimal mark, and the first where each is ambiguous.
 
     For example, 1,5 proves that the comma marks decimals, but 1,234 could be read either way.
@@ -156,11 +171,8 @@ def _parse_plain_numbers(cells: list[str], decimal: str) -> Floats | None:
     if re.search(rf"[^0-9{decimal}eE+NA-]", "".join(cells)):
         return None
     try:
-        values = np.array(
+        return np.array(
             [float(cell.replace(",", ".")) if cell and cell != "NA" else np.nan for cell in cells]
         )
     except ValueError:
         return None
-    if np.isinf(values).any():
-        return None
-    return values

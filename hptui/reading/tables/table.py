@@ -1,17 +1,28 @@
 """The one reader of tables and grids: CSV in any dialect, or .xlsx."""
 
-from collections.abc import Mapping, Sequence
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from hptui.errors import InputError, shorten
 from hptui.models.protocol import Floats
 from hptui.reading.file_parts import split_part
 from hptui.reading.tables.archives import is_zip_of_files
 from hptui.reading.tables.decoding import decode, read_bytes
-from hptui.reading.tables.delimited import NumberedRows, split_rows
+from hptui.reading.tables.delimited import NumberedRow, split_rows
 from hptui.reading.tables.numbers import StoredNumber, parse_numbers
+from hptui.reading.tables.packed_rows import (
+    PackedRows,
+    Rows,
+    cells_in,
+    rows_like,
+    select,
+    widths_of,
+)
 from hptui.reading.tables.workbook import read_sheet
 from hptui.scenarios.values import tidy
 
@@ -37,8 +48,8 @@ class Table:
     """
 
     path: Path
-    lines: list[int]
-    rows: list[list[str]]
+    lines: Sequence[int]
+    rows: Rows
     delimiter: str
     decimal: str | None
     blank_rows: int = 0
@@ -54,13 +65,15 @@ class Table:
         """Return an error that names the file and the line of a row."""
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
 
-    def with_only(self, rows: Sequence[int]) -> "Table":
+    def with_only(self, rows: Iterable[int]) -> "Table":
         """Return a table of the rows with these indices, which keep their line numbers."""
-        return replace(
-            self,
-            lines=[self.lines[row] for row in rows],
-            rows=[self.rows[row] for row in rows],
-        )
+        indices = np.fromiter(rows, dtype=np.int64)
+        lines = np.asarray(self.lines, dtype=np.uint32)[indices]
+        return replace(self, lines=array("I", lines.tobytes()), rows=select(self.rows, indices))
+
+    def with_rows(self, rows: Iterable[list[str]]) -> Self:
+        """Return the table with other cells in its rows."""
+        return replace(self, rows=rows_like(self.rows, rows))
 
     def numbers(self, first_row: int, columns: list[int], names: list[str]) -> Floats:
         """Read some columns from a row on, shaped (row, column), with NaN for missing values.
@@ -72,14 +85,11 @@ class Table:
             row, column = divmod(index, len(columns))
             return f"{self.path}, line {self.lines[first_row + row]}, column {names[column]}"
 
-        cells = [
-            row[column] if column < len(row) else ""
-            for row in self.rows[first_row:]
-            for column in columns
-        ]
-        for index, cell in enumerate(cells):
-            if isinstance(cell, StoredNumber):
-                cells[index] = cell.in_full(self.decimal)
+        cells = cells_in(self.rows[first_row:], columns)
+        if isinstance(cells, list):  # packed cells are only text
+            for index, cell in enumerate(cells):
+                if isinstance(cell, StoredNumber):
+                    cells[index] = cell.in_full(self.decimal)
         values = parse_numbers(cells, self.delimiter, self.decimal, locate)
         return values.reshape(-1, len(columns))
 
@@ -120,27 +130,43 @@ def read_table_part(path: Path, decimal: str | None = None, sheet: str | None = 
 
     data = read_bytes(path, member)
     if data.startswith(_WORKBOOK_SIGNATURE):
-        numbered_rows, column = read_sheet(data, path, sheet, part)
-        delimiter = ","
-    else:
-        numbered_rows, delimiter = split_rows(decode(data, path), path)
-        column = part
-    return TablePart(table_of(numbered_rows, path, delimiter, decimal), column)
+        sheet_rows, column = read_sheet(data, path, sheet, part)
+        return TablePart(table_of(sheet_rows, path, ",", decimal), column)
+    numbered_rows, delimiter = split_rows(decode(data, path), path)
+    del data  # which may be large
+    return TablePart(table_of(numbered_rows, path, delimiter, decimal, only_text=True), part)
 
 
-def table_of(numbered_rows: NumberedRows, path: Path, delimiter: str, decimal: str | None) -> Table:
-    """Make a table of cells from any source, without the empty rows and the empty sides."""
-    lines = []
-    rows = []
+def table_of(
+    numbered_rows: Iterable[NumberedRow],
+    path: Path,
+    delimiter: str,
+    decimal: str | None,
+    *,
+    only_text: bool = False,
+) -> Table:
+    """Make a table of cells from any source, without the empty rows and the empty sides.
+
+    With `only_text`, no cell is a `StoredNumber`, and so the rows can be packed.
+    """
+    lines = array("I")
     blank_rows = 0
     spellings: dict[str, str] = {}
-    for line, cells in numbered_rows:
-        row = [plain_text(cell, spellings) for cell in cells]
-        if any(row):
-            lines.append(line)
-            rows.append(row)
-        elif len(row) > 1:
-            blank_rows += 1
+
+    def filled_rows() -> Iterator[list[str]]:
+        nonlocal blank_rows
+        for line, cells in numbered_rows:
+            if only_text and "".join(cells).isascii():
+                row = list(map(str.strip, cells))
+            else:
+                row = [plain_text(cell, spellings) for cell in cells]
+            if any(row):
+                lines.append(line)
+                yield row
+            elif len(row) > 1:
+                blank_rows += 1
+
+    rows: Rows = PackedRows.of(filled_rows()) if only_text else list(filled_rows())
     if not rows:
         raise InputError(f"{path} is empty")
 
@@ -170,17 +196,16 @@ def plain_text(cell: str, spellings: dict[str, str]) -> str:
     return text
 
 
-def _trim_empty_columns(rows: list[list[str]]) -> tuple[list[list[str]], int]:
+def _trim_empty_columns(rows: Rows) -> tuple[Rows, int]:
     """Remove the empty columns that people leave beside a table, and count them."""
 
     def is_filled(column: int) -> bool:
-        return any(column < len(row) and row[column] for row in rows)
+        return any(cells_in(rows, [column]))
 
-    width = max(map(len, rows))
-    filled = [column for column in range(width) if is_filled(column)]
-    start = filled[0]
-    stop = filled[-1] + 1
+    width = int(widths_of(rows).max())
+    start = next(filter(is_filled, range(width)))
+    stop = next(filter(is_filled, reversed(range(width)))) + 1
     removed = width - (stop - start)
     if removed:
-        rows = [row[start:stop] for row in rows]
+        rows = rows_like(rows, (row[start:stop] for row in rows))
     return rows, removed

@@ -6,7 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from hptui.kernels.dispersal.gaussian_sums import GAIN, NARROW, OWN, TILE_ROWS, Spreading, spread_far
+from hptui.kernels.dispersal.gaussian_sums import (
+    GAIN,
+    NARROW,
+    OWN,
+    TILE_ROWS,
+    Spreading,
+    spread_far,
+)
 from hptui.kernels.simd.vectors import WIDTH, Integers, address, aligned_zeros, padded, padded_copy
 from hptui.models.protocol import Flags, Floats
 from hptui.models.spaces.lattice.bands import (
@@ -201,8 +208,8 @@ def _describe_bands(bands: Sequence[BandMatrix]) -> Integers:
     taps = [band.weights.shape[1] for band in bands]
     inputs = [band.inputs for band in bands]
     sizes = np.array([padded(band.weights.size) for band in bands])
-    columns = [tiles, taps, inputs, tiles.cumsum() - tiles, sizes.cumsum() - sizes]
-    return np.column_stack(columns).astype(np.int64)
+    table = np.column_stack([tiles, taps, inputs, tiles.cumsum() - tiles, sizes.cumsum() - sizes])
+    return table.astype(np.int64)  # which it is not if there are no bands
 
 
 def _level_starts(levels: Sequence[Level]) -> list[int]:

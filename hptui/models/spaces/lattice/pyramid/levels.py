@@ -160,7 +160,7 @@ def _cut_into_tiles(stencil: Floats, grid: Grid, *, periodic: bool) -> list[Floa
     tiles = [stencil[:STENCIL_ROWS].T]
     for first_row in range(STENCIL_ROWS, len(stencil), STENCIL_ROWS):
         tile = stencil[first_row : first_row + STENCIL_ROWS].T
-        taps = len(np.trim_zeros(tile.any(axis=1), "b"))
+        taps = np.nonzero(tile)[0].max(initial=-1) + 1
         tiles.append(tile[:taps])
     return tiles
 

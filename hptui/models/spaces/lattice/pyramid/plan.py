@@ -135,7 +135,7 @@ def plan_levels(gaussians: Gaussians, shape: Shape, *, periodic: bool) -> list[L
     coarse_grids = {
         first: _grid_for(gaussians.widths[first:], shape, periodic=periodic)
         for first, width in enumerate(gaussians.widths)
-        if _LEAST_BLUR < width and (width < max(shape) or first == 0)
+        if width > _LEAST_BLUR and (width < max(shape) or first == 0)
     }
 
     @functools.cache

@@ -3,7 +3,8 @@
 import numpy as np
 
 from hptui.analysis.correlation.binned_pairs import MOST_SITES, ManyPairs
-from hptui.analysis.correlation.pairs import LatticePairs, Pairs, ScatteredPairs
+from hptui.analysis.correlation.pairs import LatticePairs, Pairs
+from hptui.analysis.correlation.scattered_pairs import ScatteredPairs
 from hptui.errors import InputError
 from hptui.machine import require_memory
 from hptui.measures.site_grid import grid_of
@@ -14,7 +15,7 @@ from hptui.reading.field_data.series import FieldData
 _FFT_FROM_SITES = 1200
 _MOST_SITES_AT_ONCE = 6000  # more are correlated block by block
 _BYTES_PER_VALUE = 80.0  # block by block
-_BYTES_PER_PAIR = 100.0  # all at once
+_BYTES_PER_PAIR = 30.0  # with every distance kept apart
 
 
 def has_gaps(series: list[Floats]) -> bool:

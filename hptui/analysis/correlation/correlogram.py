@@ -9,7 +9,7 @@ from hptui.analysis.correlation.block_bootstrap import Blocks
 from hptui.analysis.correlation.pairs import DistanceSums, Pairs
 from hptui.analysis.correlation.spline import FEWEST_DISTANCES, SmoothingSpline
 from hptui.errors import InputError
-from hptui.models.protocol import Floats
+from hptui.models.protocol import Flags, Floats
 
 POINTS = 300  # the evenly spaced distances at which a curve is given
 _FINER = 3  # times the degrees of freedom; twice still flattens a narrow peak
@@ -93,6 +93,13 @@ def within_patch(pairs: Pairs, copies: Floats | None = None) -> Summary:
     return {"within_patch": total / float(weights.sum())}
 
 
+def _only(values: Floats, is_kept: Flags) -> Floats:
+    """Return the values that are kept. There may be millions, so all of them are not copied."""
+    if is_kept.all():
+        return values
+    return values[is_kept]
+
+
 class Fitter:
     """Smooths the pairs' correlations against distance, and then those of their resamples.
 
@@ -116,7 +123,9 @@ class Fitter:
                 f"too few distances: a curve needs pairs at {FEWEST_DISTANCES} or more distinct "
                 f"distances, and there are {self._used.sum()}"
             )
-        self._spline = SmoothingSpline(pairs.distances[self._used], self._counts[self._used], df)
+        self._spline = SmoothingSpline(
+            _only(pairs.distances, self._used), _only(self._counts, self._used), df
+        )
         curve = self.fit_afresh(sums)
         summary = self.summarise(curve, sums) | within_patch(pairs)
         self.estimate = Correlogram(
@@ -125,7 +134,7 @@ class Fitter:
             summary=summary,
             df=self._spline.df,
             pairs=round(self._counts.sum()),
-            closest=float(pairs.distances[self._used][0]),
+            closest=float(pairs.distances[self._used.argmax()]),
             reach=float(self._distance[self.trusted][-1]),
         )
 
@@ -148,7 +157,7 @@ class Fitter:
         spline = self._spline
         if not np.array_equal(counts, self._counts):
             spline = SmoothingSpline(self.pairs.distances[used], counts[used], self._df)
-        return spline.fit(totals[used] / counts[used], self._distance)
+        return spline.fit(_only(totals, used) / _only(counts, used), self._distance)
 
     def refit(self, sums: DistanceSums) -> Floats:
         """Fit a curve with the estimate's knots and smoothing, which is several times quicker."""
@@ -164,7 +173,7 @@ class Fitter:
         totals, counts = sums
         distance = self._distance
         trusted = curve[self.trusted]
-        mean = float(totals[counts > 0].sum() / counts.sum())
+        mean = float(_only(totals, counts > 0).sum() / counts.sum())
         summary: Summary = {
             "regional_mean": mean,
             "at_zero": float(curve[0]),

@@ -8,10 +8,10 @@ from scipy import fft
 from hptui.analysis.correlation.correlogram import POINTS
 from hptui.analysis.correlation.pairs import (
     correlation_matrix,
-    merge_distances,
     standardise,
     too_few_shared,
 )
+from hptui.analysis.correlation.scattered_pairs import merge_distances
 from hptui.analysis.correlation.spline import FEWEST_DISTANCES, SmoothingSpline
 from hptui.models.protocol import Flags, Floats
 

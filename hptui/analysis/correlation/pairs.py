@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from hptui.errors import InputError
-from hptui.models.geography import distance_between
 from hptui.models.protocol import Flags, Floats
 
 Indices = NDArray[np.int64]
@@ -22,7 +21,6 @@ Indices = NDArray[np.int64]
 ESTIMATORS = ("marginal", "pearson")
 _FEWEST_SHARED_TIMES = 2
 _CACHED_PATCHES = 2**14  # the patches, over all frames, that are transformed at once
-_MOST_QUANTILE_SAMPLES = 10**6
 
 
 class DistanceSums(NamedTuple):
@@ -246,110 +244,3 @@ def too_few_shared(has_first: Flags | Floats, has_second: Flags | Floats, overla
     """
     shared = np.asarray(has_first, np.float32).T @ np.asarray(has_second, np.float32)
     return np.asarray(shared < overlap)
-
-
-def merge_distances(distances: Floats) -> tuple[Floats, Indices]:
-    """Return the distinct distances, and the index of each pair's distance among them.
-
-    As in R, a millionth of the interquartile range makes no difference.
-    """
-    stride = max(len(distances) // _MOST_QUANTILE_SAMPLES, 1)
-    low, high = np.quantile(distances[::stride], [0.25, 0.75])
-    scale = high - low
-    if scale == 0:
-        scale = distances.max()
-    if scale == 0:
-        scale = 1.0
-    tolerance = 1e-6 * scale
-    keys = np.round((distances - distances.mean()) / tolerance).astype(np.int64)
-    keys -= keys.min()
-    if keys.max() < 4 * len(keys):  # counting beats sorting
-        bins = (np.cumsum(np.bincount(keys) > 0) - 1)[keys]
-    else:
-        bins = np.unique(keys, return_inverse=True)[1]
-    # Pairs at exactly 0 keep it, and rounding noise cannot reorder the means.
-    return np.bincount(bins, distances) / np.bincount(bins), bins
-
-
-class ScatteredPairs:
-    """The pairs of sites that lie anywhere, held as a sites x sites matrix. Gaps are allowed."""
-
-    def __init__(
-        self,
-        first: Floats,
-        second: Floats | None,
-        estimator: str,
-        places: Floats,
-        *,
-        latlon: bool,
-        overlap: int | None = None,
-    ) -> None:
-        """Take series shaped (time, site), at `places` shaped (site, 2).
-
-        With `latlon` the places are in degrees, and distances are in kilometres. Pairs that share
-        fewer than `overlap` times are left out.
-        """
-        layers = [series for series in (first, second) if series is not None]
-        # Judged once, because a resample that repeats a time gives a pair no more of them.
-        self._barred: Flags | None = None
-        if overlap:
-            self._barred = too_few_shared(np.isfinite(layers[0]), np.isfinite(layers[-1]), overlap)
-        sites = len(places)
-        self.sites = sites
-        self._cross = second is not None
-        self._estimator = estimator
-        self._correlate(layers)
-        skip = 0 if self._cross else 1  # only two species pair a site with itself
-        self._upper = np.triu(np.ones((sites, sites), dtype=bool), skip)
-        rows = [
-            distance_between(places[site], places[site + skip :], latlon=latlon)
-            for site in range(sites)
-        ]
-        self.distances, self._bins = merge_distances(np.concatenate(rows))
-        self.longest = float(self.distances[-1])
-        self.work = 2e-8 * sites**2 * len(layers)
-        products = 1
-        if any(np.isnan(layer).any() for layer in layers):
-            products = 6  # gaps take this many matrix products
-        self.redraw_work = sites * len(first) * products * (1e-8 + 5e-11 * sites)
-
-    def _correlate(self, series: list[Floats]) -> None:
-        """Correlate every pair of sites."""
-        self.series = series
-        self._matrix = correlation_matrix(series[0], series[-1], self._estimator)
-        if self._barred is not None:
-            self._matrix[self._barred] = np.nan
-        self.diagonal: Floats | None = None
-        if self._cross:
-            self.diagonal = np.diag(self._matrix)
-
-    def at_times(self, times: Indices) -> Pairs:
-        """Correlate the same sites over these times, which may repeat."""
-        redrawn = copy.copy(self)
-        redrawn._correlate([layer[times] for layer in self.series])
-        return redrawn
-
-    def sums(self, copies: Floats | None, order: Indices | None) -> DistanceSums:
-        """Sum the correlations and count the pairs at each distance; see `Pairs.sums`."""
-        matrix = self._matrix
-        if order is not None:
-            matrix = matrix[np.ix_(order, order)]
-        repeats: Floats | float = 1.0
-        if copies is not None:
-            repeats = np.outer(copies, copies)[self._upper]
-        halves = [matrix]
-        if self._cross:
-            halves.append(matrix.T)
-        totals, counts = np.zeros((2, len(self.distances)))
-        for half in halves:
-            values = half[self._upper]
-            weights = np.isfinite(values) * repeats
-            if self._cross:  # both halves hold the diagonal
-                row_starts = np.cumsum(np.r_[0, self.sites : 1 : -1])
-                weights[row_starts] /= 2
-            totals += np.bincount(self._bins, np.where(weights, values, 0) * weights)
-            counts += np.bincount(self._bins, weights)
-        if copies is not None and not self._cross and self.distances[0] == 0:
-            totals[0] = 0
-            counts[0] = 0
-        return DistanceSums(totals, counts)

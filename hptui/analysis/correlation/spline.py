@@ -1,7 +1,9 @@
 """The cubic smoothing spline of R's smooth.spline: its knots, and its degrees of freedom."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, sparse
 from scipy.interpolate import BSpline
 
 from hptui.models.protocol import Floats
@@ -12,6 +14,8 @@ _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)  # the two Gauss points betwee
 # The range within which the logarithm of the smoothing parameter is sought.
 _ROUGHEST = -20.0
 _SMOOTHEST = 25.0
+_DISTANCES_AT_ONCE = 2**17
+_MOST_DISTANCES_HELD = 2**21  # the B-splines at more are worked out afresh for each fit
 
 
 def knot_count(distinct: int) -> int:
@@ -53,6 +57,28 @@ def _log_smoothing_for(kept: Floats, df: float) -> float:
     )
 
 
+class _Design:
+    """The values of the B-splines at some of the distances, with a row for each of those."""
+
+    def __init__(self, rows: slice, places: Floats, knots: Floats) -> None:
+        self.rows = rows
+        self.matrix: sparse.csr_array = BSpline.design_matrix(places, knots, 3, extrapolate=True)
+        self.transposed = self.matrix.T
+
+    def add_products(self, weights: Floats, products: Floats) -> None:
+        """Add up the weighted products of the four B-splines in each interval between knots.
+
+        `products` is shaped (interval, B-spline, B-spline), and `weights` are for all distances.
+        """
+        splines = self.matrix.data.reshape(-1, 4).T
+        interval_of_row = self.matrix.indices[::4]
+        intervals = np.arange(interval_of_row[0], interval_of_row[-1] + 1)
+        starts = np.searchsorted(interval_of_row, intervals)
+        for number, spline in enumerate(splines):
+            weighted = splines * (spline * weights[self.rows])
+            products[intervals, number] += np.add.reduceat(weighted, starts, 1).T
+
+
 class SmoothingSpline:
     """A weighted cubic smoothing spline, which fits any values at the distances it was built for.
 
@@ -64,13 +90,15 @@ class SmoothingSpline:
     def __init__(self, x: Floats, weights: Floats, df: float) -> None:
         self._low = x[0]
         self._span = x[-1] - x[0]
-        unit = (x - self._low) / self._span
+        self._x = x
+        self._weights = weights
+        self._mean_weight = weights.mean()
         ranks = np.floor(np.linspace(1, len(x), knot_count(len(x)))).astype(int) - 1
-        self._knots = np.concatenate([np.zeros(3), unit[ranks], np.ones(3)])
-        self._design = BSpline.design_matrix(unit, self._knots, 3)
-        self._transposed = self._design.T
-        self._weighted = self._transposed.multiply(weights / weights.mean()).tocsr()
-        gram = (self._weighted @ self._design).toarray()
+        self._knots = np.concatenate([np.zeros(3), self._position(x[ranks]), np.ones(3)])
+        self._held_designs: list[_Design] = []
+        if len(x) <= _MOST_DISTANCES_HELD:
+            self._held_designs = list(self._build_designs())
+        gram = self._gram_matrix()
         penalty = _roughness(self._knots)
         balance = np.median(np.diag(gram)) / np.median(np.diag(penalty))
         penalty *= balance * (len(ranks) / df) ** 4 / 100
@@ -90,9 +118,36 @@ class SmoothingSpline:
         # Shaped (interval between knots, its four B-splines, shape).
         self._local_shapes = np.stack([self._shapes[i : i + intervals] for i in range(4)], axis=1)
 
+    def _position(self, distances: Floats) -> Floats:
+        """Rescale distances, so that those of the data run from 0 to 1."""
+        return np.asarray((distances - self._low) / self._span)
+
+    def _build_designs(self) -> Iterator[_Design]:
+        for first in range(0, len(self._x), _DISTANCES_AT_ONCE):
+            rows = slice(first, first + _DISTANCES_AT_ONCE)
+            yield _Design(rows, self._position(self._x[rows]), self._knots)
+
+    def _designs(self) -> Iterable[_Design]:
+        """Give the B-splines at all the distances, some at a time."""
+        return self._held_designs or self._build_designs()
+
+    def _gram_matrix(self) -> Floats:
+        """Sum the weighted products of every two B-splines. Only neighbours have any."""
+        size = len(self._knots) - 4
+        products = np.zeros((size - 3, 4, 4))
+        for design in self._designs():
+            design.add_products(self._weights, products)
+        splines = np.arange(size - 3)[:, None] + np.arange(4)
+        gram = np.zeros((size, size))
+        np.add.at(gram, (splines[:, :, None], splines[:, None, :]), products)
+        return np.asarray(gram / self._mean_weight)
+
     def fit(self, values: Floats, where: Floats) -> Floats:
         """Smooth one value for each distance, and return the curve at `where`."""
-        in_basis = self._basis.T @ (self._weighted @ values) / self._scales
+        sums = np.zeros(len(self._basis))
+        for design in self._designs():
+            sums += design.transposed @ (self._weights[design.rows] * values[design.rows])
+        in_basis = self._basis.T @ (sums / self._mean_weight) / self._scales
         return self._evaluate(self._basis @ in_basis, where)
 
     def refit(self, totals: Floats, weights: Floats, where: Floats) -> Floats:
@@ -101,15 +156,14 @@ class SmoothingSpline:
         `totals` are the values times these weights. The curve is returned at `where`.
         """
         intervals = len(self._local_shapes)
-        # Each row of the design holds four neighbouring B-splines, so the Gram matrix is banded.
-        splines = self._design.data.reshape(-1, 4).T
-        starts = np.searchsorted(self._design.indices[::4], np.arange(intervals))
-        blocks = np.array(
-            [np.add.reduceat(splines * (spline * weights), starts, 1) for spline in splines]
-        )
-        products = blocks.transpose(2, 0, 1) @ self._local_shapes
+        blocks = np.zeros((intervals, 4, 4))
+        sums = np.zeros(len(self._basis))
+        for design in self._designs():
+            design.add_products(weights, blocks)
+            sums += design.transposed @ totals[design.rows]
+        products = blocks @ self._local_shapes
         gram = self._local_shapes.reshape(4 * intervals, -1).T @ products.reshape(4 * intervals, -1)
-        right_side = self._shapes.T @ (self._transposed @ totals)
+        right_side = self._shapes.T @ sums
         scale = len(weights) / weights.sum()
         solution = np.linalg.solve(gram * scale + self._stiffness, right_side * scale)
         return self._evaluate(self._shapes @ solution, where)
@@ -117,6 +171,6 @@ class SmoothingSpline:
     def _evaluate(self, coefficients: Floats, where: Floats) -> Floats:
         """Evaluate a sum of B-splines, which goes on as a straight line beyond the data."""
         curve = BSpline.construct_fast(self._knots, coefficients, 3)
-        position = (where - self._low) / self._span
+        position = self._position(where)
         inside = position.clip(0, 1)
         return np.asarray(curve(inside) + (position - inside) * curve(inside, 1))

@@ -10,7 +10,7 @@ import hptui
 from hptui.analysis.correlation import binned_pairs
 from hptui.analysis.correlation.binned_pairs import ManyPairs, shared_times
 from hptui.analysis.correlation.correlogram import Fitter
-from hptui.analysis.correlation.pairs import ScatteredPairs
+from hptui.analysis.correlation.scattered_pairs import ScatteredPairs
 from hptui.analysis.correlation.transforms import transformed
 
 

@@ -12,7 +12,8 @@ from benchmarks.coverage import DESIGNS, TARGET, coverage
 from benchmarks.surveys import OUTBREAKS, SPARSE, Design, survey, true_curve
 from hptui.analysis.correlation.block_bootstrap import Blocks, blocks_for
 from hptui.analysis.correlation.correlogram import within_patch
-from hptui.analysis.correlation.pairs import LatticePairs, ScatteredPairs
+from hptui.analysis.correlation.pairs import LatticePairs
+from hptui.analysis.correlation.scattered_pairs import ScatteredPairs
 from hptui.analysis.correlation.spline import SmoothingSpline
 from hptui.reading.columns.time_labels import time_order
 

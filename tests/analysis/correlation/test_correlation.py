@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import hptui
-from hptui.analysis.correlation.pairs import LatticePairs, ScatteredPairs, correlation_matrix
+from hptui.analysis.correlation.pairs import LatticePairs, correlation_matrix
+from hptui.analysis.correlation.scattered_pairs import ScatteredPairs
 from hptui.analysis.correlation.spline import knot_count
 from hptui.models.geography import distance_between
 from tests.conftest import DATA, cli, rows_of

@@ -3,6 +3,8 @@
 import csv
 import functools
 import json
+import re
+from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -22,6 +24,11 @@ _NAME_COLUMNS = ("site", "from", "to")
 _PICKLED_FIELDS = ("data", "source", "origin", "remarks", "lines", "doubts")
 _MOST_NAMES_SEARCHED = 2000  # for the nearest to a misspelt one
 
+# The JSON of a table, which has no spaces: a column's name, and a run of its cells.
+_JSON_TEXT = rb'"(?:[^"\\]++|\\.)*+"'
+_JSON_HEADING = re.compile(rb"[{,](%s):\[" % _JSON_TEXT)
+_JSON_CELLS = re.compile(rb"(?:(?:%s|[^,\]]++),?){1,5000}+" % _JSON_TEXT)
+
 
 def name_key(name: str) -> str:
     """Make the spellings of one name equal: `Bern` and `bern `, or 7 and 7.0."""
@@ -30,6 +37,27 @@ def name_key(name: str) -> str:
     if whole.isdecimal() and set(decimals) == {"0"}:
         name = whole
     return " ".join(name.casefold().split())
+
+
+def _read_columns(data: bytes) -> dict[str, Sequence[TableCell]]:
+    """Read a table's JSON a run of cells at a time, into a quarter of the memory of plain lists.
+
+    Equal names share one string, and a column of floats becomes an array.
+    """
+    columns: dict[str, Sequence[TableCell]] = {}
+    first_of: dict[str, str] = {}
+    position = 0
+    while heading := _JSON_HEADING.match(data, position):
+        position = heading.end()
+        cells: list[TableCell] = []
+        while run := _JSON_CELLS.match(data, position):
+            position = run.end()
+            for cell in json.loads(b"[%s]" % run[0].removesuffix(b",")):
+                cells.append(first_of.setdefault(cell, cell) if isinstance(cell, str) else cell)
+        position += len("]")
+        are_floats = set(map(type, cells)) == {float}
+        columns[json.loads(heading[1])] = array("d", cells) if are_floats else cells
+    return columns
 
 
 @dataclass(frozen=True)
@@ -60,8 +88,12 @@ class Listing(Filed):
         return cls(text.encode(), source=source, origin=origin, remarks=remarks, lines=lines)
 
     @cached_property
-    def _columns(self) -> dict[str, list[TableCell]]:
-        return dict(json.loads(self.data))
+    def _columns(self) -> dict[str, Sequence[TableCell]]:
+        return _read_columns(self.data)
+
+    def column(self, name: str) -> Sequence[TableCell]:
+        """Return one column without copying it. It must not be changed."""
+        return self._columns[name]
 
     @property
     def columns(self) -> dict[str, list[TableCell]]:
@@ -112,12 +144,12 @@ class Sites(Listing):
     @property
     def coordinates(self) -> list[list[float]]:
         """The two columns of coordinates: x and y, or longitude and latitude."""
-        return list(self.columns.values())[1:3]
+        return [list(cells) for cells in list(self._columns.values())[1:3]]
 
     @property
     def per_site(self) -> dict[str, list[float]]:
         """The further columns, each with a parameter's value at every site."""
-        return dict(list(self.columns.items())[3:])
+        return {name: list(cells) for name, cells in list(self._columns.items())[3:]}
 
     @property
     def whence(self) -> str:
@@ -185,15 +217,16 @@ LONE_SITE = Sites.of({"site": ["1"], "x": [0.0], "y": [0.0]})
 
 
 @functools.lru_cache(maxsize=8)
-def link_ends(links: Links | Distances, sites: Sites) -> tuple[list[int], list[int]]:
+def link_ends(links: Links | Distances, sites: Sites) -> tuple[Sequence[int], Sequence[int]]:
     """Give the number of the site where each link starts, and of that where it ends."""
-    columns = links.columns
+    starts = links.column("from")
+    ends = links.column("to")
     numbers: dict[str, int] = {}
-    for row, ends in enumerate(zip(columns["from"], columns["to"], strict=True)):
-        for name in ends:
+    for row, names in enumerate(zip(starts, ends, strict=True)):
+        for name in names:
             if name not in numbers:
                 numbers[name] = _linked_site(name, row, links, sites)
-    return [numbers[name] for name in columns["from"]], [numbers[name] for name in columns["to"]]
+    return array("i", map(numbers.__getitem__, starts)), array("i", map(numbers.__getitem__, ends))
 
 
 def _linked_site(name: str, row: int, links: Links | Distances, sites: Sites) -> int:

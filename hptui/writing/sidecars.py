@@ -36,6 +36,7 @@ from hptui.writing.output import beside, is_device, name_from, whole_file
 _LARGEST_PLAIN_GRID = 2500
 _LONGEST_PLAIN_TABLE = 500
 _LONGEST_ESCAPED_TEXT = 10_000
+_CHARACTERS_AT_ONCE = 2**20  # a sidecar may hold large maps, so no second copy of it is made
 _OPTIONS_OF_FORMAT_2 = {"after", "resample"}
 
 
@@ -281,7 +282,8 @@ def store_sidecar(result: Path, text: str) -> None:
     """Put a sidecar beside a result, unless that went to a device."""
     if not is_device(result):
         with whole_file(beside(result, ".toml")) as file:
-            file.write(text.encode(errors="replace"))
+            for start in range(0, len(text), _CHARACTERS_AT_ONCE):
+                file.write(text[start : start + _CHARACTERS_AT_ONCE].encode(errors="replace"))
 
 
 def write_sidecar(

@@ -1,11 +1,22 @@
 """Dispersal kernels on the lattice, against dense matrices and the theory of fronts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import hptui
 from hptui.analysis.stability import ripples
+from hptui.kernels.dispersal.gaussian_sums import spread_far
+from hptui.kernels.simd.vectors import address, aligned_zeros, padded_copy
+from hptui.models.spaces.lattice.kernel_terms import (
+    PLANES,
+    arrivals_function,
+    build_spreading,
+    build_terms,
+)
 from hptui.models.spaces.lattice.masks import count_pieces
+from hptui.models.spaces.lattice.mixtures import gaussian_mixture
 from tests import plain
 
 EDGES = ("reflecting", "redistributing", "absorbing", "periodic")
@@ -193,3 +204,62 @@ def test_the_slowest_and_fastest_ripples(kernel, scale, boundary, shape):
 def test_a_distance_without_a_kernel_is_warned_of():
     run = hptui.run(hptui.scenario(start="random", size=5, distance=3), 1)
     assert any("distance-host has no effect" in note for note in run.notes)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize(
+    ("kernel", "scale", "shape"),
+    [("exponential", 2, (131, 150)), ("fat-tailed", 9, (160, 121)), ("fat-tailed", 1, (5, 300))],
+)
+def test_a_pyramid_is_the_sum_of_its_gaussians(kernel, scale, shape, periodic):
+    """Also far out in the tail, where a front's speed is decided, and in the very last patch."""
+    everywhere = np.ones(shape, dtype=bool)
+    terms = build_terms(kernel, scale, everywhere, periodic=periodic)
+    assert terms.levels
+    arrivals = arrivals_function(terms)
+    impulse = np.zeros(shape)
+    impulse[-1, -1] = 1.0
+    found = arrivals(impulse)[::-1, ::-1]
+
+    def along(side, width):
+        """Return a Gaussian by the offset along a side, with its images round a torus."""
+        if periodic and width > 2 * side:
+            return np.full(side, np.sqrt(2 * np.pi) * width / side)
+        turns = np.arange(-20, 21)[:, None] if periodic else np.zeros((1, 1))
+        return np.exp(-((np.arange(side) + side * turns) ** 2) / (2 * width**2)).sum(axis=0)
+
+    expected = np.zeros(shape)
+    for width, weight in gaussian_mixture(kernel, scale):
+        gaussian = np.outer(along(shape[0], width), along(shape[1], width))
+        gaussian[0, 0] -= 1
+        expected += weight * np.exp(0.5 / width**2) * gaussian
+    np.testing.assert_allclose(found, expected, rtol=0, atol=5e-7 * expected.max())
+    in_tail = expected > 1e-7 * expected.max()
+    np.testing.assert_allclose(found[in_tail], expected[in_tail], rtol=1e-4)
+    assert periodic or found[0, 0] == 0
+    # What leaves a patch is what would come to it, which is why animals are conserved.
+    assert found.sum() == pytest.approx(arrivals(everywhere * 1.0)[-1, -1], rel=1e-13)
+
+
+def test_a_pyramid_seeds_no_patch_beyond_the_cut():
+    start = np.zeros((40, 400))
+    start[20, 10] = 1e9
+    found = moved(start, kernel="exponential", distance=2, boundary="absorbing")
+    assert found[20, 10] == 0
+    assert found[:, 11 : 11 + 2 * 25].all()
+    assert not found[:, 350:].any()
+
+
+def test_a_pyramid_keeps_to_its_scratch():
+    for shape, periodic in (((33, 47), False), ((64, 8), True), ((1, 1), False), ((90, 2), False)):
+        terms = build_terms("fat-tailed", 4, np.ones(shape, dtype=bool), periodic=periodic)
+        planes = np.ones((1, PLANES, *shape))
+        spreading = build_spreading([terms], planes, weighted=False)
+        source = padded_copy(np.random.default_rng(0).random(shape))
+        targets = aligned_zeros(2, *shape)
+        spread_far(spreading, address(source), address(targets[0]))
+        # Planes that ran into each other would give another result than planes that lie far apart.
+        roomy = replace(spreading, scratch=aligned_zeros(3, 4 * spreading.scratch.shape[1]))
+        spread_far(roomy, address(source), address(targets[1]))
+        np.testing.assert_array_equal(targets[0], targets[1])
+        assert not roomy.scratch[:, spreading.scratch.shape[1] :].any()

@@ -210,7 +210,7 @@ def _assign_pixels(sites: SiteMap, shape: Shape, bounds: Bounds) -> Pixels:
 def _cached_map(sites: Sites, links: Links | str) -> SiteMap:
     ends: ArrayLike = ()
     if isinstance(links, Links):
-        in_use = np.array(links.columns["weight"]) > 0
+        in_use = np.array(links.column("weight")) > 0
         ends = np.array(link_ends(links, sites))[:, in_use]
     return SiteMap(np.column_stack(sites.coordinates), latlon=sites.latlon, links=ends)
 

@@ -84,8 +84,9 @@ def read_links(table: Table, wanted: Wanted, sites: Sites | None) -> Links:
     else:
         matrix = _read_matrix(table, wanted, sites, "from and to")
         pairs, remarks = _links_in_matrix(matrix, table)
+    like_distances = sites is not None and _grow_with_distance(pairs, sites)
     links = build_listing(Links, pairs.columns("weight"), table, pairs.lines, remarks)
-    if sites is None or not _grow_with_distance(pairs, sites):
+    if not like_distances:
         return links
     doubt = (
         "the weights grow with distance, so most migrants go farthest; if they are distances, "

@@ -208,7 +208,7 @@ def _matrix_of_kernel(sites: Sites, kernel: str, scale: float) -> DispersalMatri
 @functools.lru_cache(maxsize=4)
 def _matrix_of_links(sites: Sites, links: Links) -> DispersalMatrix:
     origins, destinations = link_ends(links, sites)
-    given = np.array(links.columns["weight"])
+    given = np.array(links.column("weight"))
     weights = sparse.csr_array((given, (destinations, origins)), shape=(sites.count, sites.count))
     weights.eliminate_zeros()
     is_symmetric = (weights != weights.T).nnz == 0
@@ -245,7 +245,7 @@ class _GivenDistances(NamedTuple):
 @functools.lru_cache(maxsize=2)
 def _given_distances(sites: Sites, distances: Distances) -> _GivenDistances:
     starts, ends = np.array(link_ends(distances, sites), dtype=np.int64)
-    lengths = np.array(distances.columns["distance"], dtype=float)
+    lengths = np.array(distances.column("distance"), dtype=float)
     forwards = starts * sites.count + ends
     backwards = ends * sites.count + starts
     # Of a pair that stands twice, np.unique keeps the first, which is the one that was given.

@@ -3,14 +3,22 @@
 import functools
 from collections.abc import Mapping
 
+from hptui.formulas.operators import Numeric
 from hptui.formulas.program import Program, slope_program, step_program
 from hptui.formulas.rule import Rule
-from hptui.kernels.simd.emit import compile_formulas
-from hptui.kernels.simd.vectors import aligned_zeros
+from hptui.formulas.tree import postorder
+from hptui.kernels.simd.emit import PER_PATCH, SAME_EVERYWHERE, compile_formulas, table_mask_of
+from hptui.kernels.simd.vectors import WIDTH, aligned_zeros
 from hptui.models.protocol import Floats
 
 Constants = Mapping[str, float | Floats]
 """A rule's constants by name. Each is one number, or an array with a value per patch or class."""
+
+
+@functools.lru_cache(maxsize=8)
+def _even_coefficients(program: Program, constants: tuple[tuple[str, float], ...]) -> list[Numeric]:
+    """Work out coefficients that are numbers. Setting up one run asks for the same three times."""
+    return program.coefficient_values(dict(constants))
 
 
 class CompiledRule:
@@ -36,12 +44,40 @@ class CompiledRule:
         self.address = self._code.address
         self.width = max(len(program.coefficients), 1)
 
-    def coefficients(self, constants: Constants, rows: int, columns: int) -> Floats:
-        """Build the table that the code reads, shaped (row, coefficient, column)."""
-        values = self.program.coefficient_values(constants)
+    @property
+    def reads_only_densities(self) -> bool:
+        """Whether a patch has no states, lags, draws or series of its own for the code to read."""
+        program = self.program
+        return not (program.states or program.lags or program.local)
+
+    def table_mask(self, constants: Constants) -> int:
+        """Return the `table_mask` that marks the coefficients which differ between patches."""
+        uneven = {name for name, value in constants.items() if not isinstance(value, float)}
+        if not uneven:
+            return SAME_EVERYWHERE
+        is_per_patch = [
+            any(node.op == "name" and node.value in uneven for node in postorder([coefficient]))
+            for coefficient in self.program.coefficients
+        ]
+        return table_mask_of(is_per_patch)
+
+    def coefficients(
+        self, constants: Constants, rows: int, columns: int, table_mask: int = PER_PATCH
+    ) -> Floats:
+        """Build the table that the code reads, shaped (row, coefficient, column).
+
+        What the code will not read under `table_mask` is left at 0, and then takes no memory.
+        """
+        if all(isinstance(value, float) for value in constants.values()):
+            values = _even_coefficients(self.program, tuple(constants.items()))
+        else:
+            values = self.program.coefficient_values(constants)
         table = aligned_zeros(rows, self.width, columns)
         for index, value in enumerate(values):
-            table[:, index, :columns] = value
+            if (table_mask >> index) & 1:
+                table[:, index, :columns] = value
+            else:
+                table[0, index, :WIDTH] = value
         return table
 
 

@@ -2,7 +2,7 @@
 
 Every edge rule, mask and mobility takes one form. With y = weight * density,
 
-    y' = stay * y + gather * (sum of y over the eight neighbours),
+    y' = stay * y + gather * (sum of y over the eight neighbours, or the nearest four),
 
 where off-lattice neighbours count as 0 unless the edges wrap.
 """
@@ -31,6 +31,7 @@ class Movement(Struct):
     last_lane: Floats  # one vector, with 1 in the lane that holds the last column
     columns: int  # without the padding
     periodic: bool  # whether the edges wrap
+    corners: float  # 1 if migrants also go to the four diagonal neighbours, and else 0
     weighted: bool  # whether y differs from the density
     alike: bool = False  # all species have the same coefficients, so only the first's are fetched
 
@@ -43,14 +44,20 @@ def multiply_row(source: int, factors: int, target: int, row_bytes: int) -> None
 
 
 @inline
-def _column_sum(above: int, here: int, below: int, at: int) -> Lanes:
-    """Return the sum of one column of three rows, in every lane."""
-    return splat(load_one(above + at) + load_one(below + at) + load_one(here + at))
+def _column_sum(above: int, here: int, below: int, at: int, corners: float) -> Lanes:
+    """Return what one column of three rows sends to the patch beside it, in every lane."""
+    return splat((load_one(above + at) + load_one(below + at)) * corners + load_one(here + at))
 
 
 @inline
 def _all_but_right(
-    above: int, here: int, below: int, sums_before: Lanes, stays: Lanes, gathers: Lanes
+    above: int,
+    here: int,
+    below: int,
+    sums_before: Lanes,
+    stays: Lanes,
+    gathers: Lanes,
+    corners: float,
 ) -> tuple[Lanes, Lanes]:
     """Return a vector's column sums, and its new values less what arrives from the right.
 
@@ -58,7 +65,7 @@ def _all_but_right(
     """
     centre = load(here)
     vertical = load(above) + load(below)
-    sums = vertical + centre
+    sums = fma(vertical, corners, centre)
     return sums, fma(left_neighbours(sums_before, sums) + vertical, gathers, centre * stays)
 
 
@@ -84,15 +91,16 @@ def _disperse_row(
     row_bytes = ITEM_BYTES * movement.empty_row.size
     last = row_bytes - BYTES
     gather_row = stay_row + row_bytes
+    corners = movement.corners
     sums = splat(0.0)
     beyond_right_edge = splat(0.0)
     if movement.periodic:
-        sums = _column_sum(above, here, below, ITEM_BYTES * (movement.columns - 1))
+        sums = _column_sum(above, here, below, ITEM_BYTES * (movement.columns - 1), corners)
         last_lane = load(address_of(movement.last_lane))
-        beyond_right_edge = _column_sum(above, here, below, 0) * last_lane
+        beyond_right_edge = _column_sum(above, here, below, 0, corners) * last_lane
 
     gathers = load(gather_row)
-    sums, unfinished = _all_but_right(above, here, below, sums, load(stay_row), gathers)
+    sums, unfinished = _all_but_right(above, here, below, sums, load(stay_row), gathers, corners)
     inner_stays = load(stay_row + BYTES)
     inner_gathers = load(gather_row + BYTES)
     at = BYTES
@@ -101,7 +109,7 @@ def _disperse_row(
             inner_stays = load(stay_row + at)
             inner_gathers = load(gather_row + at)
         next_sums, next_unfinished = _all_but_right(
-            above + at, here + at, below + at, sums, inner_stays, inner_gathers
+            above + at, here + at, below + at, sums, inner_stays, inner_gathers, corners
         )
         store(target + at - BYTES, fma(right_neighbours(sums, next_sums), gathers, unfinished))
         sums = next_sums
@@ -111,7 +119,13 @@ def _disperse_row(
     if last:  # the row has more than one vector, and the last has coefficients of its own
         last_gathers = load(gather_row + last)
         next_sums, next_unfinished = _all_but_right(
-            above + last, here + last, below + last, sums, load(stay_row + last), last_gathers
+            above + last,
+            here + last,
+            below + last,
+            sums,
+            load(stay_row + last),
+            last_gathers,
+            corners,
         )
         store(target + last - BYTES, fma(right_neighbours(sums, next_sums), gathers, unfinished))
         sums = next_sums

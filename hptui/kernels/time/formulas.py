@@ -17,6 +17,7 @@ class Code(Struct):
 
     address: int
     coefficients: Floats  # shaped (kind, coefficient, column)
+    table_mask: int  # which of those differ between patches
 
 
 class Formulas(Struct):
@@ -26,7 +27,6 @@ class Formulas(Struct):
     stiffness: Code
     outflows: Code  # never run unless `steered`
     steered: bool  # whether the share that leaves depends on what a patch holds
-    table_mask: int  # PER_PATCH or SAME_EVERYWHERE
     habitable: Floats  # 0 where nothing lives, shaped (kind, column)
     kind_of_row: Integers
     bindings: Integers
@@ -60,7 +60,7 @@ def apply_code(
         row_bytes=row_bytes,
         kinds=address_of(formulas.kind_of_row) + ITEM_BYTES * top,
         table=address_of(code.coefficients),
-        table_mask=formulas.table_mask,
+        table_mask=code.table_mask,
         habitable=address_of(formulas.habitable),
         upcoming=source + first_byte,
         bindings=address_of(formulas.bindings),

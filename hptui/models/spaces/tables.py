@@ -52,7 +52,7 @@ class SpaceTables:
     """The patches of a space, and the movement between them.
 
     Attributes:
-        movement: The movement to the eight neighbours. It also gives each row's kind.
+        movement: The movement to the neighbours. It also gives each row's kind.
         long_range: A kernel or links that take the place of that movement, if there are any.
         patches: What each patch is like.
         habitable: The patches where animals can live, or None if they can in all.
@@ -82,6 +82,7 @@ def single_row(sites: int) -> Movement:
         last_lane=aligned_zeros(WIDTH),
         columns=sites,
         periodic=False,
+        corners=0.0,
         weighted=False,
     )
 

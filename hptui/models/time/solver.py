@@ -8,7 +8,6 @@ import numpy as np
 from hptui.formulas.operators import OPERATORS
 from hptui.formulas.rule import Rule
 from hptui.formulas.tree import postorder
-from hptui.kernels.simd.emit import PER_PATCH, SAME_EVERYWHERE
 from hptui.kernels.simd.vectors import ITEM_BYTES, WIDTH, Integers, address, aligned_zeros
 from hptui.kernels.time import solver as kernels
 from hptui.kernels.time.formulas import Code, Formulas
@@ -89,11 +88,12 @@ class BoundFormulas:
         constants |= {name_of_leaving(species): rate for species, rate in enumerate(leaving)}
 
         def code_of(compiled: CompiledRule) -> Code:
+            table_mask = compiled.table_mask(constants)
             if uneven:
-                table = compiled.coefficients(constants, len(habitable), columns)
+                table = compiled.coefficients(constants, len(habitable), columns, table_mask)
             else:
                 table = compiled.coefficients(constants, 1, habitable.shape[1])
-            return Code(address=compiled.address, coefficients=table)
+            return Code(address=compiled.address, coefficients=table, table_mask=table_mask)
 
         rates = code_of(self._programs.rates)
         outflows = self._programs.outflows
@@ -102,7 +102,6 @@ class BoundFormulas:
             stiffness=code_of(self._programs.stiffness),
             outflows=code_of(outflows) if outflows else rates,
             steered=outflows is not None,
-            table_mask=PER_PATCH if uneven else SAME_EVERYWHERE,
             habitable=habitable,
             kind_of_row=kind_of_row,
             bindings=self.inputs.bindings,

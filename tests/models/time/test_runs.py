@@ -69,7 +69,7 @@ def test_dispersal_alone_conserves_animals():
 def test_the_loss_of_the_predators_ends_the_run_at_its_row():
     result = hptui.run(scenario(m=5, extinction=1e-6), time=50)
     assert result.outcome == "predators-extinct"
-    assert result.columns["predators"][-2] > 1e-6 >= result.columns["predators"][-1]
+    assert result.predators[-2] > 1e-6 >= result.predators[-1]
 
 
 def test_a_stage_that_begins_absent_is_not_lost():
@@ -80,7 +80,7 @@ def test_a_stage_that_begins_absent_is_not_lost():
         }
     }
     result = hptui.run(scenario(stages), time=60)
-    assert result.columns["adults"][-1] == pytest.approx(np.log(2), rel=1e-5)
+    assert result.adults[-1] == pytest.approx(np.log(2), rel=1e-5)
 
 
 @pytest.mark.parametrize(("rate", "last_time"), [("n * n", 1.0), ("50 * n", 4.7)])

@@ -100,13 +100,14 @@ def changes_habitat(scenario: Scenario) -> bool:
     return len({phase.kind.mask(phase.values) for phase in phases(scenario)}) > 1
 
 
-def count_neighbours(present: Flags, *, periodic: bool) -> Floats:
-    """Count how many of each patch's eight neighbours are present."""
+def count_neighbours(present: Flags, *, periodic: bool, corners: bool) -> Floats:
+    """Count how many of each patch's neighbours are present: eight with `corners`, or four."""
     rows, columns = present.shape
     bordered = np.pad(present.astype(np.int8), 1, mode="wrap" if periodic else "constant")
     in_square = sum(
         bordered[down : down + rows, across : across + columns]
         for down, across in itertools.product(range(3), repeat=2)
+        if corners or 1 in (down, across)
     )
     return np.asarray(in_square - present, dtype=float)
 

@@ -46,6 +46,11 @@ class Dispersal(NamedTuple):
     staggered: tuple[bool, ...]
 
     @property
+    def is_near(self) -> bool:
+        """Whether migrants go only to the eight patches around, or to the nearest four."""
+        return self.kernel in ("neighbours", "four")
+
+    @property
     def periodic(self) -> bool:
         """Whether the edges wrap round."""
         return self.boundary == "periodic"
@@ -107,17 +112,22 @@ def _fill_event(
 
 
 def _neighbour_coefficients(dispersal: Dispersal, present: Flags) -> Floats:
-    """Tabulate every species' event to the eight neighbours, in padded rows.
+    """Tabulate every species' event to its neighbours, in padded rows.
 
     If all are equally mobile, the first table serves them all. The others stay empty, and so take
     no memory.
     """
     kinds, columns = present.shape
-    neighbours = count_neighbours(present, periodic=dispersal.periodic)
+    corners = dispersal.kernel == "neighbours"
+    neighbours = count_neighbours(present, periodic=dispersal.periodic, corners=corners)
+    if not corners:  # Each of four neighbours gets the share of two among eight.
+        neighbours *= 2
     tables = aligned_zeros(len(dispersal.mobilities), kinds, _EVENT_COEFFICIENTS, columns)
     mobilities = dispersal.mobilities[:1] if dispersal.equally_mobile else dispersal.mobilities
     for table, mobility in zip(tables, mobilities, strict=False):
         _fill_event(table[..., :columns], mobility, present, neighbours, dispersal.boundary)
+        if not corners:
+            table[:, GATHER] *= 2
     return tables
 
 
@@ -145,6 +155,7 @@ def _build_movement(
         last_lane=last_lane,
         columns=columns,
         periodic=dispersal.periodic,
+        corners=float(dispersal.kernel == "neighbours"),
         weighted=bool((in_use[:, :, UNWEIGHT, :columns] != present).any()),
         alike=dispersal.equally_mobile,
     )
@@ -183,7 +194,7 @@ def _alternates(dispersal: Dispersal, coefficients: Floats, present: Flags) -> b
     """Say whether all of some species hops between the two colours of a chessboard."""
     if dispersal.kernel != "four" or dispersal.boundary == "absorbing":
         return False
-    if dispersal.periodic and any(side % 2 for side in present.shape):
+    if dispersal.periodic and any(side % 2 for side in dispersal.shape):
         return False  # the colours do not match where an odd side wraps round
     staying = coefficients[:, :, STAY][:, present]
     return bool(((staying == 0).all(axis=1) & ~np.array(dispersal.staggered)).any())
@@ -307,7 +318,7 @@ def build_routes(dispersal: Dispersal, kinds: int) -> Routes:
 
     if any(dispersal.drifts):
         return _drifting_routes(dispersal, kind_of_row, present)
-    if dispersal.kernel == "neighbours":
+    if dispersal.is_near:
         spreading = None
         to_neighbours = _neighbour_coefficients(dispersal, present)
         coefficients = to_neighbours[..., :columns]

@@ -35,7 +35,7 @@ _KINDS_OF_PLAIN_ROW = 3
 
 def _rows_differ(dispersal: Dispersal, constants: tuple[PatchValue, ...]) -> bool:
     """Say whether every row of patches needs a kind of its own."""
-    if dispersal.kernel != "neighbours" or dispersal.mask != "none" or any(dispersal.drifts):
+    if not dispersal.is_near or dispersal.mask != "none" or any(dispersal.drifts):
         return True
     return any(map(varies_by_row, dispersal.mobilities + constants))
 
@@ -103,7 +103,7 @@ def _bytes_needed(
     if _rows_differ(dispersal, constants):
         kinds = rows
     tables = 22 * species + 4 * max(compiled_step(rule_of(scenario)).width, len(constants))
-    if dispersal.kernel != "neighbours":
+    if not dispersal.is_near:
         tables += 10
     values = (state_rows + tables * kinds) * padded(columns)
     if any(dispersal.drifts):

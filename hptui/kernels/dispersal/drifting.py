@@ -2,102 +2,39 @@
 
 The migrants are first carried, and then spread by their kernel. A drift that is no whole number of
 patches shares them between the patches on either side, so that their mean displacement is exact.
-Both steps take place on an *arena*: the lattice, with a margin that holds those who are carried
-over an edge, since the kernel may bring them back. A torus is its own arena.
 """
 
-from hptui.kernels.dispersal.gaussian_sums import Spreading, spread_far
-from hptui.kernels.jit.compiling import helper, inline, kernel
-from hptui.kernels.jit.intrinsics import smaller
-from hptui.kernels.jit.structs import Struct
-from hptui.kernels.simd.lanes import fma, splat
-from hptui.kernels.simd.memory import address_of, load, load_one, store, store_one
-from hptui.kernels.simd.vectors import BYTES, ITEM_BYTES, Floats, Integers
+from collections.abc import Callable
 
-STAY, WEIGHT, GAIN, PLANES = range(4)
-DOWN, ACROSS = range(2)
+from numba import types
+from numba.extending import overload
+
+from hptui.kernels.dispersal.drift_arena import Arena, drift_on_arena
+from hptui.kernels.dispersal.drift_steps import DriftSteps, drift_and_step
+from hptui.kernels.jit.compiling import OPTIONS, kernel
+from hptui.kernels.jit.structs import Struct
 
 
 class Drifting(Struct):
     """The tables of x' = stay * x + gain * (weight * x, carried and then spread)."""
 
-    spreading: Spreading  # on the arena, where nobody stays
-    planes: Floats  # shaped (species, STAY..GAIN, row, column)
-    columns: int  # of the lattice, without the padding
-    arena_columns: int
-    top: int  # the arena's row that holds the lattice's first
-    left: int
-    corners: Integers  # per species: the arena's row and column to which patch 0,0 is carried
-    fractions: Floats  # per species: the shares that go one row further DOWN, one column ACROSS
-    arenas: Floats  # scratch, shaped (2, species, row, column), with a spare vector after it
-    line: Floats  # scratch: a row of migrants, with a vector of zeros on either side
+    way: DriftSteps | Arena  # the first is for kernels that reach only the nearest patches
 
 
-@inline
-def _add_part(migrants: int, target: int, count: int, near: float, far: float) -> None:
-    """Add `near * migrants[i] + far * migrants[i - 1]` to `target[i]`, given two addresses."""
-    count_bytes = ITEM_BYTES * count
-    vector_bytes = count_bytes - count_bytes % BYTES
-    for at in range(0, vector_bytes, BYTES):
-        total = fma(load(migrants + at), near, load(target + at))
-        store(target + at, fma(load(migrants + at - ITEM_BYTES), far, total))
-    for at in range(vector_bytes, count_bytes, ITEM_BYTES):
-        carried = load_one(migrants + at) * near + load_one(migrants + at - ITEM_BYTES) * far
-        store_one(target + at, load_one(target + at) + carried)
+def _drift(way: DriftSteps | Arena, sources: int, targets: int) -> None:
+    """Do as `drift_and_spread`. In compiled code, `_choose_way` supplies the body."""
+    raise NotImplementedError
 
 
-@helper
-def _add_line(drifting: Drifting, species: int, row: int, share: float) -> None:
-    """Carry a share of the migrants in `line` across, and add them to a row of the arena."""
-    target = address_of(drifting.arenas[0, species, row % drifting.arenas.shape[2]])
-    migrants = address_of(drifting.line) + BYTES
-    far = share * drifting.fractions[species, ACROSS]
-    near = share * (1.0 - drifting.fractions[species, ACROSS])
-    column = drifting.corners[species, ACROSS]
-    remaining = drifting.columns + 1
-    while remaining:  # once up to the edge, and once more for any that wrap round
-        count = smaller(remaining, drifting.arena_columns - column)
-        _add_part(migrants, target + ITEM_BYTES * column, count, near, far)
-        migrants += ITEM_BYTES * count
-        remaining -= count
-        column = 0
-
-
-@helper
-def _carry(drifting: Drifting, species: int, source: int) -> None:
-    """Put the migrants from the plane at `source` where the drift takes them, in the arena."""
-    arena = drifting.arenas[0, species]
-    for at in range(0, ITEM_BYTES * arena.size, BYTES):
-        store(address_of(arena) + at, splat(0.0))
-    row_bytes = ITEM_BYTES * drifting.planes.shape[3]
-    migrants = address_of(drifting.line) + BYTES
-    further = drifting.fractions[species, DOWN]
-    for row in range(drifting.planes.shape[2]):
-        weights = address_of(drifting.planes[species, WEIGHT, row])
-        for at in range(0, row_bytes, BYTES):
-            store(migrants + at, load(source + row * row_bytes + at) * load(weights + at))
-        arena_row = drifting.corners[species, DOWN] + row
-        _add_line(drifting, species, arena_row, 1.0 - further)
-        if further:
-            _add_line(drifting, species, arena_row + 1, further)
+@overload(_drift, jit_options=OPTIONS, strict=False)
+def _choose_way(way: types.Type, sources: types.Type, targets: types.Type) -> Callable[..., None]:
+    """Choose, at compile time, the event that belongs to the type of `way`."""
+    if way.label == DriftSteps.__name__:
+        return lambda way, sources, targets: drift_and_step(way, sources, targets)
+    return lambda way, sources, targets: drift_on_arena(way, sources, targets)
 
 
 @kernel
 def drift_and_spread(drifting: Drifting, sources: int, targets: int) -> None:
     """Apply one event to every species, from the planes at one address to those at another."""
-    species_count, _, rows, width = drifting.planes.shape
-    row_bytes = ITEM_BYTES * width
-    for species in range(species_count):
-        _carry(drifting, species, sources + species * rows * row_bytes)
-    spread_far(drifting.spreading, address_of(drifting.arenas[0]), address_of(drifting.arenas[1]))
-    for species in range(species_count):
-        for row in range(rows):
-            offset = (species * rows + row) * row_bytes
-            stays = address_of(drifting.planes[species, STAY, row])
-            gains = address_of(drifting.planes[species, GAIN, row])
-            # The last vector may reach into the next row, or the spare one. Its gain is then 0.
-            landed = address_of(drifting.arenas[1, species, drifting.top + row])
-            landed += ITEM_BYTES * drifting.left
-            for at in range(0, row_bytes, BYTES):
-                staying = load(stays + at) * load(sources + offset + at)
-                store(targets + offset + at, fma(load(landed + at), load(gains + at), staying))
+    _drift(drifting.way, sources, targets)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptui.kernels.dispersal import drifting, gaussian_sums
+from hptui.kernels.dispersal import drift_arena, drifting, gaussian_sums
 from hptui.kernels.dispersal.neighbours import GATHER, STAY, UNWEIGHT, WEIGHT, Movement
 from hptui.kernels.simd.vectors import WIDTH, Integers, aligned_zeros, padded, padded_copy
 from hptui.models.patch_values import (
@@ -219,7 +219,7 @@ def _landing_and_rest(
 def _drifting_routes(dispersal: Dispersal, kind_of_row: Integers, present: Flags) -> Routes:
     """Build the tables of dispersal where some species drifts."""
     landscape = dispersal._replace(distances=(), mobilities=(), drifts=(), staggered=())
-    planes = np.empty((len(dispersal.drifts), drifting.PLANES, *present.shape))
+    planes = np.empty((len(dispersal.drifts), drift_arena.PLANES, *present.shape))
     shares = []
     obstacles = []
     for species, plane in enumerate(planes):
@@ -228,9 +228,9 @@ def _drifting_routes(dispersal: Dispersal, kind_of_row: Integers, present: Flags
         staggered = dispersal.staggered[species]
         landing, scale, rest = _landing_and_rest(landscape, distance, dispersal.drifts[species])
         table = _event_coefficients(mobility, present, _NEIGHBOURS * landing, dispersal.boundary)
-        plane[drifting.STAY] = table[:, STAY]
-        plane[drifting.WEIGHT] = _NEIGHBOURS * table[:, GATHER]
-        plane[drifting.GAIN] = scale * present
+        plane[drift_arena.STAY] = table[:, STAY]
+        plane[drift_arena.WEIGHT] = _NEIGHBOURS * table[:, GATHER]
+        plane[drift_arena.GAIN] = scale * present
 
         if dispersal.boundary == "absorbing":
             shares.append(np.ones(int(present.sum())))

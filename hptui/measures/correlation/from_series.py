@@ -13,30 +13,18 @@ from hptui.measures.correlation.fitting import add_curve
 from hptui.measures.correlation.result import Correlations
 from hptui.measures.correlation.settings import Settings
 from hptui.measures.field_warnings import about_overlap, about_places, about_trend
+from hptui.measures.series.site_series import clock_of
 from hptui.measures.site_grid import distance_unit, grid_of
 from hptui.measures.site_pairs import has_gaps, site_pairs
 from hptui.measures.species import CROSS
 from hptui.measures.window import FEWEST_CORRELATED_TIMES
 from hptui.models.protocol import Floats
-from hptui.reading.columns.time_labels import skipped_times, time_numbers, time_order, time_scale
+from hptui.reading.columns.time_labels import skipped_times, time_scale
 from hptui.reading.field_data.series import FieldData
 
 # Series have no species' names, so these stand in for them.
 _FIRST = "values"
 _SECOND = "other"
-
-
-def clock_of(data: FieldData) -> Floats:
-    """Return when each time was: its number or date, or else its rank."""
-    numbers = time_numbers(data.times)
-    if numbers:
-        return np.array(numbers)
-    order = None
-    if data.times:
-        order = time_order(data.times)
-    if not order:
-        return np.arange(len(data.values), dtype=float)
-    return np.argsort(order).astype(float)
 
 
 def _correlate_export(

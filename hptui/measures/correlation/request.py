@@ -11,10 +11,11 @@ from hptui.measures.correlation import model_and_data
 from hptui.measures.correlation.by_direction import Compass
 from hptui.measures.correlation.command import CorrelateOptions
 from hptui.measures.correlation.curves import correlate_run, idle_draws
-from hptui.measures.correlation.from_files import Cross, correlate_files
+from hptui.measures.correlation.from_files import correlate_files
 from hptui.measures.correlation.result import Correlations
 from hptui.measures.correlation.settings import Settings
 from hptui.measures.request import MeasureRequest, ignore_message, lowered
+from hptui.measures.series.from_tables import Cross
 from hptui.options.fields import OptionValue, options_in
 from hptui.options.resolving import read_stored
 from hptui.progress import Progress

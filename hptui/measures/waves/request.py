@@ -10,11 +10,10 @@ from hptui.analysis.correlation.transforms import read_transforms, transformed
 from hptui.analysis.waves.measurement import FEWEST_TIMES, MOST_TIMES, measure_wave
 from hptui.analysis.waves.motion import Motion, motion_of
 from hptui.errors import InputError
-from hptui.measures.correlation.from_files import idle_options
-from hptui.measures.correlation.from_series import clock_of
 from hptui.measures.exported_runs import ExportedRun, exported_run
 from hptui.measures.field_warnings import about_places
 from hptui.measures.request import MeasureRequest, ignore_message
+from hptui.measures.series.site_series import SiteSeries
 from hptui.measures.site_grid import distance_unit
 from hptui.measures.species import one_species
 from hptui.measures.waves.advice import about_transforms, about_trend_in_run, suggestion
@@ -25,9 +24,9 @@ from hptui.models.geography import flattened
 from hptui.models.protocol import Floats
 from hptui.options.fields import OptionValue
 from hptui.progress import Progress
-from hptui.reading.columns.table_options import Source, name_of
-from hptui.reading.columns.time_labels import skipped_times, time_order, time_scale
-from hptui.reading.field_data.files import exported_from, read_field_data, species_in
+from hptui.reading.columns.table_options import Source
+from hptui.reading.columns.time_labels import skipped_times
+from hptui.reading.field_data.files import exported_from, species_in
 from hptui.reading.field_data.series import FieldData
 from hptui.scenarios.values import whole
 
@@ -64,9 +63,9 @@ def _measure_export(run: ExportedRun, data: FieldData, shuffles: int, seed: int)
     return result
 
 
-def _checked_clock(data: FieldData) -> Floats:
+def _checked_clock(series: SiteSeries) -> Floats:
     """Return the time of each observation, or refuse times in which no wave can be measured."""
-    clock = clock_of(data)
+    clock = series.clock
     if not (np.diff(clock) > 0).all():
         raise InputError("some times are the same moment written in two ways; write them alike")
     if len(clock) > MOST_TIMES:
@@ -94,18 +93,15 @@ def _motion_at_sites(
     return Motion(measure_wave(places, clock[-len(values) :], values, shuffles, seed)), notes
 
 
-def _measure_sites(data: FieldData, transforms: tuple[str, ...], shuffles: int, seed: int) -> Waves:
+def _measure_sites(
+    series: SiteSeries, transforms: tuple[str, ...], shuffles: int, seed: int
+) -> Waves:
     """Measure series at scattered sites."""
-    scale = time_scale(data.times)
-    if scale:
-        order = np.argsort(scale.numbers).tolist()
-        time_unit = scale.unit
-    else:
-        order = time_order(data.times)
-        time_unit = "step"
-    if order is not None:
-        data = data.at_times(order)
-    clock = _checked_clock(data)
+    order = series.order
+    series = series.in_time_order()
+    data = series.first
+    time_unit = series.time_unit
+    clock = _checked_clock(series)
     motion, notes = _motion_at_sites(data, clock, transforms, shuffles, seed)
 
     warnings = about_places(data)
@@ -115,7 +111,7 @@ def _measure_sites(data: FieldData, transforms: tuple[str, ...], shuffles: int, 
             f"Times written like {data.times[0]!r} can be ordered in more than one way, so the "
             "file's order is used. Sort the file by time, or write dates as 2001-04-30."
         )
-    elif scale is None:
+    elif time_unit == "step":
         warnings.append(
             f"Times written like {data.times[0]!r} count as equal steps. If any are skipped, the "
             "period and speed are wrong; write them as numbers, or as 2001-04-30."
@@ -192,10 +188,8 @@ class WaveRequest(MeasureRequest):
         all_species = species_in(source)
         species = all_species[one_species(options.species, all_species)]
         transforms = read_transforms(options.transform)
-        data = read_field_data(source, replace(reading, species=species))
-        say(f"Read {name_of(source)}: {data.describe()}.")
-        if species != all_species[0] and not data.is_of(species):
-            raise InputError(f"--species needs a column named {species}; otherwise use --value")
+        series = SiteSeries.load(source, reading, species=species, say=say, keep_order=True)
+        data = series.first
         if len(data.times) < FEWEST_TIMES:
             raise InputError(
                 f"a wave needs {FEWEST_TIMES} times or more, and there are {len(data.times)}"
@@ -208,7 +202,7 @@ class WaveRequest(MeasureRequest):
             if isinstance(source, Path) and (scenario := exported_from(source)):
                 result.place_on_map(scenario)
         else:
-            result = _measure_sites(data, transforms, options.shuffles, seed)
-        result.warnings = [*idle_options([source], reading), *data.warnings, *result.warnings]
+            result = _measure_sites(series, transforms, options.shuffles, seed)
+        result.warnings = [*series.warnings, *result.warnings]
         result.settled = data.settled
         return result

@@ -180,6 +180,15 @@ def find_coordinates(table: Table, options: TableOptions, *, other_remedy: str =
     return Coordinates(header, x, y, latlon=options.latlon or guessed, guessed=guessed)
 
 
+def has_coordinates(table: Table, options: TableOptions) -> bool:
+    """Say whether a table has the columns of coordinates that were named, or the usual ones."""
+    try:
+        _find_columns(table, options, other_remedy="")
+    except InputError:
+        return False
+    return True
+
+
 def _find_columns(
     table: Table, options: TableOptions, other_remedy: str
 ) -> tuple[Header, int, int]:

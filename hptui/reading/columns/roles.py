@@ -19,7 +19,7 @@ ALL_SITE_NAMES = (*SITE_NAMES, *POSSIBLE_SITE_NAMES)
 TIME_NAMES = ("time", "year", "date", "generation", "week", "month", "day", "t")
 ROW_NAMES = ("", "unnamed0", "index")  # what R and pandas call a column of row names
 _DATE_PARTS = ("year", "month", "week", "day")
-_VALUE_NAMES = ("value", "abundance", "count", "density", "cases")
+VALUE_NAMES = ("value", "abundance", "count", "density", "cases")
 # The terms of Darwin Core count only in a table that has none of the usual names.
 _DARWIN_CORE_SITE = "locationid"
 _DARWIN_CORE_TIME = "eventdate"
@@ -212,7 +212,7 @@ def _is_measured(header: Header, column: int) -> bool:
 def _find_value_column(header: Header, options: TableOptions, candidates: list[int]) -> int:
     """Return the values of a long table: a column that is named so, or else the only candidate."""
     flag = options.flag("value")
-    column = header.choose(flag, _VALUE_NAMES, options.value)
+    column = header.choose(flag, VALUE_NAMES, options.value)
     if column is None and len(candidates) > 1:
         column = header.choose(flag, _DARWIN_CORE_VALUES)
     if options.value is None and options.species not in BUILT_IN:

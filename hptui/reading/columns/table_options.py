@@ -15,7 +15,7 @@ _CHOICES = {
     "group_by": ("year", "month"),
     "totals": ("drop", "keep"),
 }
-_NOT_OPTIONS = ("species", "second", "inherited", "inherited_value", "repeating")
+_NOT_OPTIONS = ("species", "second", "inherited", "inherited_value", "repeating", "places_optional")
 _LONGEST_SUGGESTED_VALUE = 200
 
 
@@ -53,6 +53,7 @@ class TableOptions:
         inherited: The first species' conditions, which apply to the columns that this table has.
         inherited_value: The first species' column of values, for a table that names no other.
         repeating: Whether a sidecar's numbers must come back, so that doubts only warn.
+        places_optional: Whether a table without coordinates will do.
     """
 
     site: str | None = None
@@ -77,6 +78,7 @@ class TableOptions:
     inherited: tuple[str, ...] = ()
     inherited_value: str | None = None
     repeating: bool = False
+    places_optional: bool = False
 
     def __post_init__(self) -> None:
         """Refuse an unknown choice, choices that conflict, and a condition without a value."""

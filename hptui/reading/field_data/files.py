@@ -12,6 +12,7 @@ from hptui.reading.columns.table_options import Source, TableOptions, name_of
 from hptui.reading.columns.utm_zones import NotOnOnePlaneError
 from hptui.reading.field_data.field_tables import TableReader
 from hptui.reading.field_data.series import FieldData
+from hptui.reading.field_data.unplaced import read_unplaced
 from hptui.reading.file_parts import file_of, split_part
 from hptui.reading.grids.npz import npz_sites, npz_species, read_npz
 from hptui.reading.scenarios.scenario_files import load_scenario
@@ -42,7 +43,11 @@ def _read_table(source: Source, options: TableOptions) -> FieldData:
                 "give only one of them"
             )
         options = replace(options, value=column)
-    elif options.value is None:
+    if options.places_optional:
+        unplaced = read_unplaced(table, options, species_in(source))
+        if unplaced is not None:
+            return unplaced
+    if options.value is None:
         options = replace(options, value=options.inherited_value)
     try:
         return TableReader(table, options).read(species_in(source))

@@ -10,6 +10,7 @@ import numpy as np
 from hptui.errors import InputError, shorten
 from hptui.models.protocol import Floats
 from hptui.reading.columns.labels import list_some, to_label
+from hptui.wording import counted
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class FieldData:
         filled: Whether a site and time without a row is 0.
         settled: The options that the table decided, which a sidecar must record.
         full_years: The label that each time with a year of two digits was given.
+        placed: Whether the table gave the places. If not, they merely tell the sites apart.
     """
 
     places: Floats
@@ -43,6 +45,7 @@ class FieldData:
     filled: bool = False
     settled: dict[str, object] = field(default_factory=dict)
     full_years: dict[str, str] = field(default_factory=dict)
+    placed: bool = True
 
     def is_of(self, species: str) -> bool:
         """Say whether the values came from a column named for this species."""
@@ -78,7 +81,9 @@ class FieldData:
         """Say how much was read, how distances are measured, and from which columns."""
         gaps = int(np.isnan(self.values).sum())
         measure = "great-circle distances in km" if self.latlon else "Euclidean distances"
-        sizes = f"{len(self.places):,} sites, {len(self.times):,} times, {gaps:,} gaps"
+        if not self.placed:
+            measure = "no coordinates"
+        sizes = f"{counted(len(self.places), 'site')}, {len(self.times):,} times, {gaps:,} gaps"
         return f"{sizes}; {measure}; {self.columns}"
 
 
@@ -93,6 +98,8 @@ class _SharedLabels(NamedTuple):
 def aligned(first: FieldData, second: FieldData) -> tuple[FieldData, FieldData, list[str]]:
     """Return both species at the sites and times they share, in the first's order, and warnings."""
     by_name = bool(first.sites and second.sites)
+    if not by_name and first.placed != second.placed:
+        raise InputError("the two tables' sites cannot be matched; give both a column of names")
     first_sites = first.site_keys(by_name=by_name)
     second_sites = second.site_keys(by_name=by_name)
     sites = _find_shared(first_sites, second_sites, "site")
@@ -100,7 +107,7 @@ def aligned(first: FieldData, second: FieldData) -> tuple[FieldData, FieldData, 
     second = second.at_sites(sites.in_second)
 
     is_elsewhere = ~np.isclose(second.places, first.places, rtol=1e-9, atol=0).all(axis=1)
-    if is_elsewhere.any():
+    if is_elsewhere.any() and first.placed and second.placed:
         name = shorten(first.site_names()[int(is_elsewhere.argmax())])
         raise InputError(
             f"site {name} has other coordinates in the second table; make them agree, or list "

@@ -313,8 +313,8 @@ def _take_command_options(document: _TomlTable, about: _TomlTable) -> dict[str, 
 def _take_data_files(options: dict[str, _TomlTable], folder: Path) -> dict[str, Path]:
     """Take the names of files of field data out of the commands' options."""
     data_files: dict[str, Path] = {}
-    for command in ("waves", "correlate"):
-        table = options.get(command, {})
+    for command in sorted(options, reverse=True):  # where two name files, correlate's are kept
+        table = options[command]
         for option in ("data", "cross", "sites"):
             if option in table:
                 data_files[option] = folder / str(table.pop(option))

@@ -1,0 +1,1 @@
+"""Series at sites, from a run, an export or field data: what every measure begins with."""

@@ -76,7 +76,7 @@ def test_sites_without_places_are_matched_by_name(table):
 def test_a_run_gives_what_its_export_gives(tmp_path):
     export = tmp_path / "fields.npz"
     cli(f"run spiral --size 8 -n 12 --fields {export} --fields-every 1")
-    scenario = load_scenario("spiral", {"size": 8}).scenario
+    scenario = load_scenario("spiral").scenario.with_values({"size": 8})
     ran = SiteSeries.load(RunWindow(scenario, until=12, window=5), species="cross")
     read = SiteSeries.load(export, species="cross", cross=Cross())
     assert ran.clock.tolist() == [8, 9, 10, 11, 12]

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+import hptui
 from hptui.errors import InputError
 from hptui.measures.series.from_run import RunWindow
 from hptui.measures.series.from_tables import Cross
 from hptui.measures.series.site_series import SiteSeries
 from hptui.reading.columns.table_options import TableOptions
-from hptui.reading.scenarios.scenario_files import load_scenario
 from tests.conftest import cli
 
 ANYWHERE = TableOptions(places_optional=True)
@@ -76,7 +76,7 @@ def test_sites_without_places_are_matched_by_name(table):
 def test_a_run_gives_what_its_export_gives(tmp_path):
     export = tmp_path / "fields.npz"
     cli(f"run spiral --size 8 -n 12 --fields {export} --fields-every 1")
-    scenario = load_scenario("spiral").scenario.with_values({"size": 8})
+    scenario = hptui.scenario("spiral", size=8)
     ran = SiteSeries.load(RunWindow(scenario, until=12, window=5), species="cross")
     read = SiteSeries.load(export, species="cross", cross=Cross())
     assert ran.clock.tolist() == [8, 9, 10, 11, 12]

@@ -11,23 +11,7 @@ from hptui.errors import ConvergenceError, DensityError, InputError
 from hptui.version import __version__
 
 if TYPE_CHECKING:
-    from hptui.api import (
-        Run,
-        Scenario,
-        bifurcation,
-        correlate,
-        correlate_sites,
-        correlate_table,
-        equilibria,
-        persistence,
-        run,
-        scenario,
-        spread,
-        stability,
-        sweep,
-        threshold,
-        waves,
-    )
+    from hptui.api import *
 
 __all__ = [
     "ConvergenceError",
@@ -48,6 +32,7 @@ __all__ = [
     "stability",
     "sweep",
     "threshold",
+    "wavelets",
     "waves",
 ]
 

@@ -1,32 +1,21 @@
 """The Python API. A table is a dict of NumPy arrays, which pandas.DataFrame accepts."""
 
-from hptui.api.arguments import Source
-from hptui.api.correlations import correlate, correlate_sites, correlate_table
-from hptui.api.invasions import spread
-from hptui.api.runs import Run, Table, run, scenario
-from hptui.api.survival import persistence
-from hptui.api.tables import bifurcation, equilibria, stability, sweep, threshold
-from hptui.api.travelling import waves
-from hptui.scenarios.scenario import Scenario
-from hptui.studies.design.axes import Vary
-
-__all__ = [
-    "Run",
-    "Scenario",
-    "Source",
-    "Table",
-    "Vary",
-    "bifurcation",
-    "correlate",
-    "correlate_sites",
-    "correlate_table",
-    "equilibria",
-    "persistence",
-    "run",
-    "scenario",
-    "spread",
-    "stability",
-    "sweep",
-    "threshold",
-    "waves",
-]
+from hptui.api.arguments import Source as Source
+from hptui.api.correlations import correlate as correlate
+from hptui.api.correlations import correlate_sites as correlate_sites
+from hptui.api.correlations import correlate_table as correlate_table
+from hptui.api.invasions import spread as spread
+from hptui.api.runs import Run as Run
+from hptui.api.runs import Table as Table
+from hptui.api.runs import run as run
+from hptui.api.runs import scenario as scenario
+from hptui.api.survival import persistence as persistence
+from hptui.api.tables import bifurcation as bifurcation
+from hptui.api.tables import equilibria as equilibria
+from hptui.api.tables import stability as stability
+from hptui.api.tables import sweep as sweep
+from hptui.api.tables import threshold as threshold
+from hptui.api.timescales import wavelets as wavelets
+from hptui.api.travelling import waves as waves
+from hptui.scenarios.scenario import Scenario as Scenario
+from hptui.studies.design.axes import Vary as Vary

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from hptui.api.messages import warn
+from hptui.errors import InputError
 from hptui.options.commands import all_commands
 from hptui.options.fields import Option, OptionValue, OptionValues, defaults_of
 from hptui.options.resolving import read_stored, resolve
@@ -14,6 +15,9 @@ from hptui.reading.columns import table_options
 from hptui.reading.scenarios.scenario_files import NO_MODEL, LoadedScenario, load_scenario
 from hptui.reading.tables.dataframes import frame_table
 from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.values import whole
+
+_LARGEST_SEED = 2**63 - 1
 
 FilePath = str | os.PathLike[str]
 Source = Scenario | FilePath
@@ -37,6 +41,19 @@ def load_model(source: Source) -> LoadedScenario:
     if loaded.lacks_model:
         warn([f"{source} {NO_MODEL}"])
     return replace(loaded, scenario=replace(loaded.scenario))  # the result gets its own copy
+
+
+def load_for_measure(source: Source | None, data: TableSource, seed: int | None) -> LoadedScenario:
+    """Load what a measure is to run, with another seed if one is given. Data need no scenario."""
+    if source is None:
+        if data is None:
+            raise InputError("give a scenario, or data=")
+        source = Scenario.default("lattice")
+    loaded = load(source)
+    if seed is None:
+        return loaded
+    seed = whole("seed", seed, 0, _LARGEST_SEED)
+    return replace(loaded, scenario=loaded.scenario.with_values({"seed": seed}))
 
 
 def resolve_arguments(

@@ -1,7 +1,5 @@
 """Travelling waves and spiral cores, of a run or of field data."""
 
-from dataclasses import replace
-
 from hptui.api.arguments import (
     Conditions,
     GapCodes,
@@ -10,22 +8,17 @@ from hptui.api.arguments import (
     TableSource,
     as_optional_table,
     as_typed,
-    load,
+    load_for_measure,
     resolve_arguments,
 )
 from hptui.api.calls import given_arguments, public
 from hptui.api.messages import warn
 from hptui.api.progress import Meter, Shown
 from hptui.api.results import Cell, ResultTable
-from hptui.errors import InputError
 from hptui.measures.waves.command import WaveOptions
 from hptui.measures.waves.request import WaveRequest
 from hptui.options.fields import filled, options_in
-from hptui.scenarios.scenario import Scenario
-from hptui.scenarios.values import whole
 from hptui.studies.design.unused_settings import idle_notes
-
-_LARGEST_SEED = 2**63 - 1
 
 
 @public
@@ -102,14 +95,7 @@ def waves(
         >>> row, tables = hptui.waves("spiral", 300, window=100, shuffles=19)
         >>> period = row["period"]
     """
-    if source is None:
-        if data is None:
-            raise InputError("give a scenario, or data=")
-        source = Scenario.default("lattice")
-    loaded = load(source)
-    if seed is not None:
-        seed = whole("seed", seed, 0, _LARGEST_SEED)
-        loaded = replace(loaded, scenario=loaded.scenario.with_values({"seed": seed}))
+    loaded = load_for_measure(source, data, seed)
     given = as_typed(given_arguments(), options_in(WaveOptions))
     options = filled(WaveOptions, resolve_arguments("waves", loaded, given))
     data_table = as_optional_table(data, "data")

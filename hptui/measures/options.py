@@ -1,10 +1,14 @@
 """The options that all measures of a run or of field data share. Nothing here imports NumPy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hptui.options.common import generations_option
 from hptui.options.fields import Group, OptionValue, option, options_in
+
+if TYPE_CHECKING:
+    from hptui.reading.scenarios.scenario_files import LoadedScenario
 
 GENERATIONS = 1200
 WINDOW = 200
@@ -87,3 +91,46 @@ class DataFiles:
         "Take the sites' coordinates, or a network's sites, from this table.",
         group=Group.DATA,
     )
+
+
+@dataclass(frozen=True)
+class CrossOptions:
+    """Where a table holds a second species."""
+
+    cross_value: str | None = table_option("COLUMN", "This column holds the second species.")
+    cross_where: list[str] | None = table_option(
+        "COLUMN=VALUE", "These rows hold the second species. It can be repeated."
+    )
+
+
+@dataclass(frozen=True)
+class CrossFiles(DataFiles):
+    """The files of field data, which may hold two species."""
+
+    cross: Path | None = option(
+        None, "Take a second species, or a driver, from this table.", group=Group.DATA
+    )
+
+
+def choose_files(loaded: "LoadedScenario", given: CrossFiles) -> tuple[CrossFiles, list[str]]:
+    """Choose between the files that were given and those that a sidecar names.
+
+    Returns the files to use, and a warning for each that is passed over.
+    """
+    stored = loaded.data_files
+    warnings = []
+    if loaded.path and given.data is None:
+        if given.cross:
+            warnings.append(
+                f"--cross has no effect without --data: {loaded.path} says what to use."
+            )
+        sites = given.sites or stored.get("sites")
+        return replace(
+            given, data=stored.get("data"), cross=stored.get("cross"), sites=sites
+        ), warnings
+    for name in ("cross", "sites"):
+        if name in stored and getattr(given, name) is None:
+            warnings.append(
+                f"The {name} file in {loaded.path} has no effect with --data; give --{name}."
+            )
+    return given, warnings

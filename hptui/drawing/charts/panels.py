@@ -83,6 +83,7 @@ class Chart:
     marks: list[tuple[float, str]] = field(default_factory=list)  # moments on the x axis
     x_names: tuple[str, ...] = ()  # of the places 1, 2, ... if x counts classes
     y_down: bool = False  # y grows downwards, as the rows of a map do
+    doubling_x: bool = False  # a log axis has its ticks at 2, 4, 8 and so on
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,11 @@ class Heatmap:
         cyclic: Whether the values are shares of a cycle, so that 1 is the same as 0.
         ends: The values of the first and the last colour, if they are not 0 and the highest.
         blank: What a cell of a map without a value means.
+        doubling_y: Whether y is on a log scale, with its ticks at 2, 4, 8 and so on.
+        hatched: What a cell without a value means, if such cells are to be hatched.
+        outlined: Cells to set apart: by an outline on paper, and by dots in a terminal.
+        outline_label: What those cells are.
+        marks: Moments on the x axis, each with its label.
     """
 
     title: str
@@ -114,6 +120,11 @@ class Heatmap:
     cyclic: bool = False
     ends: tuple[float, float] | None = None
     blank: str = "uninhabitable"
+    doubling_y: bool = False
+    hatched: str = ""
+    outlined: "Flags | None" = None
+    outline_label: str = ""
+    marks: list[tuple[float, str]] = field(default_factory=list)
 
     @property
     def bottom(self) -> float:

@@ -63,6 +63,20 @@ class Axis:
     start: int  # its cell
     step: Decimal
     gap: int  # cells per step
+    base: int = 10  # of the exponents on a log axis
+
+    @classmethod
+    def doubling(cls, low: float, high: float, cells: int, *, least_gap: int = 1) -> "Axis":
+        """Fit a log axis from `low` to `high`, with its ticks at powers of two."""
+        bottom = math.log2(low)
+        doublings = max(math.log2(high) - bottom, 0.1)
+        step = math.ceil(least_gap * doublings / cells)
+        gap = max(math.floor(cells * step / doublings), 1)
+        first = math.ceil(bottom - 0.5 * step / gap)
+        start = max(round((first - bottom) * gap / step - 0.5), 0)
+        return cls(
+            cells, log=True, first=Decimal(first), start=start, step=Decimal(step), gap=gap, base=2
+        )
 
     @classmethod
     def of_classes(cls, count: int, cells: int) -> "Axis":
@@ -73,7 +87,8 @@ class Axis:
     def places(self, values: ArrayLike) -> Floats:
         """Return where some values lie, in cells."""
         with np.errstate(over="ignore"):
-            steps = (_scaled(values, log=self.log) - float(self.first)) / float(self.step)
+            scaled = _scaled(values, log=self.log) / math.log10(self.base)
+            steps = (scaled - float(self.first)) / float(self.step)
             return self.start + steps * self.gap
 
     def values(self, places: ArrayLike) -> Floats:
@@ -81,7 +96,7 @@ class Axis:
         steps = (np.asarray(places, dtype=float) - self.start) / self.gap
         scaled = float(self.first) + steps * float(self.step)
         if self.log:
-            return 10 ** scaled.clip(-300, 300)
+            return self.base ** scaled.clip(-300, 300)
         return scaled
 
     def parts(self, values: ArrayLike, per_cell: int = 1) -> Floats:
@@ -95,8 +110,10 @@ class Axis:
         cells = range(self.start, self.cells, self.gap)
         numbers = [self.first + i * self.step for i in range(len(cells))]
         if self.log:
-            powers = [Decimal(1).scaleb(number) for number in numbers]
+            powers = [Decimal(self.base) ** number for number in numbers]
             labels = [_format(power, power) for power in powers]
+            if self.base != 10:
+                labels = [compact(float(power)) for power in powers]
         else:
             size = max(map(abs, numbers))
             labels = [_format(number, size, suffixed=self.step * 100 > size) for number in numbers]

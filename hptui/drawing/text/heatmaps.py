@@ -23,6 +23,8 @@ from hptui.drawing.text.resampling import fitted_phases, resample
 from hptui.models.protocol import Floats
 
 _CATEGORY_GLYPHS = "█▒·▓░× "
+_STIPPLE = "•"
+_DARK_DOT_FROM = 110  # the brightness of a colour, out of 255
 _QUARTERS = (0, 0.25, 0.5, 0.75)
 _TICK_STEPS = [1, 2, 4, 5] + [
     step * 10**power for power in range(6) for step in (10, 20, 25, 40, 50)
@@ -100,16 +102,43 @@ class HeatmapColours:
                 entries.append(LegendEntry("█", name, style))
             else:
                 entries.append(LegendEntry(self._glyphs[code], name, self._base))
+        if self._heatmap.outline_label:
+            entries.append(LegendEntry(_STIPPLE, self._heatmap.outline_label, self._base))
         return entries
+
+    def _codes(self, values: Floats) -> Codes:
+        """Return the number of each value's colour or glyph, or -1 for NaN."""
+        if self._heatmap.categories:
+            return np.nan_to_num(values, nan=-1).astype(np.int64)
+        bottom = self._heatmap.bottom
+        shares = (values - bottom) / (self._heatmap.top - bottom)
+        return palette.quantise(shares, self._levels)
+
+    def _dot_style(self, code: int) -> Style:
+        """Return the style of a dot that can be seen on one of the colours."""
+        if not self._coloured:
+            return self._base
+        colour = self._colours[code]
+        is_bright = np.dot(colour.get_truecolor(), (0.3, 0.6, 0.1)) > _DARK_DOT_FROM
+        return Style(color="black" if is_bright else "bright_white", bgcolor=colour)
+
+    def stipple(self, lines: list[Line], values: Floats, outlined: Floats) -> list[Line]:
+        """Put a dot on every other cell of painted lines that reaches into the outlined area."""
+        by_line = (len(lines), -1, values.shape[1])
+        is_inside = (outlined == 1).reshape(by_line).any(axis=1)
+        codes = self._codes(np.fmax.reduce(values.reshape(by_line), axis=1))
+        dotted = list(lines)
+        for row, column in np.argwhere(is_inside).tolist():
+            is_first = column == 0 or not is_inside[row, column - 1]
+            is_alone = is_first and not is_inside[row, column + 1 : column + 2].any()
+            if (row + column) % 2 == 0 or is_alone:
+                style = self._dot_style(codes[row, column])
+                dotted[row] = cells.overlay(dotted[row], column, _STIPPLE, style)
+        return dotted
 
     def paint(self, values: Floats) -> list[Line]:
         """Draw values that have been fitted to the cells. NaN is left blank."""
-        if self._heatmap.categories:
-            codes = np.nan_to_num(values, nan=-1).astype(np.int64)
-        else:
-            bottom = self._heatmap.bottom
-            shares = (values - bottom) / (self._heatmap.top - bottom)
-            codes = palette.quantise(shares, self._levels)
+        codes = self._codes(values)
         if self._coloured:
             return cells.half_blocks(codes, self._colours, self._base)
         return cells.shades(codes, self._base, self._glyphs)
@@ -177,7 +206,11 @@ def _fit_table(heatmap: Heatmap, width: int, lines: int, *, rows_per_cell: int) 
     row_count, column_count = np.shape(heatmap.values)
     rows = _Strips(heatmap.y, row_count)
     columns = _Strips(heatmap.x, column_count)
-    y = rows.extent.fitted(lines)
+    if heatmap.doubling_y:
+        y = Axis.doubling(rows.extent.low, rows.extent.high, lines)
+        y = replace(y, cells=min(lines, int(y.parts(rows.extent.high)[0]) + 1))
+    else:
+        y = rows.extent.fitted(lines)
     room = width - frame.margin_for(y)
     if room < FEWEST_COLUMNS:
         return None

@@ -30,6 +30,7 @@ _LEGEND_GLYPHS = {
 _PLAIN = Style()
 _FOOT = 2  # lines
 _FEWEST_ROWS = 2
+_DOUBLING_GAP = 6  # cells between ticks
 _LEAST_WIDTH = 12
 _LEAST_MAP_WIDTH = 20  # with room for its legend
 _LEAST_CYCLIC_MAP_WIDTH = 32
@@ -127,6 +128,8 @@ def _draw_chart(
         names = frame.fitted_names(chart.x_names, columns // len(chart.x_names) - 1)
     if names:
         x = Axis.of_classes(len(names), columns)
+    elif chart.doubling_x:
+        x = Axis.doubling(10**extent.low, 10**extent.high, columns, least_gap=_DOUBLING_GAP)
     else:
         x = extent.fitted(columns, across=True)
     if placed:
@@ -169,12 +172,16 @@ def _draw_heatmap(
     if placed:
         placed(Plot(margin, len(header), fitted.x, fitted.y))
 
-    plot = colours.paint(fitted.pixels(np.asarray(heatmap.values, dtype=float)))
+    pixels = fitted.pixels(np.asarray(heatmap.values, dtype=float))
+    plot = colours.paint(pixels)
+    if heatmap.outlined is not None:
+        plot = colours.stipple(plot, pixels, fitted.pixels(heatmap.outlined.astype(float)))
     faint = base + ink("faint", look)
+    foot = frame.XAxisLines(fitted.x, fitted.x_extent, margin, heatmap.x_label, heatmap.marks)
     return [
         *header,
         *_with_y_axis(fitted.y, plot, faint, y_down=fitted.y_down),
-        *frame.XAxisLines(fitted.x, fitted.x_extent, margin, heatmap.x_label).lines(faint, faint),
+        *foot.lines(faint, base + ink("alert", look)),
         *([] for _ in range(lines - fitted.y.cells)),
     ]
 

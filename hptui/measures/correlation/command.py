@@ -1,11 +1,17 @@
 """The `correlate` command."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hptui.errors import InputError
-from hptui.measures.options import DataFiles, MeasureOptions, table_option
+from hptui.measures.options import (
+    CrossFiles,
+    CrossOptions,
+    MeasureOptions,
+    choose_files,
+    table_option,
+)
 from hptui.options.commands import command
 from hptui.options.common import OutputOptions
 from hptui.options.fields import Group, option
@@ -20,7 +26,7 @@ _SUMMARY_COLUMNS = ["function", "statistic", "value", "lower", "upper", "caution
 
 
 @dataclass(frozen=True)
-class CorrelateOptions(MeasureOptions):
+class CorrelateOptions(CrossOptions, MeasureOptions):
     """Whatever a file's [command.correlate] table may hold, apart from the names of files."""
 
     species: str = option(
@@ -43,10 +49,6 @@ class CorrelateOptions(MeasureOptions):
     min_overlap: int | None = table_option(
         "N", "Use only pairs of sites that share N times or more."
     )
-    cross_value: str | None = table_option("COLUMN", "This column holds the second species.")
-    cross_where: list[str] | None = table_option(
-        "COLUMN=VALUE", "These rows hold the second species. It can be repeated."
-    )
     bearings: str | None = option(
         None, "Give a curve for each direction, such as 0,45,90.", metavar="DEGREES"
     )
@@ -54,45 +56,10 @@ class CorrelateOptions(MeasureOptions):
 
 
 @dataclass(frozen=True)
-class CorrelateFiles(DataFiles):
-    """The files of field data, which may hold two species."""
-
-    cross: Path | None = option(
-        None, "Correlate with the second species in this table.", group=Group.DATA
-    )
-
-
-@dataclass(frozen=True)
 class CorrelateOutputOptions(OutputOptions):
     """Where the curves, their figure and their summary go."""
 
     summary: Path | None = option(None, "Write the summary as CSV.", group=Group.OUTPUT)
-
-
-def _choose_files(
-    loaded: "LoadedScenario", given: CorrelateFiles
-) -> tuple[CorrelateFiles, list[str]]:
-    """Choose between the files that were given and those that a sidecar names.
-
-    Returns the files to use, and a warning for each that is passed over.
-    """
-    stored = loaded.data_files
-    warnings = []
-    if loaded.path and given.data is None:
-        if given.cross:
-            warnings.append(
-                f"--cross has no effect without --data: {loaded.path} says what to use."
-            )
-        sites = given.sites or stored.get("sites")
-        return replace(
-            given, data=stored.get("data"), cross=stored.get("cross"), sites=sites
-        ), warnings
-    for name in ("cross", "sites"):
-        if name in stored and getattr(given, name) is None:
-            warnings.append(
-                f"The {name} file in {loaded.path} has no effect with --data; give --{name}."
-            )
-    return given, warnings
 
 
 def _show_statistics(front: "FrontEnd", title: str, statistics: list["SummaryRow"]) -> None:
@@ -150,7 +117,7 @@ def correlate(
     front: "FrontEnd",
     loaded: "LoadedScenario",
     options: CorrelateOptions,
-    files: CorrelateFiles,
+    files: CrossFiles,
     output: CorrelateOutputOptions,
 ) -> None:
     """Estimate how synchrony falls with distance.
@@ -161,7 +128,7 @@ def correlate(
     from hptui.measures.correlation.request import CorrelationRequest
     from hptui.writing.sidecars import write_data_sidecar
 
-    files, passed_over = _choose_files(loaded, files)
+    files, passed_over = choose_files(loaded, files)
     request = CorrelationRequest(loaded, options, files.data, sites=files.sites, cross=files.cross)
     request.refuse_idle_table_options()
     if request.mixes_data_and_simulation():

@@ -46,6 +46,12 @@ _RINGS: Properties = {
     "markeredgewidth": 0.7,
     "markersize": 4.5,
 }
+_HATCHING: Properties = {
+    "facecolor": "white",
+    "edgecolor": "#c8c8c8",
+    "hatch": "////",
+    "linewidth": 0,
+}
 _SHAPES = "osD^vP*"  # tell curves apart where they coincide, and in grey
 _MOST_MARKED = 60
 _LONGEST_MAP = 5  # times its width; a longer strip is stretched
@@ -81,6 +87,17 @@ def _set_ticks(axis: "Axis", values: Sequence["ArrayLike"]) -> None:
         whole = not np.nan_to_num(every % 1).any()
         axis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
     axis.set_major_formatter(_WholeLabelFormatter())
+
+
+def _set_doubling_ticks(axis: "Axis") -> None:
+    """Put the ticks of a log axis at powers of two, unless it is too short to have two."""
+    low, high = axis.get_view_interval()
+    if high < 4 * low:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(ticker.LogLocator(base=2, numticks=12))
+    axis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:.4g}"))
 
 
 def _dot_size(series: Series, *, underlay: bool) -> float:
@@ -236,6 +253,8 @@ def draw_chart(axes: "Axes", chart: Chart) -> LegendEntries:
     else:
         _set_ticks(axes.xaxis, [series.x for series in chart.series])
         _set_ticks(axes.yaxis, [*(series.y for series in chart.series), chart.y_range or ()])
+    if chart.doubling_x:
+        _set_doubling_ticks(axes.xaxis)
     if chart.x_names:
         _name_places(axes, chart.x_names)
     labelled = [(handle, label) for handle, label in entries if label]
@@ -281,9 +300,47 @@ def _colour_style(heatmap: Heatmap) -> Properties:
     return style
 
 
+def _draw_outline(axes: "Axes", heatmap: Heatmap, corners: "Floats") -> LegendEntries:
+    """Draw round a table's outlined cells. `corners` holds the (x, y) of every cell's corners."""
+    assert heatmap.outlined is not None
+    inside = np.pad(heatmap.outlined, 1)
+    sides = []
+    for row, column in np.argwhere(inside[1:, 1:-1] != inside[:-1, 1:-1]):
+        sides.append(corners[row, column : column + 2])
+    for row, column in np.argwhere(inside[1:-1, 1:] != inside[1:-1, :-1]):
+        sides.append(corners[row : row + 2, column])
+    # A black line on a white one can be seen on every colour.
+    for colour, width in (("white", 1.7), ("black", 0.8)):
+        outline = collections.LineCollection(
+            sides, color=colour, linewidth=width, capstyle="projecting"
+        )
+        axes.add_collection(outline, autolim=False)
+    return [(patches.Patch(facecolor="none", edgecolor="black"), heatmap.outline_label)]
+
+
+def _draw_table(
+    axes: "Axes", heatmap: Heatmap, style: Properties
+) -> tuple["ColorizingArtist", LegendEntries]:
+    """Draw values at the places that `x` and `y` give. Return them, with entries for the legend."""
+    assert heatmap.x is not None
+    assert heatmap.y is not None
+    mesh = axes.pcolormesh(heatmap.x, heatmap.y, heatmap.values, rasterized=True, **style)
+    entries: LegendEntries = []
+    if heatmap.doubling_y:
+        axes.set_yscale("log")
+    if heatmap.outlined is not None:
+        entries += _draw_outline(axes, heatmap, np.asarray(mesh.get_coordinates()))
+    if heatmap.hatched:
+        behind = patches.Rectangle((0, 0), 1, 1, transform=axes.transAxes, zorder=0, **_HATCHING)
+        axes.add_artist(behind)
+        entries.append((patches.Patch(**_HATCHING), heatmap.hatched))
+    return mesh, entries + _draw_marks(axes, heatmap.marks)
+
+
 def draw_heatmap(axes: "Axes", heatmap: Heatmap) -> LegendEntries:
     """Draw a heatmap with its colour bar or classes, and return the entries of its legend."""
     style = _colour_style(heatmap)
+    entries: LegendEntries = []
     sites = heatmap.sites
     if sites:
         rows, columns = sites.shape
@@ -299,14 +356,15 @@ def draw_heatmap(axes: "Axes", heatmap: Heatmap) -> LegendEntries:
         image = axes.imshow(heatmap.values, aspect=aspect, **style)
         axes.set_anchor("W")
     else:
-        assert heatmap.y is not None
-        image = axes.pcolormesh(heatmap.x, heatmap.y, heatmap.values, rasterized=True, **style)
+        image, entries = _draw_table(axes, heatmap, style)
     x = heatmap.x
     y = heatmap.y
     if sites:
         x, y = np.reshape(sites.bounds(), (2, 2))
     for axis, places in ((axes.xaxis, x), (axes.yaxis, y)):
         _set_ticks(axis, [] if places is None else [places])
+    if heatmap.doubling_y:
+        _set_doubling_ticks(axes.yaxis)
     if to_scale:
         locator = cast(ticker.MaxNLocator, axes.yaxis.get_major_locator())
         locator.set_params(nbins=min(max(7 * rows // columns, 2), 7))
@@ -320,8 +378,8 @@ def draw_heatmap(axes: "Axes", heatmap: Heatmap) -> LegendEntries:
         bar = axes.figure.colorbar(image, cax=axes.inset_axes(place), label=heatmap.label)
         _set_ticks(bar.ax.yaxis, [heatmap.values])
     named = zip(CATEGORY_COLOURS, heatmap.categories, strict=False)
-    entries: LegendEntries = [(patches.Patch(color=colour), name) for colour, name in named if name]
-    if np.isnan(heatmap.values).any() and not sites:
+    entries += [(patches.Patch(color=colour), name) for colour, name in named if name]
+    if np.isnan(heatmap.values).any() and not (sites or heatmap.hatched):
         blank = patches.Patch(facecolor="white", edgecolor=INKS["faint"])
         entries.append((blank, heatmap.blank if heatmap.x is None else "no result"))
     return entries

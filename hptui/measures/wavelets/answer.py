@@ -1,0 +1,199 @@
+"""What a wavelet analysis found, in plain words."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from hptui.measures.wavelets.even_times import EvenTimes, rounded
+from hptui.measures.wavelets.mean_fields import FEWEST_TESTED_SITES, MeanFields
+from hptui.measures.wavelets.result import BandOfCoherence, BandOfSynchrony, WaveletAnalysis
+from hptui.measures.wavelets.surrogates import LEVEL
+from hptui.models.protocol import Flags
+from hptui.wording import counted, figures, listed
+
+_STRONG_SYNCHRONY = 0.7
+_SLIGHT_SYNCHRONY = 0.3
+_MOST_REGIONS = 3
+_LEAST_SHARE_OF_MARKS = 0.1  # of a region that is named
+_LEAST_AGREEMENT = 0.7
+_NEGLIGIBLE_PHASE = 1 / 32  # of a cycle
+_NEARLY_OPPOSITE = 3 / 8  # of a cycle
+_HIGH_COHERENCE = 0.9
+
+
+def _range(low: float, high: float, times: EvenTimes, count: int = 2) -> str:
+    """Write a range of timescales with its unit."""
+    if rounded(low, count) == rounded(high, count):
+        return times.duration(high, count)
+    return f"{rounded(low, count)} to {times.duration(high, count)}"
+
+
+def _p_text(p: float) -> str:
+    return f"p = {figures(p, 2, apart_from=LEVEL)}"
+
+
+def _degree(synchrony: float) -> str:
+    """Say how far sites are in step, where the test has shown that they are at all."""
+    if synchrony >= _STRONG_SYNCHRONY:
+        return "strongly"
+    if synchrony >= _SLIGHT_SYNCHRONY:
+        return "partly"
+    return "only slightly"
+
+
+def _region_words(result: WaveletAnalysis, fields: MeanFields, region: Flags) -> str:
+    """Say when and at which timescales the sites were in step, for one connected region."""
+    low, high = result.timescales[region.any(axis=1)][[0, -1]]
+    first, last = np.flatnonzero(region.any(axis=0))[[0, -1]]
+    labels = result.times.labels
+    when = f"from {labels[first]} to {labels[last]}"
+    if first == last:
+        when = f"around {labels[first]}"
+    if result.times.unit == "generation":
+        when = when.replace(" ", " generation ", 1)
+    synchrony = fields.mean_synchrony(region)
+    return (
+        f"{_degree(synchrony)} in step at timescales of {_range(low, high, result.times)}, {when} "
+        f"(synchrony {synchrony:.2f})"
+    )
+
+
+def _where_in_step(result: WaveletAnalysis) -> str:
+    """Name the largest regions of the picture in which the sites were in step."""
+    assert result.synchrony is not None
+    fields, test = result.synchrony
+    sites = f"The {result.sites:,} sites"
+    if test is None:
+        return f"{sites} are too few to test for synchrony, which takes {FEWEST_TESTED_SITES}."
+    if not test.significant.any():
+        return f"{sites} were not clearly in step at any one time and timescale."
+    if test.significant[fields.has_value].all():
+        synchrony = fields.mean_synchrony(test.significant)
+        return f"{sites} were {_degree(synchrony)} in step throughout, at every timescale."
+    regions, count = ndimage.label(test.significant, structure=np.ones((3, 3)))
+    sizes = np.bincount(regions.ravel())[1:]
+    largest = np.argsort(-sizes, kind="stable")[:_MOST_REGIONS]
+    named = [largest[0]]
+    named += [each for each in largest[1:] if sizes[each] >= _LEAST_SHARE_OF_MARKS * sizes.sum()]
+    first, *others = [_region_words(result, fields, regions == each + 1) for each in named]
+    sentences = [f"{sites} were {first}.", *(f"They were also {words}." for words in others)]
+    if count > len(named):
+        sentences.append(f"The picture marks {counted(count - len(named), 'smaller region')} too.")
+    return " ".join(sentences)
+
+
+def _main_rhythm(result: WaveletAnalysis, fields: MeanFields) -> str:
+    """Give the synchrony at the timescale that holds most of the variation, with a yardstick."""
+    peak = int(np.argmax(fields.power / result.timescales))
+    at_peak = np.arange(len(result.timescales))[:, None] == peak
+    by_chance = math.sqrt(np.mean(1 / fields.sites[at_peak & fields.has_value]))
+    return (
+        f"They fluctuate most at a timescale of {result.times.duration(result.timescales[peak])}. "
+        f"Synchrony there averages {fields.mean_synchrony(at_peak):.2f}, where 1 is perfect step "
+        f"and unrelated sites would give about {by_chance:.2f}."
+    )
+
+
+def _several_bands_caution(p: float, corrected: float, bands: int) -> str:
+    """Return a sentence for a result that counts only if the other bands are forgotten."""
+    if p <= LEVEL < corrected:
+        return f" With {bands} bands tested, that could be chance (corrected {_p_text(corrected)})."
+    return ""
+
+
+def _band_of_synchrony(band: BandOfSynchrony, result: WaveletAnalysis) -> str:
+    where = f"At {_range(band.low, band.high, result.times, 4)}"
+    if band.p is None or band.p_corrected is None:
+        return f"{where}, synchrony is {band.synchrony:.2f}."
+    evidence = f"(synchrony {band.synchrony:.2f}, {_p_text(band.p)})"
+    if band.p > LEVEL:
+        return f"{where}, there is no evidence that the sites are in step {evidence}."
+    caution = _several_bands_caution(band.p, band.p_corrected, len(result.bands))
+    return f"{where}, the sites are {_degree(band.synchrony)} in step {evidence}.{caution}"
+
+
+def _timing_words(band: BandOfCoherence, first: str, second: str, times: EvenTimes) -> str:
+    """Say which series peaks first, and by how long."""
+    if band.agreement < _LEAST_AGREEMENT:
+        return "The lag differs between these timescales, so no one figure describes it."
+    share_of_cycle = abs(band.lag) / band.period
+    if share_of_cycle < _NEGLIGIBLE_PHASE:
+        return "They rise and fall together, with next to no lag."
+    if share_of_cycle > 0.5 - _NEGLIGIBLE_PHASE:
+        return "One is high when the other is low, so neither can be said to lead."
+    order = "lead"
+    other_reading = "lag"
+    if band.lag > 0:
+        order = "lag behind"
+        other_reading = "lead"
+    words = (
+        f"Peaks of {first} {order} those of {second} by {times.duration(abs(band.lag))}, in a "
+        f"cycle of about {times.duration(band.period)}."
+    )
+    # A driver seldom follows what it drives, so a lead may well be a long lag.
+    if share_of_cycle > _NEARLY_OPPOSITE or band.lag < 0:
+        rest_of_cycle = times.duration(band.period - abs(band.lag))
+        words += f" As the cycle repeats, a {other_reading} of {rest_of_cycle} would look the same."
+    return words
+
+
+def _band_of_coherence(band: BandOfCoherence, result: WaveletAnalysis, second: str) -> str:
+    where = f"At {_range(band.low, band.high, result.times, 4)}"
+    pair = listed([result.name, second])
+    evidence = f"(coherence {band.coherence:.2f}, {_p_text(band.p)})"
+    timing = _timing_words(band, result.name, second, result.times)
+    if band.p <= LEVEL:
+        caution = _several_bands_caution(band.p, band.p_corrected, len(result.bands))
+        return f"{where}, {pair} are related {evidence}.{caution} {timing}"
+    if band.coherence >= _HIGH_COHERENCE:
+        return (
+            f"{where}, the test cannot tell whether {pair} are related {evidence}. They keep time "
+            f"with each other, but so would any two rhythms that are this regular. {timing}"
+        )
+    return f"{where}, there is no evidence that {pair} are related {evidence}."
+
+
+def _untested_relation(result: WaveletAnalysis) -> str:
+    """Describe the coherence where no band was chosen, without calling it a test."""
+    assert result.relation is not None
+    second, coherence, _ = result.relation
+    peak = int(np.argmax(np.abs(coherence.covariance) / result.timescales))
+    return (
+        f"The variation that {listed([result.name, second])} share is greatest at a timescale of "
+        f"{result.times.duration(result.timescales[peak])}, where their coherence is "
+        f"{abs(coherence.values[peak]):.2f} out of 1. To test whether they are related, and to see "
+        "which leads, give --bands. Choose the bands from the biology, and not from this result."
+    )
+
+
+def findings(result: WaveletAnalysis) -> list[str]:
+    """Give the answer as paragraphs, beginning with the bands that were asked about."""
+    if result.relation:
+        if not result.bands:
+            return [_untested_relation(result)]
+        second = result.relation.name
+        return [_band_of_coherence(band, result, second) for band in result.bands_of_coherence()]
+    assert result.synchrony is not None
+    paragraphs = [_band_of_synchrony(band, result) for band in result.bands_of_synchrony()]
+    return [*paragraphs, _where_in_step(result), _main_rhythm(result, result.synchrony.fields)]
+
+
+def method_notes(result: WaveletAnalysis) -> list[str]:
+    """Say what was done to the series, and what the marks on the pictures allow for."""
+    labels = result.times.labels
+    notes = [
+        *result.notes,
+        f"Each site's series, from {labels[0]} to {labels[-1]}, was detrended and standardised.",
+    ]
+    if result.synchrony and result.synchrony.test:
+        notes.append(
+            "The marks of synchrony allow for the picture's many cells: unrelated sites would get "
+            f"any mark in 5% of data sets ({result.surrogates:,} surrogates)."
+        )
+    if result.relation:
+        notes.append(
+            "The line of chance coherence holds for one timescale at a time. It does not allow "
+            "for the many timescales, so rely on the tests of bands."
+        )
+    return notes

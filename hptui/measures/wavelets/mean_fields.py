@@ -1,0 +1,167 @@
+"""The wavelet mean field and the phasor mean field, and where sites are in step beyond chance."""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from hptui.measures.wavelets.surrogates import LEVEL, Surrogates
+from hptui.measures.wavelets.transform import Complexes, Filled, Transform, Wavelets, total_power
+from hptui.models.protocol import Flags, Floats
+
+FEWEST_TESTED_SITES = 6  # with fewer, more than 5% of surrogates are the data themselves
+_LEAST_SHARE_OF_SITES = 0.25  # that must count in a cell
+_SMALLEST_POINTWISE_P = 1e-6  # the series for it is no more exact than this
+_TIE = 1 - 1e-4  # surrogates are summed in single precision
+
+
+class _Row(NamedTuple):
+    """One timescale, at the times where enough sites count."""
+
+    timescale: int  # its index
+    times: NDArray[np.intp]
+    values: Complexes  # shaped (site, time)
+    sites: NDArray[np.int_]  # how many count at each time
+
+    def phasors(self) -> Complexes:
+        """Return the transforms with a modulus of 1, or 0 where a site does not count."""
+        return self.values * (1 / np.maximum(np.abs(self.values), 1e-300))
+
+
+def _rows(series: Filled, wavelets: Wavelets) -> Iterator[_Row]:
+    """Transform the series at each timescale that has any cell."""
+    transform = Transform(series, wavelets)
+    fewest_sites = max(2, _LEAST_SHARE_OF_SITES * len(series.values))
+    for index, timescale in enumerate(wavelets.timescales):
+        values, counts = transform.at(timescale)
+        sites = counts.sum(axis=0)
+        kept = np.flatnonzero(sites >= fewest_sites)
+        if len(kept) < len(sites):
+            values = values[:, kept]
+        if len(kept):
+            times = wavelets.uncut(timescale).start + kept
+            yield _Row(index, times, np.ascontiguousarray(values), sites[kept])
+
+
+@dataclass(frozen=True)
+class MeanFields:
+    """Both mean fields, shaped (timescale, time), with NaN in the cells that are cut.
+
+    Attributes:
+        wavelet: The mean of the sites' transforms, divided by the root of their mean power.
+        phasor: The mean of the transforms after each has been given a modulus of 1.
+        sites: How many sites count in each cell.
+        power: The mean squared modulus at each timescale.
+    """
+
+    wavelet: Complexes
+    phasor: Complexes
+    sites: NDArray[np.int_]
+    power: Floats
+
+    @classmethod
+    def of(cls, series: Filled, wavelets: Wavelets) -> "MeanFields":
+        """Work out the mean fields of some series."""
+        wavelet = np.full(wavelets.shape, np.nan, dtype=complex)
+        phasor = wavelet.copy()
+        sites = np.zeros(wavelets.shape, dtype=int)
+        power = np.zeros(len(wavelets.timescales))
+        for row in _rows(series, wavelets):
+            cells = (row.timescale, row.times)
+            power[row.timescale] = total_power(row.values) / row.sites.sum()
+            wavelet[cells] = row.values.sum(axis=0) / row.sites / math.sqrt(power[row.timescale])
+            phasor[cells] = row.phasors().sum(axis=0) / row.sites
+            sites[cells] = row.sites
+        return cls(wavelet, phasor, sites, power)
+
+    @property
+    def has_value(self) -> Flags:
+        """The cells that are not cut."""
+        return self.sites > 0
+
+    def mean_synchrony(self, cells: Flags) -> float:
+        """Give the root mean square of the wavelet mean field over some cells."""
+        return float(np.sqrt(np.mean(np.abs(self.wavelet[cells & self.has_value]) ** 2)))
+
+    def pointwise_p(self) -> Floats:
+        """Give each cell's chance of so much phase synchrony, if all phases were random."""
+        p_values = np.full(self.sites.shape, np.nan)
+        for index, sites in enumerate(self.sites):
+            for count in np.unique(sites[sites > 0]).tolist():
+                times = sites == count
+                p_values[index, times] = chance_of_modulus(np.abs(self.phasor[index, times]), count)
+        return p_values
+
+
+@functools.lru_cache(maxsize=8)
+def _bessel_zeros(count: int) -> Floats:
+    zeros: Floats = special.jn_zeros(0, count)
+    return zeros
+
+
+def chance_of_modulus(moduli: Floats, count: int) -> Floats:
+    """Give the chance that the mean of `count` random unit phasors exceeds each modulus.
+
+    This is the distance of a random walk in the plane, as a series of Bessel functions.
+    """
+    terms = 200 * math.ceil(math.sqrt(count) / 50)
+    zeros = _bessel_zeros(terms)
+    coefficients = special.j0(zeros / count) ** count / (zeros * special.j1(zeros) ** 2)
+    within = 2 * moduli * (special.j1(np.outer(moduli, zeros)) @ coefficients)
+    chances: Floats = np.clip(1 - within, _SMALLEST_POINTWISE_P, 1)
+    return chances
+
+
+@dataclass(frozen=True)
+class PhaseTest:
+    """The phasor mean field, tested against surrogates in which sites are unrelated.
+
+    A surrogate turns each site's series upside down, or not, by the toss of a coin. That keeps
+    every site's own rhythm and gaps, and so the likeness of neighbouring cells.
+
+    Attributes:
+        corrected_p: For each cell, the chance that any cell of the picture is as extreme.
+        band_p: For each band, the chance that its cells are on average as extreme.
+    """
+
+    corrected_p: Floats
+    band_p: Floats
+
+    @property
+    def significant(self) -> Flags:
+        """The cells in which sites are in step, allowing for the number of cells."""
+        return self.corrected_p <= LEVEL
+
+    @classmethod
+    def of(
+        cls, series: Filled, wavelets: Wavelets, fields: MeanFields, surrogates: Surrogates
+    ) -> "PhaseTest":
+        """Test the mean fields of some series."""
+        random = np.random.default_rng(surrogates.seed)
+        # Rayleigh's statistic, unlike the modulus, is alike for any number of sites.
+        observed = _TIE * fields.sites * np.abs(fields.phasor) ** 2
+        in_bands = np.reshape(surrogates.bands, (-1, len(wavelets.timescales)))
+        observed_in_bands = in_bands @ np.nansum(observed, axis=1)
+        cells_matched = np.zeros(wavelets.shape)
+        bands_matched = np.zeros(len(in_bands))
+        for batch in surrogates.batches():
+            tosses = random.integers(2, size=(len(batch), len(series.values)), dtype=np.int8)
+            signs = (2 * tosses - 1).astype(np.float32)
+            highest = np.zeros(len(batch))
+            totals = np.zeros((len(wavelets.timescales), len(batch)))
+            for row in _rows(series, wavelets):
+                parts = row.phasors().astype(np.complex64).view(np.float32)
+                squares = np.square(signs @ parts)  # real and imaginary parts alternate
+                statistics = (squares[:, ::2] + squares[:, 1::2]) / row.sites.astype(np.float32)
+                highest = np.maximum(highest, statistics.max(axis=1))
+                totals[row.timescale] = statistics.sum(axis=1)
+                surrogates.report(batch, (row.timescale + 1) / len(totals))
+            cells_matched += len(batch) - np.searchsorted(np.sort(highest), observed)
+            bands_matched += (in_bands @ totals >= observed_in_bands[:, None]).sum(axis=1)
+        corrected_p = np.where(fields.has_value, surrogates.p_values(cells_matched), np.nan)
+        return cls(corrected_p, surrogates.p_values(bands_matched))

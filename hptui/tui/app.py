@@ -33,6 +33,7 @@ from hptui.tui.controls.terminal import TerminalControl
 from hptui.tui.form.widget import Form
 from hptui.tui.keys import KEYS
 from hptui.tui.lessons.reader import Lesson
+from hptui.tui.panes.estimating import Estimated
 from hptui.tui.panes.maps.picture import Picture
 from hptui.tui.panes.pane import Pane
 from hptui.tui.panes.timeline import TimelineBar
@@ -336,9 +337,9 @@ class HptuiApp(BaseApp):
 
     # The widgets' events
 
-    def on_correlation_pane_estimated(self) -> None:
-        """Draw a correlation function that was estimated in the background."""
-        self.draw_loop.request_chart(self.widgets.correlation)
+    def on_estimated(self, event: Estimated) -> None:
+        """Draw a chart that was estimated in the background."""
+        self.draw_loop.request_chart(event.pane)
 
     def on_core_marks_found(self) -> None:
         """Draw the spiral cores that were found in the background."""

@@ -172,6 +172,16 @@ TERMS = (
         "a smooth fit, scaled by the variance of the whole map."),
     Term("SCCF", "Spatial cross-correlation function: the same, between one species in a patch "
         "and the other at a distance."),
+    Term("timescale", "The length of one cycle of a rhythm. A series can hold several rhythms, and "
+        "patches can be in step in one and not in another.", "timescales?"),
+    Term("wavelet", "A short burst of one rhythm. Sliding it along a series shows when the series "
+        "has that rhythm, and where its peaks fall.", "wavelets?"),
+    Term("phase synchrony", "How closely the patches' peaks coincide at one time and timescale, "
+        "whatever their heights: 1 is in step, and near 0 is scattered."),
+    Term("coherence", "How steadily two series keep the same lag at one timescale, over all sites "
+        "and times: 1 is always, and near 0 is not at all."),
+    Term("surrogate", "A copy of the data, scrambled so that it keeps their rhythms but loses what "
+        "is being tested. Many of them show what chance alone would give.", "surrogates?"),
     Term("spiral", "Waves that turn round a core, each patch a little behind its neighbour.",
         "spirals?"),
     Term("core", "The point round which a spiral turns. It lasts if it lives 50 generations amid "

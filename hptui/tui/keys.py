@@ -137,6 +137,7 @@ KEYS = (
         hint="correlate",
         needs_run=True,
     ),
+    Key("W", "W", "appearance.toggle_wavelets", "Synchrony by timescale: wavelets", needs_run=True),
     Key("C", "C", "appearance.toggle_cores", "Mark spiral cores and their trails", needs_run=True),
     Key(
         "t",

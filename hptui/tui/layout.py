@@ -122,8 +122,8 @@ def arrange(width: int, height: int, view: View, scenario: Scenario | None) -> R
 
 def _lower_chart(view: View) -> str:
     """Return the id of the chart that belongs below the picture."""
-    if view.correlating:
-        return "correlation"
+    if view.analysis:
+        return view.analysis
     if view.cursor:
         return "probe"
     if view.paired:
@@ -157,8 +157,8 @@ def _arrange_single(
     least_side_width = max(min(_SIDE_CHART_WIDTH, width // 2), width // 3)
     room = Size(width - least_side_width, height)
     picture = Size(shape.pane_in(*room).width, height)
-    # The correlation curves were asked for and the totals were not, so the totals make way.
-    if roomy and (view.cursor or not view.correlating):
+    # An analysis was asked for and the totals were not, so the totals make way.
+    if roomy and (view.cursor or not view.analysis):
         chart_height = max(height // 4, min(_LOWER_CHART_HEIGHT, height // 3))
         picture = _pane_over_chart(shape, room, chart_height, view)
     picture_width = min(max(picture.width, width // 3), room.width)
@@ -174,10 +174,10 @@ def _arrange_single(
 
 def _arrange_side(side: Region, view: View, *, roomy: bool) -> Regions:
     """Give the room beside the picture to the chart that was asked for, over the meter."""
-    if view.correlating:
+    if view.analysis:
         if side.height < _HEIGHT_FOR_GAUGE_UNDER_CURVES:
-            return {"correlation": side}
-        chart = "correlation"
+            return {view.analysis: side}
+        chart = view.analysis
         meter_height = _GAUGE_HEIGHT
     elif view.cursor and not roomy:
         chart = "probe"

@@ -80,7 +80,7 @@ class View:
     cursor: PatchIndex | None = None
     brush: bool = False  # the mouse paints
     radius: int = 2  # of the brush, in patches
-    correlating: bool = False  # the correlation view is open
+    analysis: str | None = None  # the id of the pane, if one is open, that measures the recent past
     cores: bool = False  # spiral cores are marked
     form_open: bool = False
     maximised: str | None = None  # the id of a pane
@@ -122,7 +122,7 @@ class View:
             self.cursor = None
             self.zoom = 1
             self.locked = frozenset()
-            self.correlating = False
+            self.analysis = None
 
     def follow(self, snapshot: Snapshot) -> bool:
         """Take up the next frame. Return True if it breaks with the last, so panes are stale."""
@@ -153,7 +153,7 @@ class View:
 
     def area_to_record(self, scenario: Scenario) -> Crop | None:
         """Choose the area whose recent past is needed, if any: round the cursor, or the centre."""
-        if not (self.correlating or self.cursor or scenario.kind.picture == "space-time"):
+        if not (self.analysis or self.cursor or scenario.kind.picture == "space-time"):
             return None
         rows, columns = scenario.shape
         if rows > 1:

@@ -15,6 +15,7 @@ from hptui.tui.panes.pane import Pane
 from hptui.tui.panes.probe import ProbePane
 from hptui.tui.panes.timeline import TimelineBar
 from hptui.tui.panes.totals import PhasePane, SeriesPane
+from hptui.tui.panes.wavelets import WaveletPane
 from hptui.tui.view import View
 
 
@@ -36,6 +37,7 @@ class FrameWidgets:
             SeriesPane("series", view),
             ProbePane("probe", view),
             self.correlation,
+            WaveletPane(view),
             BothPhase("both-phase", view),
             BothMeters("both-meter", view),
             BothSeries("both-series", view),

@@ -24,7 +24,7 @@ def test_patches_are_equal_squares_of_whole_pixels_in_any_pane(patches, in_colou
 
 
 @pytest.mark.parametrize(
-    "choices", [{}, {"correlating": True}, {"cursor": (0, 0)}, {"paired": True}]
+    "choices", [{}, {"analysis": "correlation"}, {"cursor": (0, 0)}, {"paired": True}]
 )
 def test_the_panes_cover_the_screen_without_overlapping(choices):
     for preset in ("spiral", "waves", "chain"):
@@ -38,7 +38,7 @@ def test_the_panes_cover_the_screen_without_overlapping(choices):
 
 @pytest.mark.parametrize("size", [(80, 24), (120, 35), (160, 48)])
 def test_the_correlation_curves_get_more_room_than_any_other_chart(size):
-    regions = arrange(*size, View(correlating=True, caption_lines=5), hptui.scenario("waves"))
+    regions = arrange(*size, View(analysis="correlation", caption_lines=5), hptui.scenario("waves"))
     assert "phase" not in regions
     assert regions["correlation"].height >= 16
 

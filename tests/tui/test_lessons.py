@@ -56,7 +56,7 @@ async def run_for(pilot, steps):
     app = pilot.app
     app.worker.send(lambda timeline: timeline.advance(steps)[:0].tolist())
     await press(pilot, "f9")  # no key of the app's
-    if app.view.correlating:
+    if app.view.analysis == "correlation":
         pane = app.query_one("#correlation")
         await until(lambda: pane._source is app.snapshot and not pane._busy)
         await press(pilot, "f9")

@@ -101,6 +101,7 @@ class Heatmap:
         cyclic: Whether the values are shares of a cycle, so that 1 is the same as 0.
         ends: The values of the first and the last colour, if they are not 0 and the highest.
         blank: What a cell of a map without a value means.
+        x_in_years: Whether x is a year of the calendar, which is written as 2000 and not as 2k.
         doubling_y: Whether y is on a log scale, with its ticks at 2, 4, 8 and so on.
         hatched: What a cell without a value means, if such cells are to be hatched.
         outlined: Cells to set apart: by an outline on paper, and by dots in a terminal.
@@ -120,6 +121,7 @@ class Heatmap:
     cyclic: bool = False
     ends: tuple[float, float] | None = None
     blank: str = "uninhabitable"
+    x_in_years: bool = False
     doubling_y: bool = False
     hatched: str = ""
     outlined: "Flags | None" = None

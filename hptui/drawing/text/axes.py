@@ -64,6 +64,7 @@ class Axis:
     step: Decimal
     gap: int  # cells per step
     base: int = 10  # of the exponents on a log axis
+    in_full: bool = False  # thousands are never written as k
 
     @classmethod
     def doubling(cls, low: float, high: float, cells: int, *, least_gap: int = 1) -> "Axis":
@@ -116,7 +117,8 @@ class Axis:
                 labels = [compact(float(power)) for power in powers]
         else:
             size = max(map(abs, numbers))
-            labels = [_format(number, size, suffixed=self.step * 100 > size) for number in numbers]
+            suffixed = self.step * 100 > size and not self.in_full
+            labels = [_format(number, size, suffixed=suffixed) for number in numbers]
         return dict(zip(cells, labels, strict=True))
 
 

@@ -214,7 +214,7 @@ def _fit_table(heatmap: Heatmap, width: int, lines: int, *, rows_per_cell: int) 
     room = width - frame.margin_for(y)
     if room < FEWEST_COLUMNS:
         return None
-    x = columns.extent.fitted(room, across=True)
+    x = replace(columns.extent.fitted(room, across=True), in_full=heatmap.x_in_years)
 
     def pixels(values: Floats) -> Floats:
         padded = np.pad(values, (0, 1), constant_values=np.nan)  # so that strip -1 is blank

@@ -85,7 +85,7 @@ def _where_in_step(result: WaveletAnalysis) -> str:
 
 def _main_rhythm(result: WaveletAnalysis, fields: MeanFields) -> str:
     """Give the synchrony at the timescale that holds most of the variation, with a yardstick."""
-    peak = int(np.argmax(fields.power / result.timescales))
+    peak = fields.main_timescale(result.timescales)
     at_peak = np.arange(len(result.timescales))[:, None] == peak
     by_chance = math.sqrt(np.mean(1 / fields.sites[at_peak & fields.has_value]))
     return (

@@ -28,6 +28,7 @@ def timescale_picture(
         x=moments,
         y=timescales,
         ends=(0.0, 1.0),
+        x_in_years=axis_name == "year",
         doubling_y=True,
         hatched="cut at the edges",
     )

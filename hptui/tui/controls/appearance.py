@@ -88,10 +88,24 @@ class AppearanceControl:
 
     def toggle_correlation(self) -> None:
         """Open or close the view of spatial correlation."""
-        if self._session.current.kind.picture == "patches" and not self._view.correlating:
+        if self._session.current.kind.picture == "patches" and not self._view.analysis:
             self._notify("Two patches have no correlation function; try the waves preset.")
             return
-        self._view.correlating = not self._view.correlating
+        self._toggle_analysis("correlation")
+
+    def toggle_wavelets(self) -> None:
+        """Open or close the view of synchrony by timescale."""
+        if self._session.current.kind.picture == "patches" and not self._view.analysis:
+            self._notify("Two patches are too few for this view; try the spiral preset.")
+            return
+        self._toggle_analysis("wavelets")
+
+    def _toggle_analysis(self, pane: str) -> None:
+        """Open an analysis in place of any other, or close it if it is open."""
+        if self._view.analysis == pane:
+            self._view.analysis = None
+        else:
+            self._view.analysis = pane
         self._redraw()
 
     def toggle_cores(self) -> None:
@@ -138,7 +152,7 @@ class AppearanceControl:
         self._redraw()
 
     def leave(self) -> None:
-        """Leave the form, or else a maximised pane, or else the cursor and the correlation view."""
+        """Leave the form, or else a maximised pane, or else the cursor and any analysis."""
         view = self._view
         if view.form_open or self._form.has_focus_within:
             self._form.revert()
@@ -149,5 +163,5 @@ class AppearanceControl:
         else:
             view.cursor = None
             view.brush = False
-            view.correlating = False
+            view.analysis = None
         self._redraw()

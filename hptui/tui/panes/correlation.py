@@ -1,21 +1,17 @@
 """The SCF and SCCF over a moving window, with the pattern's name."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from textual.message import Message
 
 from hptui.analysis.outcomes.verdict import DIVERGED
 from hptui.drawing.charts.panels import Chart, Panel
 from hptui.drawing.text.cells import Line
-from hptui.errors import explain
 from hptui.models.geography import places_of
 from hptui.reading.field_data.series import FieldData
-from hptui.tui.panes.pane import Pane
+from hptui.tui.panes.estimating import EstimatingPane
 from hptui.tui.session.snapshot import Snapshot
 from hptui.tui.view import View
 
@@ -29,9 +25,6 @@ _EXPLANATION = "SCF: how alike patches are, by distance. SCCF: across species."
 _ABOVE_ONE = "The curve is a smooth fit, so it can pass 1."
 _LINES_FOR_EXPLANATION = 20  # it is left out unless this many are free for it and the charts
 _WIDTH_FOR_UNITS = 64
-_REST_PER_SECOND_OF_WORK = 3  # resting leaves most of the time to the simulation
-_SHORTEST_REST_SECONDS = 0.3
-_LONGEST_REST_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -122,50 +115,32 @@ def _curve_charts(result: "Correlations", species: str, extent: float) -> list[C
     return charts
 
 
-class CorrelationPane(Pane):
-    """Shows the latest estimate, while a thread works on the next."""
-
-    class Estimated(Message):
-        """An estimate is ready, or the thread is free to make another."""
+class CorrelationPane(EstimatingPane[_Estimate]):
+    """Shows the correlation curves and the pattern's name."""
 
     def __init__(self, view: View) -> None:
         super().__init__("correlation", view)
-        self._estimates: dict[int, _Estimate] = {}  # the latest, under its stretch of the run
-        self._source: Snapshot | None = None  # the moment that was last estimated from
-        self._busy = False
 
     @property
     def pattern(self) -> str:
         """The name that is on screen, if any is."""
         if not self.display:
             return ""
-        return self._latest_estimate().label
+        return self.latest_estimate().label
 
-    def _latest_estimate(self) -> _Estimate:
-        return self._estimates.get(self.view.stretch, _Estimate(evidence="estimating…"))
+    def estimate(self, snapshot: Snapshot) -> _Estimate:
+        """Estimate the curves of a moment."""
+        return _estimate(snapshot)
 
-    def _work(self, snapshot: Snapshot, stretch: int) -> None:
-        """Make an estimate, and then rest. This runs in a thread."""
-        began = time.monotonic()
-        try:
-            estimate = _estimate(snapshot)
-        except Exception as error:  # shown in the pane; the app lives on
-            estimate = _Estimate(evidence=explain(error))
-        self._estimates = {stretch: estimate}
-        self.post_message(self.Estimated())
-        rest_seconds = _REST_PER_SECOND_OF_WORK * (time.monotonic() - began)
-        time.sleep(min(max(rest_seconds, _SHORTEST_REST_SECONDS), _LONGEST_REST_SECONDS))
-        self._busy = False
-        self.post_message(self.Estimated())
+    def message_only(self, message: str) -> _Estimate:
+        """Return an estimate with no curves."""
+        return _Estimate(evidence=message)
 
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
         """Draw the latest estimate, and begin one for this moment if the thread is free."""
-        if snapshot is not self._source and not self._busy:
-            self._source = snapshot
-            self._busy = True
-            self.run_worker(partial(self._work, snapshot, self.view.stretch), thread=True)
+        self.begin_estimate(snapshot)
         self._set_titles_with_window(snapshot)
-        estimate = self._latest_estimate()
+        estimate = self.latest_estimate()
         lines = self._pattern_lines(estimate, width)
         if not estimate.charts:
             return lines

@@ -36,7 +36,7 @@ class Situation:
     brush_on: bool = False
     zoomed: bool = False
     maximised: bool = False
-    correlating: bool = False
+    analysis: str | None = None  # the id of its pane
     comparing: bool = False
     two_patches: bool = False  # the refuge model, which has no cursor and no brush
 
@@ -54,6 +54,10 @@ _FORM_HINTS = [
     KeyHint("pgup pgdn", "nudge"),
 ]
 _HELP_AND_QUIT = [KeyHint("?", "help"), KeyHint("q", "quit")]
+_CLOSING_ANALYSIS = {
+    "correlation": KeyHint("c", "close correlation"),
+    "wavelets": KeyHint("W", "close timescales"),
+}
 _PALETTE = KeyHint("^p", "all commands")
 
 # Keys from the most needed to the least. Any other key with a hint comes after them.
@@ -99,8 +103,8 @@ def _hints_for(situation: Situation) -> list[KeyHint]:
         hints += [KeyHint("esc", "hide cursor"), KeyHint("z", "zoom")]
     if situation.zoomed:
         hints += [KeyHint("Z", "zoom out"), KeyHint("⇧arrows", "pan")]
-    if situation.correlating:
-        hints.append(KeyHint("c", "close correlation"))
+    if situation.analysis:
+        hints.append(_CLOSING_ANALYSIS[situation.analysis])
     if situation.comparing:
         hints.append(KeyHint("P", "unpin"))
     return hints

@@ -244,7 +244,7 @@ class DrawLoop:
             brush_on=view.brush,
             zoomed=view.zoom > 1,
             maximised=view.maximised is not None,
-            correlating=view.correlating,
+            analysis=view.analysis,
             comparing=view.paired,
             two_patches=self._session.current.kind.picture == "patches",
         )

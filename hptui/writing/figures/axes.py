@@ -365,6 +365,8 @@ def draw_heatmap(axes: "Axes", heatmap: Heatmap) -> LegendEntries:
         _set_ticks(axis, [] if places is None else [places])
     if heatmap.doubling_y:
         _set_doubling_ticks(axes.yaxis)
+    if heatmap.x_in_years:
+        axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     if to_scale:
         locator = cast(ticker.MaxNLocator, axes.yaxis.get_major_locator())
         locator.set_params(nbins=min(max(7 * rows // columns, 2), 7))

@@ -1,6 +1,7 @@
 """What `hptui wavelets` costs, how often its tests raise a false alarm, and what gaps do to it."""
 
 import argparse
+import itertools
 import time
 import tracemalloc
 from collections.abc import Callable, Sequence
@@ -198,6 +199,21 @@ def write_table(path: Path, values: Floats) -> Path:
     return path
 
 
+def memory_of_tests(counts: Path, cross: Path | None, surrogates: int) -> int:
+    """Give the peak of memory in bytes, from when the files have been read."""
+    reports = itertools.count()
+
+    def forget_the_reading(done: int, total: int) -> None:
+        if next(reports) == 0:
+            tracemalloc.reset_peak()
+
+    tracemalloc.start()
+    hptui.wavelets(data=counts, cross=cross, surrogates=surrogates, progress=forget_the_reading)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
+
+
 def cost() -> None:
     """Print the processor time and the peak memory for 500 sites and 100 times, from files."""
     values, driver = driven(np.random.default_rng(0), Design("", sites=500, times=100))
@@ -210,10 +226,7 @@ def cost() -> None:
                 began = time.process_time()
                 hptui.wavelets(data=counts, cross=cross, bands="2:4,4:8", surrogates=surrogates)
                 seconds = time.process_time() - began
-                tracemalloc.start()
-                hptui.wavelets(data=counts, cross=cross, bands="2:4,4:8", surrogates=surrogates)
-                _, peak = tracemalloc.get_traced_memory()
-                tracemalloc.stop()
+                peak = memory_of_tests(counts, cross, surrogates)
                 print(f"{name}, {surrogates:,} surrogates: {seconds:.1f} s, {peak / 1e6:.0f} MB")
 
 

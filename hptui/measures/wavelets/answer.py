@@ -9,6 +9,7 @@ from hptui.measures.wavelets.even_times import EvenTimes, rounded
 from hptui.measures.wavelets.mean_fields import FEWEST_TESTED_SITES, MeanFields
 from hptui.measures.wavelets.result import BandOfCoherence, BandOfSynchrony, WaveletAnalysis
 from hptui.measures.wavelets.surrogates import LEVEL
+from hptui.measures.wavelets.transform import main_timescale
 from hptui.models.protocol import Flags
 from hptui.wording import counted, figures, listed
 
@@ -85,7 +86,7 @@ def _where_in_step(result: WaveletAnalysis) -> str:
 
 def _main_rhythm(result: WaveletAnalysis, fields: MeanFields) -> str:
     """Give the synchrony at the timescale that holds most of the variation, with a yardstick."""
-    peak = fields.main_timescale(result.timescales)
+    peak = main_timescale(fields.power, result.timescales)
     at_peak = np.arange(len(result.timescales))[:, None] == peak
     by_chance = math.sqrt(np.mean(1 / fields.sites[at_peak & fields.has_value]))
     return (
@@ -158,7 +159,7 @@ def _untested_relation(result: WaveletAnalysis) -> str:
     """Describe the coherence where no band was chosen, without calling it a test."""
     assert result.relation is not None
     second, coherence, _ = result.relation
-    peak = int(np.argmax(np.abs(coherence.covariance) / result.timescales))
+    peak = main_timescale(np.abs(coherence.covariance), result.timescales)
     return (
         f"The variation that {listed([result.name, second])} share is greatest at a timescale of "
         f"{result.times.duration(result.timescales[peak])}, where their coherence is "

@@ -84,11 +84,6 @@ class MeanFields:
         """The cells that are not cut."""
         return self.sites > 0
 
-    def main_timescale(self, timescales: Floats) -> int:
-        """Give the index of the timescale that holds most of the variation."""
-        # Longer timescales each cover a narrower range of frequencies.
-        return int(np.argmax(self.power / timescales))
-
     def mean_synchrony(self, cells: Flags) -> float:
         """Give the root mean square of the wavelet mean field over some cells."""
         return float(np.sqrt(np.mean(np.abs(self.wavelet[cells & self.has_value]) ** 2)))

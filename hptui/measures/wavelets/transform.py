@@ -138,3 +138,9 @@ class Transform:
 def total_power(values: Complexes) -> float:
     """Sum the squared moduli."""
     return float(np.vdot(values, values).real)
+
+
+def main_timescale(power: Floats, timescales: Floats) -> int:
+    """Give the index of the timescale that holds most of the variation."""
+    # Longer timescales each cover a narrower range of frequencies.
+    return int(np.argmax(power / timescales))

@@ -1,26 +1,36 @@
-"""Phase synchrony by time and timescale, over the latest generations."""
+"""Phase synchrony by time and timescale, as the run goes on."""
 
+import time
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hptui.drawing.charts.panels import Heatmap
 from hptui.drawing.text.cells import Line
 from hptui.models.protocol import Floats
+from hptui.scenarios.parameters import Values
 from hptui.tui.panes.estimating import EstimatingPane
 from hptui.tui.session.snapshot import Layer, Snapshot
 from hptui.tui.view import View
+from hptui.wording import figures
+
+if TYPE_CHECKING:
+    from hptui.measures.wavelets.live import Piece, Strip
 
 _MOST_PATCHES = 200
-_LONGEST_TIMESCALE = 32  # steps; longer ones would lag far behind the run
-_SPACING = 1.1
 _FEWEST_STEPS = 20
-_EXPLANATION = (
-    "Each row is a rhythm: its timescale is the length of one cycle. "
-    "0 is out of step, and 1 is in step. The corners cannot be measured."
-)
-_LINES_FOR_EXPLANATION = 18  # it is left out unless this many are free for it and the picture
+_EXPLANATION = "A timescale is the length of a cycle. 0 is out of step; 1 is in step."
+_LONGEST_ABSENCE_SECONDS = 8  # after which the picture begins afresh
+_LINES_FOR_EXPLANATION = 22  # it is left out unless this many are free for it and the picture
 _WIDTH_FOR_UNITS = 48
+
+
+class _Subject(NamedTuple):
+    """What is being pictured: one layer of the run that began with some parameters."""
+
+    parameters: Values
+    layer: Layer
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,7 @@ class _Estimate:
 
     words: str
     picture: Heatmap | None = None
+    subject: _Subject | None = None
 
 
 def _sampled_series(snapshot: Snapshot, layer: Layer) -> Floats:
@@ -44,37 +55,23 @@ def _sampled_series(snapshot: Snapshot, layer: Layer) -> Floats:
     return np.array([frame.ravel()[chosen] for frame in frames])
 
 
-def _estimate(snapshot: Snapshot, layer: Layer) -> _Estimate:
-    """Work out the phasor mean field of the recorded generations."""
+def _picture_of(strip: "Strip", snapshot: Snapshot) -> _Estimate:
+    """Draw a strip in the scenario's units of time, and put its latest value in words."""
     from hptui.measures.wavelets.charts import timescale_picture
-    from hptui.measures.wavelets.mean_fields import MeanFields
-    from hptui.measures.wavelets.preparing import filled, standardised
-    from hptui.measures.wavelets.transform import Wavelets
 
-    if snapshot.ended:
-        return _Estimate("The run has ended.")
-    if len(snapshot.past_of(layer, _FEWEST_STEPS)) < _FEWEST_STEPS:
-        return _Estimate("Waiting for the run to go further.")
-    series, fluctuates = standardised(_sampled_series(snapshot, layer))
-    if fluctuates.sum() < 2:
-        return _Estimate("The patches are at rest, so they have no rhythm.")
-
-    length = series.shape[1]
-    wavelets = Wavelets.spanning(length, longest=_LONGEST_TIMESCALE, spacing=_SPACING)
-    fields = MeanFields.of(filled(series[fluctuates]), wavelets)
     run = snapshot.chart_data
     unit = "time unit" if snapshot.current.kind.time_step else "generation"
-    timescales = wavelets.timescales * run.time_step
+    values, steps, timescales = strip.picture()
     picture = timescale_picture(
-        np.minimum(np.abs(fields.phasor), 1),
-        (snapshot.generation + np.arange(1 - length, 1)) * run.time_step,
-        timescales,
+        values,
+        steps * run.time_step,
+        timescales * run.time_step,
         axis_name=unit.removesuffix(" unit"),
         unit=unit,
     )
-    main = fields.main_timescale(timescales)
-    latest = picture.values[main, fields.has_value[main]][-1]
-    words = f"Phase synchrony {latest:.2f} at the main timescale, {timescales[main]:.2g}"
+    latest = strip.pieces[-1]
+    main = figures(latest.timescales[latest.main] * run.time_step, 2)
+    words = f"Phase synchrony is {latest.latest_at_main:.2f} in the main cycle, of {main} {unit}s."
     return _Estimate(words, replace(picture, marks=run.marks()))
 
 
@@ -83,11 +80,50 @@ class WaveletPane(EstimatingPane[_Estimate]):
 
     def __init__(self, view: View) -> None:
         super().__init__("wavelets", view)
-        self._layer: Layer = 0
+        self._subject = _Subject({}, 0)
+        self._pieces: Strip | None = None
+        self._subject_of_pieces = self._subject
+        self._last_estimated = 0.0
 
     def estimate(self, snapshot: Snapshot) -> _Estimate:
-        """Work out the picture of a moment."""
-        return _estimate(snapshot, self._layer)
+        """Measure the recorded generations, and add them to the picture."""
+        from hptui.measures.wavelets.live import Piece
+        from hptui.measures.wavelets.preparing import standardised
+
+        subject = self._subject
+        if snapshot.ended:
+            return _Estimate("The run has ended.")
+        if len(snapshot.past_of(subject.layer, _FEWEST_STEPS)) < _FEWEST_STEPS:
+            return _Estimate("Waiting for the run to go further.")
+        series, fluctuates = standardised(_sampled_series(snapshot, subject.layer))
+        if fluctuates.sum() < 2:
+            self._pieces = None
+            return _Estimate("The patches are at rest, so they have no rhythm.")
+        piece = Piece.of(series[fluctuates], snapshot.generation)
+        strip = self._strip_continued_by(piece, subject)
+        strip.add(piece)
+        return replace(_picture_of(strip, snapshot), subject=subject)
+
+    def _strip_continued_by(self, piece: "Piece", subject: _Subject) -> "Strip":
+        """Return the strip so far, or a new one if the piece does not follow on from it."""
+        from hptui.measures.wavelets.live import Strip
+
+        was_away = time.monotonic() - self._last_estimated > _LONGEST_ABSENCE_SECONDS
+        self._last_estimated = time.monotonic()
+        strip = self._pieces
+        is_other = subject != self._subject_of_pieces
+        if strip is None or is_other or (was_away and not strip.reaches(piece)):
+            strip = Strip()
+        self._pieces = strip
+        self._subject_of_pieces = subject
+        return strip
+
+    def latest_estimate(self) -> _Estimate:
+        """Return the latest estimate. An edit does not blank it, as its effect is to be watched."""
+        for estimate in self._estimates.values():
+            if estimate.subject == self._subject:
+                return estimate
+        return super().latest_estimate()
 
     def message_only(self, message: str) -> _Estimate:
         """Return an estimate with no picture."""
@@ -96,8 +132,9 @@ class WaveletPane(EstimatingPane[_Estimate]):
     def paint(self, snapshot: Snapshot, width: int, height: int) -> list[Line]:
         """Draw the latest estimate, and begin one for this moment if the thread is free."""
         layer = self.view.condition or self.view.species[0]
-        if layer != self._layer:
-            self._layer = layer
+        subject = _Subject(snapshot.chart_data.scenario.values, layer)
+        if subject != self._subject:
+            self._subject = subject
             self._source = None  # so that a paused run is estimated again
         self.begin_estimate(snapshot)
         name = self.view.condition or snapshot.current.species[self.view.species[0]]

@@ -47,17 +47,20 @@ def _region_words(result: WaveletAnalysis, fields: MeanFields, region: Flags) ->
     """Say when and at which timescales the sites were in step, for one connected region."""
     low, high = result.timescales[region.any(axis=1)][[0, -1]]
     first, last = np.flatnonzero(region.any(axis=0))[[0, -1]]
-    labels = result.times.labels
-    when = f"from {labels[first]} to {labels[last]}"
-    if first == last:
-        when = f"around {labels[first]}"
-    if result.times.unit == "generation":
-        when = when.replace(" ", " generation ", 1)
-    synchrony = fields.mean_synchrony(region)
+    when = f"from {result.times.moment(first)} to {result.times.labels[last]}"
+    synchrony = float(np.abs(fields.phasor[region]).mean())
     return (
         f"{_degree(synchrony)} in step at timescales of {_range(low, high, result.times)}, {when} "
-        f"(synchrony {synchrony:.2f})"
+        f"(phase synchrony {synchrony:.2f})"
     )
+
+
+def _peak_words(result: WaveletAnalysis, fields: MeanFields, marked: Flags) -> str:
+    """Say where in the marked regions the wavelet mean field is highest."""
+    strength = np.where(marked, np.abs(fields.wavelet), 0)
+    timescale, time = np.unravel_index(strength.argmax(), strength.shape)
+    length = result.times.duration(result.timescales[timescale])
+    return f"Synchrony peaked around {result.times.moment(int(time))}, at a timescale of {length}."
 
 
 def _where_in_step(result: WaveletAnalysis) -> str:
@@ -68,11 +71,11 @@ def _where_in_step(result: WaveletAnalysis) -> str:
     if test is None:
         return f"{sites} are too few to test for synchrony, which takes {FEWEST_TESTED_SITES}."
     if not test.significant.any():
-        return f"{sites} were not clearly in step at any one time and timescale."
+        return f"{sites} show no more synchrony than chance could give, at any time or timescale."
     if test.significant[fields.has_value].all():
         synchrony = fields.mean_synchrony(test.significant)
         return f"{sites} were {_degree(synchrony)} in step throughout, at every timescale."
-    regions, count = ndimage.label(test.significant, structure=np.ones((3, 3)))
+    regions, count = ndimage.label(test.significant)
     sizes = np.bincount(regions.ravel())[1:]
     largest = np.argsort(-sizes, kind="stable")[:_MOST_REGIONS]
     named = [largest[0]]
@@ -81,6 +84,7 @@ def _where_in_step(result: WaveletAnalysis) -> str:
     sentences = [f"{sites} were {first}.", *(f"They were also {words}." for words in others)]
     if count > len(named):
         sentences.append(f"The picture marks {counted(count - len(named), 'smaller region')} too.")
+    sentences.append(_peak_words(result, fields, test.significant))
     return " ".join(sentences)
 
 

@@ -1,6 +1,7 @@
 """Putting the times of some series on evenly spaced steps, or saying why they cannot be."""
 
 import datetime
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,14 @@ _LEAST_SHARE_OF_STEPS = 0.5  # that must have a time
 _DAYS_IN_A_YEAR = 365.25
 _DAYS_IN_A_MONTH = _DAYS_IN_A_YEAR / 12
 _CALENDAR_SLACK = 0.02  # by which a step in days may differ from whole months
-_LIKELY_YEARS = (1000, 2200)
+_LIKELY_YEARS = (1500, 2200)
+_UNIT_OF_WORD = {
+    **dict.fromkeys(("generation", "gen", "g"), "generation"),
+    **dict.fromkeys(("year", "yr", "y"), "year"),
+    **dict.fromkeys(("week", "wk"), "week"),
+    "month": "month",
+    "day": "day",
+}
 
 Label = int | float | str
 _Steps = NDArray[np.int_]
@@ -49,6 +57,13 @@ class EvenTimes:
             return f"1 {self.unit}"
         return f"{text} {self.unit}s"
 
+    def moment(self, index: int) -> str:
+        """Name one of the times in a sentence, such as `1990` or `generation 300`."""
+        label = self.labels[index]
+        if isinstance(label, str) or self.unit == "year":
+            return str(label)
+        return f"{self.axis_name} {label}"
+
     def part(self, times: slice) -> "EvenTimes":
         """Return a stretch of the times."""
         return EvenTimes(
@@ -77,15 +92,15 @@ def _uneven_error(series: SiteSeries) -> InputError:
     labels = series.first.times
     intervals = np.diff(series.clock)
     extremes = [
-        f"{labels[index]} to {labels[index + 1]} is {figures(intervals[index])}"
+        f"{figures(intervals[index])} ({labels[index]} to {labels[index + 1]})"
         for index in (intervals.argmin(), intervals.argmax())
     ]
     remedy = "round them to a common step and give --combine mean, or choose some with --where"
     if series.time_unit in ("day", "month"):
         remedy = "group them, as with --group-by year --combine mean"
     return InputError(
-        f"wavelets need evenly spaced times, of which up to half may be missing, but "
-        f"{' and '.join(extremes)} {series.time_unit}s; {remedy}"
+        f"wavelets need evenly spaced times, of which up to half may be missing, but the steps "
+        f"in {series.time_unit}s range from {' to '.join(extremes)}; {remedy}"
     )
 
 
@@ -146,15 +161,16 @@ def _of_numbers(numbers: Floats, step: float, series: SiteSeries) -> EvenTimes:
 
 
 def _unit_of_numbers(numbers: Floats, series: SiteSeries) -> str:
-    """Tell what plain numbers count, from their column's name or else from their size."""
-    description = series.first.columns.lower()
-    for unit in ("generation", "year", "month", "week", "day"):
-        if f"time = {unit}," in description:
-            return unit
-    if series.run or ("time = time," in description and series.first.simulated):
+    """Tell what plain numbers count: by their column, a word beside them, or their size."""
+    data = series.first
+    column = re.search(r"time = (\w+),", data.columns.lower())
+    word = re.sub(r"[^a-z]", "", data.times[0].lower())
+    if column and column[1] in _UNIT_OF_WORD:
+        return _UNIT_OF_WORD[column[1]]
+    if word in _UNIT_OF_WORD:
+        return _UNIT_OF_WORD[word]
+    if series.run or data.simulated:
         return "time unit"
-    if series.first.simulated:
-        return "generation"
     if _LIKELY_YEARS[0] <= numbers[0] and numbers[-1] <= _LIKELY_YEARS[1]:
         return "year"
     return "time unit"

@@ -2,21 +2,23 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import ndimage, special
 
-from hptui.measures.wavelets.surrogates import LEVEL, Surrogates
+from hptui.measures.wavelets.surrogates import BATCH, LEVEL, Surrogates
 from hptui.measures.wavelets.transform import Complexes, Filled, Transform, Wavelets, total_power
 from hptui.models.protocol import Flags, Floats
 
 FEWEST_TESTED_SITES = 6  # with fewer, more than 5% of surrogates are the data themselves
 _LEAST_SHARE_OF_SITES = 0.25  # that must count in a cell
 _SMALLEST_POINTWISE_P = 1e-6  # the series for it is no more exact than this
+_STANDING_OUT = 3.0  # Rayleigh's statistic passes this by chance in about 5% of cells
+_MOST_CELLS_AT_ONCE = 25_000_000  # of all the pictures in a batch of surrogates
 _TIE = 1 - 1e-4  # surrogates are summed in single precision
 
 
@@ -117,6 +119,34 @@ def chance_of_modulus(moduli: Floats, count: int) -> Floats:
     return chances
 
 
+def _regions_and_masses(statistics: Floats, timescales: Floats) -> tuple[NDArray[np.int_], Floats]:
+    """Number the connected regions of cells that stand out, and weigh each. Region 0 is the rest.
+
+    A region's mass is the sum of what its cells exceed the threshold by. A cell counts in inverse
+    proportion to its timescale, since a slow wavelet spreads one event over more times.
+    """
+    excess = statistics - _STANDING_OUT
+    stands_out = excess > 0
+    regions, _ = ndimage.label(stands_out)
+    weighted = excess / timescales[:, None]
+    masses = np.bincount(regions[stands_out], weighted[stands_out], minlength=1)
+    return regions, masses.astype(float)
+
+
+def _surrogate_statistics(
+    series: Filled, wavelets: Wavelets, signs: NDArray[np.float32], report: Callable[[float], None]
+) -> NDArray[np.float32]:
+    """Give Rayleigh's statistic shaped (surrogate, timescale, time), for each row of signs."""
+    statistics = np.zeros((len(signs), *wavelets.shape), dtype=np.float32)
+    for row in _rows(series, wavelets):
+        parts = row.phasors().astype(np.complex64).view(np.float32)
+        squares = np.square(signs @ parts)  # real and imaginary parts alternate
+        sums = squares[:, ::2] + squares[:, 1::2]
+        statistics[:, row.timescale, row.times] = sums / row.sites.astype(np.float32)
+        report((row.timescale + 1) / len(wavelets.timescales))
+    return statistics
+
+
 @dataclass(frozen=True)
 class PhaseTest:
     """The phasor mean field, tested against surrogates in which sites are unrelated.
@@ -124,8 +154,11 @@ class PhaseTest:
     A surrogate turns each site's series upside down, or not, by the toss of a coin. That keeps
     every site's own rhythm and gaps, and so the likeness of neighbouring cells.
 
+    Regions are tested, and not single cells. With few sites, chance alone brings them all into
+    step in some cell, but it does not keep them there.
+
     Attributes:
-        corrected_p: For each cell, the chance that any cell of the picture is as extreme.
+        corrected_p: For each cell, the chance that the picture has any region as heavy as its own.
         band_p: For each band, the chance that its cells are on average as extreme.
     """
 
@@ -134,7 +167,7 @@ class PhaseTest:
 
     @property
     def significant(self) -> Flags:
-        """The cells in which sites are in step, allowing for the number of cells."""
+        """The regions in which sites are in step, allowing for the number of cells."""
         return self.corrected_p <= LEVEL
 
     @classmethod
@@ -143,25 +176,24 @@ class PhaseTest:
     ) -> "PhaseTest":
         """Test the mean fields of some series."""
         random = np.random.default_rng(surrogates.seed)
+        timescales = wavelets.timescales
         # Rayleigh's statistic, unlike the modulus, is alike for any number of sites.
-        observed = _TIE * fields.sites * np.abs(fields.phasor) ** 2
-        in_bands = np.reshape(surrogates.bands, (-1, len(wavelets.timescales)))
-        observed_in_bands = in_bands @ np.nansum(observed, axis=1)
-        cells_matched = np.zeros(wavelets.shape)
-        bands_matched = np.zeros(len(in_bands))
-        for batch in surrogates.batches():
+        observed = _TIE * fields.sites * np.abs(np.nan_to_num(fields.phasor)) ** 2
+        regions, masses = _regions_and_masses(observed, timescales)
+        in_bands = np.reshape(surrogates.bands, (-1, len(timescales))).T.astype(float)
+        observed_in_bands = observed.sum(axis=1) @ in_bands
+        regions_matched = np.zeros(len(masses))
+        bands_matched = np.zeros(len(observed_in_bands))
+        for batch in surrogates.batches(min(BATCH, _MOST_CELLS_AT_ONCE // observed.size + 1)):
             tosses = random.integers(2, size=(len(batch), len(series.values)), dtype=np.int8)
             signs = (2 * tosses - 1).astype(np.float32)
-            highest = np.zeros(len(batch))
-            totals = np.zeros((len(wavelets.timescales), len(batch)))
-            for row in _rows(series, wavelets):
-                parts = row.phasors().astype(np.complex64).view(np.float32)
-                squares = np.square(signs @ parts)  # real and imaginary parts alternate
-                statistics = (squares[:, ::2] + squares[:, 1::2]) / row.sites.astype(np.float32)
-                highest = np.maximum(highest, statistics.max(axis=1))
-                totals[row.timescale] = statistics.sum(axis=1)
-                surrogates.report(batch, (row.timescale + 1) / len(totals))
-            cells_matched += len(batch) - np.searchsorted(np.sort(highest), observed)
-            bands_matched += (in_bands @ totals >= observed_in_bands[:, None]).sum(axis=1)
-        corrected_p = np.where(fields.has_value, surrogates.p_values(cells_matched), np.nan)
-        return cls(corrected_p, surrogates.p_values(bands_matched))
+            report = functools.partial(surrogates.report, batch)
+            for picture in _surrogate_statistics(series, wavelets, signs, report):
+                _, by_chance = _regions_and_masses(picture.astype(float), timescales)
+                regions_matched += by_chance.max() >= masses
+                bands_matched += picture.sum(axis=1) @ in_bands >= observed_in_bands
+            del picture  # it would keep the whole batch alive while the next is made
+        corrected_p = surrogates.p_values(regions_matched)[regions]
+        return cls(
+            np.where(fields.has_value, corrected_p, np.nan), surrogates.p_values(bands_matched)
+        )

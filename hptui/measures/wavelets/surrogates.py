@@ -67,9 +67,9 @@ class Surrogates:
     bands: Sequence[Flags] = ()
     progress: Progress = ignore_progress
 
-    def batches(self) -> Iterator[range]:
+    def batches(self, largest: int = BATCH) -> Iterator[range]:
         """Divide the surrogates into batches of nearly one size."""
-        batch_count = math.ceil(self.count / BATCH)
+        batch_count = math.ceil(self.count / largest)
         for batch in range(batch_count):
             yield range(self.count * batch // batch_count, self.count * (batch + 1) // batch_count)
 

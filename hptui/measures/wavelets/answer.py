@@ -3,20 +3,21 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from hptui.measures.wavelets.even_times import EvenTimes, rounded
 from hptui.measures.wavelets.mean_fields import FEWEST_TESTED_SITES, MeanFields
 from hptui.measures.wavelets.result import BandOfCoherence, BandOfSynchrony, WaveletAnalysis
 from hptui.measures.wavelets.surrogates import LEVEL
 from hptui.measures.wavelets.transform import main_timescale
-from hptui.models.protocol import Flags
+from hptui.models.protocol import Flags, Floats
 from hptui.wording import counted, figures, listed
 
 _STRONG_SYNCHRONY = 0.7
 _SLIGHT_SYNCHRONY = 0.3
 _MOST_REGIONS = 3
 _LEAST_SHARE_OF_MARKS = 0.1  # of a region that is named
+_LEAST_PROMINENCE = 0.2  # of a second rhythm, as a share of the main one
 _LEAST_AGREEMENT = 0.7
 _NEGLIGIBLE_PHASE = 1 / 32  # of a cycle
 _NEARLY_OPPOSITE = 3 / 8  # of a cycle
@@ -55,14 +56,6 @@ def _region_words(result: WaveletAnalysis, fields: MeanFields, region: Flags) ->
     )
 
 
-def _peak_words(result: WaveletAnalysis, fields: MeanFields, marked: Flags) -> str:
-    """Say where in the marked regions the wavelet mean field is highest."""
-    strength = np.where(marked, np.abs(fields.wavelet), 0)
-    timescale, time = np.unravel_index(strength.argmax(), strength.shape)
-    length = result.times.duration(result.timescales[timescale])
-    return f"Synchrony peaked around {result.times.moment(int(time))}, at a timescale of {length}."
-
-
 def _where_in_step(result: WaveletAnalysis) -> str:
     """Name the largest regions of the picture in which the sites were in step."""
     assert result.synchrony is not None
@@ -84,20 +77,51 @@ def _where_in_step(result: WaveletAnalysis) -> str:
     sentences = [f"{sites} were {first}.", *(f"They were also {words}." for words in others)]
     if count > len(named):
         sentences.append(f"The picture marks {counted(count - len(named), 'smaller region')} too.")
-    sentences.append(_peak_words(result, fields, test.significant))
     return " ".join(sentences)
 
 
-def _main_rhythm(result: WaveletAnalysis, fields: MeanFields) -> str:
-    """Give the synchrony at the timescale that holds most of the variation, with a yardstick."""
-    peak = main_timescale(fields.power, result.timescales)
-    at_peak = np.arange(len(result.timescales))[:, None] == peak
-    by_chance = math.sqrt(np.mean(1 / fields.sites[at_peak & fields.has_value]))
-    return (
-        f"They fluctuate most at a timescale of {result.times.duration(result.timescales[peak])}. "
-        f"Synchrony there averages {fields.mean_synchrony(at_peak):.2f}, where 1 is perfect step "
-        f"and unrelated sites would give about {by_chance:.2f}."
-    )
+def _when_in_step(result: WaveletAnalysis, timescale: int) -> str:
+    """Return a sentence on the longest marked stretch at one timescale, unless all or none is."""
+    assert result.synchrony is not None
+    fields, test = result.synchrony
+    if test is None:
+        return ""
+    marked = test.significant[timescale]
+    if not marked.any() or marked[fields.has_value[timescale]].all():
+        return ""
+    stretches = [each for (each,) in ndimage.find_objects(ndimage.label(marked)[0])]
+    longest = max(stretches, key=lambda stretch: stretch.stop - stretch.start)
+    times = result.times
+    span = f"from {times.moment(longest.start)} to {times.labels[longest.stop - 1]}"
+    if len(stretches) > 1:
+        return f" Their longest time in step at this timescale was {span}."
+    return f" At this timescale they were in step only {span}."
+
+
+def _second_rhythm(variation: Floats, main: int) -> int | None:
+    """Find the timescale of another clear peak in the variation, if there is one."""
+    peaks, _ = signal.find_peaks(variation, prominence=_LEAST_PROMINENCE * variation[main])
+    return max(set(peaks.tolist()) - {main}, key=variation.__getitem__, default=None)
+
+
+def _rhythms(result: WaveletAnalysis, fields: MeanFields) -> list[str]:
+    """Give the synchrony at the one or two timescales that hold most of the variation."""
+    timescales = result.timescales
+    rows = np.arange(len(timescales))[:, None]
+    main = main_timescale(fields.power, timescales)
+    by_chance = math.sqrt(np.mean(1 / fields.sites[(rows == main) & fields.has_value]))
+    paragraphs = [
+        f"They fluctuate most at a timescale of {result.times.duration(timescales[main])}. "
+        f"Synchrony there averages {fields.mean_synchrony(rows == main):.2f}, where 1 is perfect "
+        f"step and unrelated sites would give about {by_chance:.2f}.{_when_in_step(result, main)}"
+    ]
+    second = _second_rhythm(fields.power / timescales, main)
+    if second is not None:
+        paragraphs.append(
+            f"They also fluctuate at {result.times.duration(timescales[second])}, where synchrony "
+            f"averages {fields.mean_synchrony(rows == second):.2f}.{_when_in_step(result, second)}"
+        )
+    return paragraphs
 
 
 def _several_bands_caution(p: float, corrected: float, bands: int) -> str:
@@ -181,7 +205,7 @@ def findings(result: WaveletAnalysis) -> list[str]:
         return [_band_of_coherence(band, result, second) for band in result.bands_of_coherence()]
     assert result.synchrony is not None
     paragraphs = [_band_of_synchrony(band, result) for band in result.bands_of_synchrony()]
-    return [*paragraphs, _where_in_step(result), _main_rhythm(result, result.synchrony.fields)]
+    return [*paragraphs, _where_in_step(result), *_rhythms(result, result.synchrony.fields)]
 
 
 def method_notes(result: WaveletAnalysis) -> list[str]:
@@ -193,8 +217,8 @@ def method_notes(result: WaveletAnalysis) -> list[str]:
     ]
     if result.synchrony and result.synchrony.test:
         notes.append(
-            "The marks of synchrony allow for the picture's many cells: unrelated sites would get "
-            f"any mark in 5% of data sets ({result.surrogates:,} surrogates)."
+            "The marked regions allow for the picture's many cells: unrelated sites would get any "
+            f"in 5% of data sets ({result.surrogates:,} surrogates). Their edges are approximate."
         )
     if result.relation:
         notes.append(

@@ -8,7 +8,7 @@ from hptui.drawing.charts.panels import Chart, Heatmap, Panel, Series
 from hptui.measures.wavelets.result import Relation, Synchrony, WaveletAnalysis
 from hptui.models.protocol import Floats
 
-_SIGNIFICANT = "in step (p ≤ 0.05 for the whole picture)"
+_SIGNIFICANT = "in step (p ≤ 0.05, allowing for all cells)"
 _SIGNIFICANT_IN_BRIEF = "in step"
 
 
@@ -47,7 +47,7 @@ def _synchrony_pictures(
         axis_name=times.axis_name,
         unit=times.unit,
     )
-    if (fields.sites[fields.has_value] < result.sites).any():
+    if result.has_gaps:
         picture = replace(picture, hatched="cut at the edges or at gaps")
     if test:
         label = _SIGNIFICANT_IN_BRIEF if brief else _SIGNIFICANT

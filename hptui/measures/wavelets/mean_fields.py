@@ -120,7 +120,7 @@ def chance_of_modulus(moduli: Floats, count: int) -> Floats:
 
 
 def _regions_and_masses(statistics: Floats, timescales: Floats) -> tuple[NDArray[np.int_], Floats]:
-    """Number the connected regions of cells that stand out, and weigh each. Region 0 is the rest.
+    """Label the connected regions of cells that stand out, and weigh each. Region 0 is the rest.
 
     A region's mass is the sum of what its cells exceed the threshold by. A cell counts in inverse
     proportion to its timescale, since a slow wavelet spreads one event over more times.

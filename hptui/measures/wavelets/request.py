@@ -31,6 +31,7 @@ from hptui.measures.wavelets.transform import SHORTEST_TIMESCALE, Wavelets
 from hptui.models.protocol import Flags
 from hptui.options.fields import OptionValue
 from hptui.progress import Progress
+from hptui.reading.columns.roles import VALUE_NAMES
 from hptui.reading.columns.table_options import Source, name_of
 from hptui.reading.field_data.series import FieldData
 from hptui.reading.file_parts import file_of
@@ -71,6 +72,8 @@ def _possible_names(
     column = value or ""
     if match := re.search(r"value = ([^;]+)", data.columns):
         column = match[1]
+    if column.lower() in VALUE_NAMES:  # such as count, which does not say of what
+        column = ""
     rows = " ".join(each.partition("=")[2] for each in where or () if "!=" not in each)
     return [column, rows, file_of(name_of(source)).stem]
 
@@ -214,7 +217,7 @@ class WaveletRequest(MeasureRequest):
         sites = len(first.values)
         timescales = wavelets.timescales * times.step
         count = self.options.surrogates
-        result = WaveletAnalysis(names[0], times, timescales, sites, count)
+        result = WaveletAnalysis(names[0], times, timescales, sites, count, first.has_gaps)
         result.notes = notes
 
         fields = MeanFields.of(first, wavelets)

@@ -69,6 +69,7 @@ class WaveletAnalysis:
         timescales: The timescales, in that unit.
         sites: How many sites were used.
         surrogates: How many surrogates each test had.
+        has_gaps: Whether the first series had any.
         bands: Each band that was asked for, with the timescales in it that have values.
         synchrony: It is None for a single site.
         relation: It is None without a second series.
@@ -82,6 +83,7 @@ class WaveletAnalysis:
     timescales: Floats
     sites: int
     surrogates: int
+    has_gaps: bool = False
     bands: dict[Band, Flags] = field(default_factory=dict)
     synchrony: Synchrony | None = None
     relation: Relation | None = None

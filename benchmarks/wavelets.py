@@ -234,7 +234,7 @@ def main() -> None:
     """Run the part that was asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", default="cost", choices=["cost", "alarms", "gaps"])
-    parser.add_argument("--sets", type=int, default=1000)
+    parser.add_argument("--sets", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--designs", type=int, nargs="*", default=range(len(DESIGNS)))
     arguments = parser.parse_args()

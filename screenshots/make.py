@@ -130,6 +130,24 @@ def state() -> None:
         session.save("state")
 
 
+def wavelets() -> None:
+    with app("spiral", (120, 35)) as session:
+        session.press("W")
+        session.wait_for("Phase synchrony")
+        for _ in range(4):
+            time.sleep(2)
+            session.press("+")
+        session.wait_for("Phase synchrony is 1.00")
+        time.sleep(3)
+        session.save("wavelets")
+    counts = HERE.parent / "docs" / "beetles.csv"
+    driver = HERE.parent / "docs" / "winter.csv"
+    options = "--transform log1p --cross-transform none --bands 6:10 --force --dpi 110"
+    files = ["--data", counts, "--cross", driver, "--plot", HERE / "wavelets-figure.png"]
+    command = [sys.executable, "-m", "hptui", "wavelets", *map(str, files), *options.split()]
+    subprocess.run(command, check=True, capture_output=True)
+
+
 def readme_example() -> None:
     [scenario] = re.findall(r"```toml\n(.*?)```", (HERE.parent / "README.md").read_text(), re.S)
     with tempfile.TemporaryDirectory() as folder:
@@ -177,6 +195,7 @@ def main() -> None:
     exploring()
     gallery()
     state()
+    wavelets()
     readme_example()
     with app("spiral", (80, 24), colours="") as session:
         session.wait_for(r"gen \d{4}")

@@ -70,6 +70,7 @@ def defaults_of(*functions):
         ("stability", [hptui.stability], {}),
         ("bifurcation", [hptui.bifurcation], {}),
         ("correlate", [hptui.correlate, hptui.correlate_table], {"resamples": 0}),
+        ("wavelets", [hptui.wavelets], {}),
         ("waves", [hptui.waves], dict.fromkeys(["generations", "window", "species", "shuffles"])),
     ],
 )
@@ -98,6 +99,7 @@ GOOD_CALLS = {
     "correlate": {"source": SMALL, "generations": 30},
     "correlate_table": {"data": TABLE},
     "correlate_sites": {"x": PLACES[0], "y": PLACES[1], "values": SERIES},
+    "wavelets": {"data": TABLE, "surrogates": 19, "spacing": 1.5},
     "waves": {"data": TABLE, "shuffles": 19},
 }
 WRONG = [object(), ["k=1,2"], [[1], [2, 3]], {1: 2}, b"x", 2j, np.ones((2, 2))]

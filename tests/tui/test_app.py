@@ -154,6 +154,20 @@ async def test_the_correlation_view_names_the_pattern():
         assert "SCCF" in screen(app)
 
 
+async def test_the_view_of_timescales_shows_synchrony_arrive():
+    async with opened(size=(80, 24)) as (app, pilot):
+        app.worker.send(lambda timeline: timeline.advance(600)[:0].tolist())
+        await press(pilot, "W")
+        await shows(app, "Phase synchrony is 0.")
+        app.worker.send(lambda timeline: timeline.edit({"k": 12}))
+        app.worker.send(lambda timeline: timeline.advance(2500)[:0].tolist())
+        await shows(app, "Phase synchrony is 1.00")
+        await shows(app, "▲")  # the edit, so what came before it is still in the picture
+        await press(pilot, "W")
+        assert "Synchrony by timescale" not in screen(app)
+        assert app.view.area_to_record(app.snapshot.current) is None
+
+
 async def test_a_worker_error_is_shown_and_the_app_lives_on(monkeypatch):
     async with opened(paused=False) as (app, pilot):
         with monkeypatch.context() as patch:

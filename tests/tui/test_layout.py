@@ -24,7 +24,14 @@ def test_patches_are_equal_squares_of_whole_pixels_in_any_pane(patches, in_colou
 
 
 @pytest.mark.parametrize(
-    "choices", [{}, {"analysis": "correlation"}, {"cursor": (0, 0)}, {"paired": True}]
+    "choices",
+    [
+        {},
+        {"analysis": "correlation"},
+        {"analysis": "wavelets"},
+        {"cursor": (0, 0)},
+        {"paired": True},
+    ],
 )
 def test_the_panes_cover_the_screen_without_overlapping(choices):
     for preset in ("spiral", "waves", "chain"):

@@ -125,8 +125,8 @@ class HeatmapColours:
     def stipple(self, lines: list[Line], values: Floats, outlined: Floats) -> list[Line]:
         """Put a dot on every other cell of painted lines that reaches into the outlined area."""
         by_line = (len(lines), -1, values.shape[1])
-        is_inside = (outlined == 1).reshape(by_line).any(axis=1)
-        codes = self._codes(np.fmax.reduce(values.reshape(by_line), axis=1))
+        codes = self._codes(values.reshape(by_line).mean(axis=1))
+        is_inside = (outlined == 1).reshape(by_line).any(axis=1) & (codes >= 0)
         dotted = list(lines)
         for row, column in np.argwhere(is_inside).tolist():
             is_first = column == 0 or not is_inside[row, column - 1]

@@ -169,7 +169,9 @@ def _unit_of_numbers(numbers: Floats, series: SiteSeries) -> str:
         return _UNIT_OF_WORD[column[1]]
     if word in _UNIT_OF_WORD:
         return _UNIT_OF_WORD[word]
-    if series.run or data.simulated:
+    if data.simulated and not column and data.times[0].isdecimal():  # an .npz export
+        return "generation"
+    if data.simulated:
         return "time unit"
     if _LIKELY_YEARS[0] <= numbers[0] and numbers[-1] <= _LIKELY_YEARS[1]:
         return "year"

@@ -27,7 +27,7 @@ from hptui.measures.wavelets.mean_fields import FEWEST_TESTED_SITES, MeanFields,
 from hptui.measures.wavelets.preparing import Prepared, prepare
 from hptui.measures.wavelets.result import Relation, Synchrony, WaveletAnalysis
 from hptui.measures.wavelets.surrogates import Band, Surrogates, read_bands
-from hptui.measures.wavelets.transform import SHORTEST_TIMESCALE, Wavelets
+from hptui.measures.wavelets.transform import SHORTEST_TIMESCALE, Wavelets, main_timescale
 from hptui.models.protocol import Flags
 from hptui.options.fields import OptionValue
 from hptui.progress import Progress
@@ -128,6 +128,7 @@ class WaveletRequest(MeasureRequest):
         if series.second is None and self.options.cross_transform:
             prepared.warnings.append("--cross-transform has no effect without a second series.")
         result = self._analyse(prepared, self._names(series), stage)
+        result.warnings += self._about_slow_rhythm(result)
         result.settled = series.settled
         return result
 
@@ -135,7 +136,25 @@ class WaveletRequest(MeasureRequest):
         """Return the options with which a sidecar repeats this result."""
         names = vars(self.options)
         settled = {name: value for name, value in result.settled.items() if name in names}
-        return self.options_used(settled)
+        record = self.options_used(settled)
+        if self.data is None and self.loaded.scenario.kind.time_step:
+            del record["generations"]
+        return record
+
+    def _about_slow_rhythm(self, result: WaveletAnalysis) -> list[str]:
+        """Warn if the variation is still growing at the longest timescale that there is."""
+        if result.synchrony is None or self.options.max_timescale:
+            return []
+        power = result.synchrony.fields.power
+        if main_timescale(power, result.timescales) < np.flatnonzero(power)[-1]:
+            return []
+        warning = (
+            "The series vary most at the longest timescale that could be measured, so their main "
+            "rhythm may be slower still."
+        )
+        if self.data is None:
+            warning += " Raise --window to see it."
+        return [warning]
 
     def _transforms(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Return the transforms of the first series and of the second."""

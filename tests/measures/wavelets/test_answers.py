@@ -1,0 +1,134 @@
+"""What is said of series whose truth is known, and above all when the answer must be no."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from hptui.measures.wavelets.coherence import Coherence, CoherenceTest
+from hptui.measures.wavelets.mean_fields import MeanFields, PhaseTest
+from hptui.measures.wavelets.preparing import filled, standardised
+from hptui.measures.wavelets.surrogates import Band, Surrogates, holm_corrected
+from hptui.measures.wavelets.transform import Wavelets
+from tests.measures.wavelets.conftest import analysed, rhythm, said
+
+TIMES = 80
+
+
+def at_sites(generator, series, sites=10):
+    return series[:, None] + 0.5 * generator.standard_normal((len(series), sites))
+
+
+@pytest.mark.parametrize(
+    ("lag", "sign", "words"),
+    [
+        (2, 1, "Peaks of moths lag behind those of winter by"),
+        (-2, 1, "Peaks of moths lead those of winter by"),
+        (0, 1, "rise and fall together"),
+        (0, -1, "One is high when the other is low"),
+    ],
+)
+def test_a_driver_is_found_with_its_lag(write, lag, sign, words):
+    generator = np.random.default_rng(1)
+    driver = rhythm(generator, TIMES + 4)
+    moths = write(at_sites(generator, sign * driver[2 - lag :][:TIMES]))
+    winter = write(driver[2:-2], "winter")
+    text = said(moths, winter, bands="5:12")
+    assert text.startswith("At 5 to 12 years, moths and winter are related")
+    assert words in text
+    if sign > 0:
+        [band] = analysed(moths, winter, bands="5:12").bands_of_coherence()
+        assert band.lag == pytest.approx(lag, abs=0.25)
+
+
+def test_timescales_and_lags_are_in_the_unit_of_the_times(write):
+    generator = np.random.default_rng(1)
+    driver = rhythm(generator, TIMES + 2)
+    times = np.arange(TIMES) / 4
+    moths = write(at_sites(generator, driver[:-2]), times=times)
+    result = analysed(moths, write(driver[2:], "winter", times), bands="1.25:3")
+    assert result.timescales[0] == 0.5
+    assert result.bands_of_coherence()[0].lag == pytest.approx(0.5, abs=0.06)
+
+
+def test_two_regular_cycles_are_not_called_related(write):
+    generator = np.random.default_rng(2)
+    angles = 2 * np.pi * np.arange(TIMES) / 8
+    moths = write(np.cos(angles)[:, None] + 1e-3 * generator.standard_normal((TIMES, 3)))
+    winter = write(np.sin(angles) + 0.1 * generator.standard_normal(TIMES), "winter")
+    assert "the test cannot tell whether" in said(moths, winter, bands="7:9")
+
+
+def test_an_unrelated_cycle_of_the_same_period_is_no_evidence(write):
+    generator = np.random.default_rng(3)
+    moths = write(at_sites(generator, rhythm(generator, TIMES)))
+    text = said(moths, write(rhythm(generator, TIMES), "winter"), bands="5:12")
+    assert "no evidence that moths and winter are related" in text
+    assert "Peaks" not in text
+
+
+def test_synchrony_is_marked_only_once_it_has_begun(write):
+    values = np.random.default_rng(4).standard_normal((TIMES, 8))
+    values[40:] += 2 * np.cos(np.pi * np.arange(40) / 2)[:, None]
+    result = analysed(write(values))
+    marked = result.synchrony.test.significant[np.abs(result.timescales - 4).argmin()]
+    assert marked[42:70].all() and not marked[:25].any()
+    assert "in step only from 19" in said(write(values))
+
+
+def test_cycles_of_one_period_at_unrelated_sites_get_no_mark(write):
+    generator = np.random.default_rng(5)
+    values = np.column_stack([rhythm(generator, TIMES) for _ in range(20)])
+    assert "no more synchrony than chance" in said(write(values))
+    assert np.nanmin(analysed(write(values)).synchrony.fields.pointwise_p()) < 0.05
+
+
+def test_five_sites_are_measured_but_not_tested(write):
+    generator = np.random.default_rng(6)
+    path = write(at_sites(generator, rhythm(generator, 30), sites=5))
+    assert "too few to test" in said(path)
+    assert set(analysed(path, bands="4:8").band_columns()["p"]) == {None}
+
+
+def test_holm_correction():
+    corrected = holm_corrected(np.array([0.04, 0.01, 0.03, 0.6]))
+    assert corrected == pytest.approx([0.09, 0.04, 0.09, 0.6])
+
+
+@pytest.mark.slow
+def test_false_alarms_stay_near_5_percent_where_both_series_lack_the_same_stretches():
+    generator = np.random.default_rng(7)
+    wavelets = Wavelets.spanning(48, longest=8, spacing=1.2)
+    bands = [Band(2, 8).holds(wavelets.timescales)]
+    alarms = []
+    for seed in range(300):
+        is_missing = (np.arange(48)[:, None] - generator.integers(48, size=10)) % 48 < 18
+        related = [at_sites(generator, rhythm(generator, 48, kept=0.4)) for _ in range(2)]
+        apart = generator.standard_normal((48, 10))
+        first, second, third = [
+            filled(standardised(np.where(is_missing, np.nan, values))[0])
+            for values in (*related, apart)
+        ]
+        surrogates = Surrogates(39, seed, bands)
+        coherence = Coherence.of(first, second, wavelets)
+        relation = CoherenceTest.of(first, second, wavelets, coherence, surrogates)
+        synchrony = PhaseTest.of(third, wavelets, MeanFields.of(third, wavelets), surrogates)
+        alarms.append([relation.band_p[0] <= 0.05, synchrony.significant.any()])
+    three_errors = 3 * np.sqrt(0.05 * 0.95 / 300)
+    assert np.mean(alarms, axis=0) == pytest.approx([0.05, 0.05], abs=three_errors)
+
+
+@pytest.mark.slow
+def test_memory_does_not_grow_with_the_surrogates():
+    first, second = map(filled, np.random.default_rng(8).standard_normal((2, 20, 30)))
+    wavelets = Wavelets.spanning(30, spacing=1.2)
+    fields = MeanFields.of(first, wavelets)
+    coherence = Coherence.of(first, second, wavelets)
+    peaks = []
+    for count in (1000, 3000):
+        tracemalloc.start()
+        PhaseTest.of(first, wavelets, fields, Surrogates(count))
+        CoherenceTest.of(first, second, wavelets, coherence, Surrogates(count))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.05 * peaks[0]

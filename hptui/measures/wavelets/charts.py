@@ -50,7 +50,9 @@ def _synchrony_pictures(
     if result.has_gaps:
         picture = replace(picture, hatched="cut at the edges or at gaps")
     if test:
-        label = _SIGNIFICANT_IN_BRIEF if brief else _SIGNIFICANT
+        label = _SIGNIFICANT
+        if brief:
+            label = _SIGNIFICANT_IN_BRIEF
         picture = replace(picture, outlined=test.significant, outline_label=label)
     # The mean field passes 1 where the sites are in step and swing more widely than usual.
     highest = max(1.0, float(np.ceil(10 * np.nanmax(picture.values) - 1e-6)) / 10)

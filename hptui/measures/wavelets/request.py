@@ -185,7 +185,9 @@ class WaveletRequest(MeasureRequest):
         else:
             until = scenario.steps(time=options.time or scenario.time_of(GENERATIONS))
         require_length(min(until, options.window))
-        units = "steps" if scenario.kind.time_step else "generations"
+        units = "generations"
+        if scenario.kind.time_step:
+            units = "steps"
         return RunWindow(scenario, until, options.window, stage(units))
 
     def _names(self, series: SiteSeries) -> tuple[str, ...]:

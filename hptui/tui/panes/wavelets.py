@@ -60,7 +60,9 @@ def _picture_of(strip: "Strip", snapshot: Snapshot) -> _Estimate:
     from hptui.measures.wavelets.charts import timescale_picture
 
     run = snapshot.chart_data
-    unit = "time unit" if snapshot.current.kind.time_step else "generation"
+    unit = "generation"
+    if snapshot.current.kind.time_step:
+        unit = "time unit"
     values, steps, timescales = strip.picture()
     picture = timescale_picture(
         values,

@@ -20,7 +20,7 @@ class WaveletOptions(CrossOptions, MeasureOptions):
 
     species: str = option(
         "hosts",
-        "Measure this species. Write A,B to relate it to another, or to a run's state or series.",
+        "Measure this species, or relate two: A,B.",
         metavar="NAME",
     )
     time: str | None = option(
@@ -30,22 +30,18 @@ class WaveletOptions(CrossOptions, MeasureOptions):
     )
     transform: str | None = option(
         None,
-        "First apply log, log1p, sqrt or difference. Write A,B for several, in order.",
+        "First apply log, log1p, sqrt or difference.",
         metavar="STEPS",
     )
     cross_transform: str | None = option(
-        None, "Apply these to the second series in place of --transform, or none.", metavar="STEPS"
+        None, "The second series' own transform, or none.", metavar="STEPS"
     )
-    bands: str | None = option(
-        None, "Test these ranges of timescales, such as 2:4,6:10.", metavar="LOW:HIGH"
-    )
-    surrogates: int = option(1000, "Test against this many surrogate data sets.")
-    min_timescale: float | None = option(None, "Begin at this timescale, and not at two steps.")
+    bands: str | None = option(None, "Test these timescales, such as 2:4,6:10.", metavar="LOW:HIGH")
+    surrogates: int = option(1000, "Test with N surrogates.")
+    min_timescale: float | None = option(None, "Begin at this timescale.")
     max_timescale: float | None = option(None, "End just past this timescale.")
-    spacing: float = option(1.05, "Make each timescale this many times the one before.")
-    f0: float = option(
-        1.0, "The wavelet's width in cycles. More tells timescales apart better, and times worse."
-    )
+    spacing: float = option(1.05, "The ratio of timescales.")
+    f0: float = option(1.0, "The wavelet's width in cycles.")
 
 
 @dataclass(frozen=True)
@@ -72,8 +68,7 @@ def wavelets(
 ) -> None:
     """Find when, and at which timescales, sites were in step.
 
-    It takes a run or field data. With a second species or a driver, it tests whether the two are
-    related, and says which leads.
+    It takes a run or field data, and can test a driver or a second species.
     """
     from hptui.errors import InputError
     from hptui.measures.wavelets.answer import findings, method_notes

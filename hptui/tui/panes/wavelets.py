@@ -73,7 +73,10 @@ def _picture_of(strip: "Strip", snapshot: Snapshot) -> _Estimate:
     )
     latest = strip.pieces[-1]
     main = figures(latest.timescales[latest.main] * run.time_step, 2)
-    words = f"Phase synchrony is {latest.latest_at_main:.2f} in the main cycle, of {main} {unit}s."
+    where = f"in the main cycle, of {main} {unit}s"
+    if latest.main == len(latest.timescales) - 1:
+        where = f"at {main} {unit}s; the main cycle may be slower"
+    words = f"Phase synchrony is {latest.latest_at_main:.2f} {where}."
     return _Estimate(words, replace(picture, marks=run.marks()))
 
 

@@ -1,8 +1,9 @@
 """What every model provides. tests/models/test_conformance.py holds each one to it."""
 
 import importlib
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -134,6 +135,16 @@ class AggregatedModel(Protocol):
 
     def cv_squared(self, totals: Totals) -> float | None:
         """Return CV² of the parasitoids that hosts meet, if the model has such a measure."""
+
+
+@runtime_checkable
+class WithStates(Protocol):
+    """An aggregated model whose points may hold states."""
+
+    scenario: Scenario
+
+    def state_means(self, stationary: Sequence[float]) -> Floats:
+        """Return the mean of each state over the patches, from a point without its totals."""
 
 
 class Model(Protocol):

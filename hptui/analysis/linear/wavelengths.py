@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from hptui.analysis.stability.ripples import NEUTRAL
 from hptui.models.protocol import Floats
 from hptui.scenarios.drift import drift_values
 from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.species import mobility_values
+
+if TYPE_CHECKING:
+    from hptui.analysis.rates.tangents import Tangents
 
 _WAVENUMBERS = 60  # that are spaced by ratio, and as many again that are spaced evenly
 _SMALLEST_WAVENUMBER = 1e-3  # over the distance that animals cover in a generation
@@ -30,7 +35,7 @@ class Band:
         shortest: The shortest of them.
         longest: The longest, which is infinite if the uniform orbit is itself chaotic.
         fastest: The one that grows fastest. It too may be infinite.
-        growth: The log growth of that one, per generation.
+        growth: The log growth of that one, per generation or unit of time.
         has_gaps: Whether some ripples between the shortest and the longest fade.
     """
 
@@ -46,6 +51,7 @@ class Ripples:
 
     Attributes:
         noise: A growth up to this is 0 but for the error of its estimate.
+        events: How many dispersal events a disturbance meets while it changes.
     """
 
     def __init__(
@@ -56,6 +62,7 @@ class Ripples:
         `exponent` is the orbit's Lyapunov exponent, from a longer stretch than these.
         """
         self._scenario = scenario
+        self.events = scenario["k"]
         self._landings = [Landing(scenario, index) for index in range(len(scenario.species))]
         period = period_in(jacobians, outflows)
         steps = period or max(_MOST_ENTRIES // jacobians[0].size, _FEWEST_STEPS)
@@ -90,6 +97,25 @@ class Ripples:
         return rate + self._correction
 
 
+class RipplesOfRates:
+    """The growth of ripples about a uniform orbit in continuous time, per unit of time."""
+
+    def __init__(self, scenario: Scenario, tangents: "Tangents") -> None:
+        self._k = scenario["k"]
+        self._tangents = tangents
+        self._landings = [Landing(scenario, index) for index in range(len(scenario.species))]
+        self.noise = tangents.noise
+        fastest = self._k * max(mobility_values(scenario.values))
+        self.events = max(fastest / tangents.pace, 1.0)
+
+    def growth(self, angle: float, wavenumber: float) -> float:
+        """Return the log growth of a wave that points `angle` south of east."""
+        east = wavenumber * math.cos(angle)
+        south = wavenumber * math.sin(angle)
+        losses = np.array([landing.loss(east, south) for landing in self._landings])
+        return self._tangents.growth(losses, self._k)
+
+
 def _angles(scenario: Scenario) -> list[float]:
     """List the directions to try: the axes and diagonals that differ from each other."""
     if scenario.shape[0] == 1:
@@ -111,7 +137,7 @@ def _band_along(growth: Callable[[float], float], wavenumbers: Floats, noise: fl
 
     rates = np.array([growth(wavenumber) for wavenumber in wavenumbers])
     # A narrow band may lie between two of the wavenumbers, so the top of each hump is added.
-    is_hump = (rates[1:-1] > rates[:-2] + _ROUNDING) & (rates[1:-1] >= rates[2:])
+    is_hump = (rates[1:-1] > rates[:-2] + min(noise, _ROUNDING)) & (rates[1:-1] >= rates[2:])
     tops = [
         minimize_scalar(
             lambda wavenumber: -growth(wavenumber),
@@ -141,9 +167,9 @@ def _band_along(growth: Callable[[float], float], wavenumbers: Floats, noise: fl
     )
 
 
-def unstable_band(scenario: Scenario, ripples: Ripples) -> Band | None:
+def unstable_band(scenario: Scenario, ripples: Ripples | RipplesOfRates) -> Band | None:
     """Find the wavelengths at which ripples grow along an axis or a diagonal, if any do."""
-    smallest = _SMALLEST_WAVENUMBER / (flight_length(scenario) * math.sqrt(scenario["k"]))
+    smallest = _SMALLEST_WAVENUMBER / (flight_length(scenario) * math.sqrt(ripples.events))
     bands = []
     for angle in _angles(scenario):
         largest = math.pi / max(abs(math.cos(angle)), abs(math.sin(angle)))

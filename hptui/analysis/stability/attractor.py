@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hptui.analysis.rates.trajectory import Trajectory, is_flow
 from hptui.analysis.stability.forcing import never_repeats
 from hptui.kernels.aggregated import orbits
 from hptui.kernels.simd.vectors import WIDTH, aligned_zeros
@@ -56,6 +57,8 @@ def lyapunov_exponent(
     It is the mean log growth of a disturbance along the `points` (step, species), without their
     first tenth. With `among`, only those species are disturbed, and any states and lags.
     """
+    if is_flow(aggregated):
+        return Trajectory(aggregated, points).exponent(among)
     if isinstance(aggregated, ExtendedMap):
         growths = aggregated.log_growths(points, among)
         return float(growths[len(growths) // 10 :].mean()) / aggregated.time_step

@@ -10,7 +10,7 @@ from hptui.analysis.stability import ripples
 from hptui.models.aggregated.map import AggregatedMap
 from hptui.models.movement.outflow_slopes import outflow_slopes, shares_at
 from hptui.models.protocol import AggregatedModel, Totals
-from hptui.scenarios.scenario import rule_of
+from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import formula_names
 
 _ROUNDING = 1e-9
@@ -39,8 +39,18 @@ def crowding_notes(aggregated: AggregatedModel | None, totals: Totals, when: str
             "states, lags or time in the formulas, that is not tested."
         ]
 
+    return _notes_on_even_spread(scenario, totals, patches, when)
+
+
+def _notes_on_even_spread(
+    scenario: Scenario, totals: Totals, patches: float, when: str
+) -> list[str]:
+    """Say so, if an even spread of a plain rule's totals would not last."""
+    rule = rule_of(scenario)
     shares = shares_at(scenario, totals / patches)[totals > 0]
-    if not ((shares >= 0) & (shares <= 1 + _ROUNDING)).all():
+    if rule.continuous and not (shares >= 0).all():
+        return [f"{when}, the formula of mu gives no rate of 0 or more, so a run could not go on."]
+    if not rule.continuous and not ((shares >= 0) & (shares <= 1 + _ROUNDING)).all():
         return [f"{when}, the formula of mu gives no share from 0 to 1, so a run could not go on."]
     [slopes] = outflow_slopes(scenario, np.array([totals]) / patches)
     if not np.isfinite(slopes).all():
@@ -51,6 +61,8 @@ def crowding_notes(aggregated: AggregatedModel | None, totals: Totals, when: str
             f"{when}, the formula of mu makes animals cluster: the more a patch holds, the fewer "
             f"leave it. {_UNRELIABLE}"
         ]
+    if rule.continuous:  # whose events are too small to overshoot
+        return []
     if scenario.kind.picture == "map" and ripples.has_plain_modes(scenario):
         fastest_loss = ripples.losses_of(scenario)[-1]
         if (np.abs(1 - fastest_loss * rates) > 1 + _ROUNDING).any():

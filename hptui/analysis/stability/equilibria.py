@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from hptui.analysis.stability.forcing import require_long_run
 from hptui.errors import ConvergenceError, InputError
 from hptui.models.protocol import AggregatedModel, Flags, Floats, State, Totals, model_class_of
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario
 
 Complexes = NDArray[np.complex128]
@@ -22,6 +23,7 @@ EXTINCT = "extinct"
 FATES = (STABLE, PERSISTENT, EXTINCT)
 _LARGE_K = 200  # dispersal events a generation, at which the aggregated model is a good guess
 _CONTINUATION_STEPS = 16
+_DIFFERENCE = 1e-5  # in the logarithm of a density
 _NEUTRAL = 1e-12  # a modulus this close to 1 is 1 but for rounding
 _UNDAMPED = 1e-6  # a modulus this close to 1 may be that of a forcing with rounded constants
 _UNBOUNDED = 1e50  # a slope this steep stands for an infinite one
@@ -93,7 +95,8 @@ def spectra(matrices: Floats, *, continuous: bool) -> Spectra:
     if continuous:
         growth = values.real
         excess = growth
-        stable_below = 0.0
+        # A centre, such as Lotka and Volterra's, must not be stable by rounding.
+        stable_below = -_NEUTRAL * np.abs(values.imag).max(axis=1)
     else:
         growth = np.hypot(values.real, values.imag)
         excess = growth - 1
@@ -188,6 +191,40 @@ def usual_totals(aggregated: AggregatedModel, equilibria: Sequence[Equilibrium])
     return np.asarray(usual)
 
 
+def _complete_equilibrium_of_rates(scenario: Scenario, aggregated: Equilibrium) -> Equilibrium:
+    """Do as `complete_equilibrium` in continuous time, where the growth per head must be 0."""
+    from scipy.optimize import root
+
+    from hptui.models.time.model import RateModel
+    from hptui.models.time.pace import own_rate
+
+    exact = Scenario(scenario.model, {**scenario.values, "extinction": 0.0, "noise": 0.0})
+    shape = (len(scenario.species), *scenario.shape)
+    totals = np.array(aggregated.totals)[:, None, None]
+    even = State(0, np.broadcast_to(totals / scenario.shape[1], shape))
+    pace = own_rate(scenario)
+
+    def growths(logs: Floats, model: RateModel) -> Floats:
+        densities = np.exp(logs.clip(-600.0, 100.0))
+        model.fields()[:] = densities.reshape(shape)
+        return model.present_rates().ravel() / densities / pace
+
+    target = scenario["k"]
+    logs = np.log(np.maximum(RateModel(exact, even, 1).balanced().ravel(), 1e-300))
+    largest = max(target, _LARGE_K * pace * scenario.shape[1])
+    for k in np.unique(np.geomspace(target, largest, _CONTINUATION_STEPS))[::-1].tolist():
+        model = RateModel(Scenario(exact.model, {**exact.values, "k": k}), even, 1)
+        logs = root(growths, logs, args=(model,), tol=1e-13).x
+    if not np.abs(growths(logs, model)).max() < 1e-8 * max(1, target / pace):
+        raise ConvergenceError(f"the solver did not converge at k = {target:g}")
+    steps = _DIFFERENCE * np.eye(len(logs))
+    changes = [growths(logs + step, model) - growths(logs - step, model) for step in steps]
+    jacobian = np.transpose(changes) * pace / (2 * _DIFFERENCE)
+    solved_totals = np.exp(logs).reshape(shape[0], -1).sum(axis=1).tolist()
+    stable, _, eigenvalues = spectra(jacobian[None], continuous=True)
+    return Equilibrium(tuple(solved_totals), bool(stable[0]), tuple(eigenvalues[0].tolist()))
+
+
 def complete_equilibrium(scenario: Scenario, aggregated: Equilibrium) -> Equilibrium:
     """Solve for the complete chain's equilibrium that continues an aggregated one to this k.
 
@@ -200,6 +237,8 @@ def complete_equilibrium(scenario: Scenario, aggregated: Equilibrium) -> Equilib
         raise ConvergenceError(f"it is solved only for up to {LONGEST_SOLVED_CHAIN} patches")
     if scenario.kind.own and not scenario.kind.own.is_plain:
         raise ConvergenceError("it is not solved for formulas with states, lags, time or draws")
+    if has_rates(scenario.values):
+        return _complete_equilibrium_of_rates(scenario, aggregated)
     exact = Scenario(scenario.model, {**scenario.values, "extinction": 0.0, "noise": 0.0})
     model_class = model_class_of(scenario)
     shape = (len(scenario.species), *scenario.shape)

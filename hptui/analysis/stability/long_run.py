@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hptui.analysis.outcomes.verdict import DIVERGED
+from hptui.analysis.rates.trajectory import CHAOS_PER_CYCLE, Trajectory, is_flow
 from hptui.analysis.stability.attractor import lyapunov_exponent, nearest_distances, shortened
 from hptui.analysis.stability.equilibria import Equilibrium, beside, find_equilibria, usual_totals
 from hptui.analysis.stability.settling import LEAST_SEARCHED, has_settled, period_of
@@ -27,6 +28,9 @@ _NEAR = 0.02  # orbits that come this close to each other lie on one attractor
 _COMPARED = 100  # the points of one orbit that are sought in another
 _REPELLING = 1e-6  # an exponent above this is not 0 with rounding
 _NUDGE = 1e-4
+_MOST_TURNS = 100  # in one period
+TRANSIENT = 20_000
+_PRECISE_WINDOW = 200_000  # steps, for an exponent good to four decimals
 IRREGULAR_ABOVE = 0.005  # an exponent above this makes an oscillation irregular
 
 
@@ -39,6 +43,7 @@ class Orbit:
     exponent: float | None = None  # the largest, per generation or unit of time
     from_start: bool = False  # whether the scenario's own start leads here
     stationary: Floats | None = None  # any states and lags, shaped (step, variable)
+    trajectory: Trajectory | None = None  # where the scenario's own equations are rates
 
     @property
     def whole_points(self) -> Floats:
@@ -62,7 +67,20 @@ class Orbit:
     @property
     def period(self) -> int | None:
         """The number of steps after which the latest points repeat, if they do."""
+        if self.trajectory:  # Its samples say nothing by repeating, unless it is at rest.
+            return 1 if self.trajectory.at_rest else None
         return period_of(self.points[-LEAST_SEARCHED:])
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether neighbouring orbits clearly part."""
+        if self.exponent is None:
+            return False
+        if self.trajectory is None:
+            return self.exponent > IRREGULAR_ABOVE
+        if self.trajectory.period:
+            return False
+        return self.exponent * (self.trajectory.cycle_time or 0.0) > CHAOS_PER_CYCLE
 
     def outcome(self, species: Sequence[str]) -> str:
         """Name how the orbit ends: which species are left, or how it broke down."""
@@ -78,6 +96,11 @@ class Orbit:
         period = self.period
         first = int(self.present.argmax())
         totals = self.points[:, first]
+        cycle_time = self.trajectory.cycle_time if self.trajectory else None
+        if self.trajectory and self.trajectory.period:
+            extremes = self.trajectory.extremes(_MOST_TURNS)
+            totals = np.concatenate([extremes.peaks, extremes.troughs])[:, first]
+            totals = totals[~np.isnan(totals)]
         place = f"{species[first]} from {span(totals.min(), totals.max())}"
         if not self.settled:
             shape = "an orbit that has not settled"
@@ -86,10 +109,12 @@ class Orbit:
             place = f"{species[first]} at {figures(totals[-1])}"
         elif period:
             shape = f"a {period}-step cycle"
-        elif self.exponent > IRREGULAR_ABOVE:
-            shape = "an irregular oscillation"
+        elif self.trajectory and self.trajectory.period:
+            shape = f"a cycle of period {figures(self.trajectory.period)}"
         else:
-            shape = "an oscillation"
+            shape = "an irregular oscillation" if self.is_irregular else "an oscillation"
+            if cycle_time:
+                shape += f" of mean period {figures(cycle_time)}"
         outcome = self.outcome(species)
         if outcome.endswith(ALONE):
             return f"{shape} ({in_words(outcome)}) with {place}"
@@ -107,16 +132,19 @@ def _judge(aggregated: AggregatedModel, whole_points: Floats, usual: Totals) -> 
     stationary = None
     if whole_points.shape[1] > len(usual):
         stationary = whole_points[:, len(usual) :]
-    orbit = Orbit(points)
     if not np.isfinite(points[-1]).all() or not points[-2:].any():
         return Orbit(points[-1:])
-    exponent = lyapunov_exponent(aggregated, whole_points)
+    trajectory = Trajectory(aggregated, whole_points) if is_flow(aggregated) else None
+    exponent = trajectory.exponent() if trajectory else lyapunov_exponent(aggregated, whole_points)
+    orbit = Orbit(points, exponent=exponent, stationary=stationary, trajectory=trajectory)
+    if trajectory and trajectory.period:
+        return orbit
     settled = has_settled(points, exponent * aggregated.time_step)
     # Among chaotic hosts, the slow loss of a parasitoid looks like one more fluctuation.
     rare = orbit.present & (_peaks(orbit) < RARE * usual)
-    if rare.any() and exponent > IRREGULAR_ABOVE:
+    if rare.any() and orbit.is_irregular:
         settled = False
-    return Orbit(points, settled, exponent, stationary=stationary)
+    return replace(orbit, settled=settled)
 
 
 def _follow_until_settled(
@@ -138,11 +166,12 @@ def _follow_until_settled(
 
 def _repels(aggregated: AggregatedModel, orbit: Orbit) -> bool:
     """Test whether it sits on an unstable equilibrium or cycle, as only an exact start can."""
-    if orbit.exponent is None or orbit.exponent < _REPELLING:
+    least = _REPELLING / aggregated.time_step if orbit.trajectory else _REPELLING
+    if orbit.exponent is None or orbit.exponent < least:
         return False
     if orbit.period is None:
         return False
-    return lyapunov_exponent(aggregated, orbit.whole_points, among=orbit.present) > _REPELLING
+    return lyapunov_exponent(aggregated, orbit.whole_points, among=orbit.present) > least
 
 
 def settled_orbit(
@@ -176,6 +205,42 @@ def orbit_beside(
     )
     usual = np.where(totals > 0, totals, usual)
     return settled_orbit(aggregated, start, usual, transient, window)
+
+
+def precisely(aggregated: AggregatedModel, orbit: Orbit, usual: Totals) -> Orbit:
+    """Follow an orbit on for long enough to know its exponent well."""
+    if not orbit.lasts:
+        return orbit
+    if orbit.trajectory and (orbit.trajectory.at_rest or orbit.trajectory.period):
+        return orbit
+    return settled_orbit(aggregated, orbit.whole_points[-1], usual, 0, _PRECISE_WINDOW)
+
+
+def orbit_with_every_species(
+    aggregated: AggregatedModel, points: Sequence[Equilibrium], usual: Totals
+) -> Orbit | None:
+    """Return the first orbit from beside an equilibrium that keeps every species."""
+    for point in points:
+        if not point.coexistence:
+            continue
+        if is_flow(aggregated):  # whose steps are dear, and whose cycles need no long window
+            orbit = precisely(aggregated, orbit_beside(aggregated, point, usual, TRANSIENT), usual)
+        else:
+            orbit = orbit_beside(aggregated, point, usual, TRANSIENT, _PRECISE_WINDOW)
+        if orbit.present.all():
+            return orbit
+    return None
+
+
+def main_orbit(
+    aggregated: AggregatedModel, points: Sequence[Equilibrium], usual: Totals
+) -> Orbit | None:
+    """Find an attractor with every species: from the scenario's start, or beside an equilibrium."""
+    own = settled_orbit(aggregated, aggregated.start_totals(), usual, TRANSIENT)
+    own = precisely(aggregated, own, usual)
+    if own.present.all():
+        return own
+    return orbit_with_every_species(aggregated, points, usual)
 
 
 def same_attractor(one: Orbit, other: Orbit, usual: Totals) -> bool:

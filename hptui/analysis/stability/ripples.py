@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from hptui.analysis.linear.landing import Complexes
 from hptui.analysis.stability.attractor import disturbance_growth
 from hptui.models.movement.outflow_slopes import outflow_slopes
 from hptui.models.protocol import Floats, model_class_of
@@ -40,7 +41,7 @@ def _axis_operators(length: int) -> tuple[Floats, Floats]:
 
 
 @functools.lru_cache(maxsize=32)
-def mode_losses(shape: Shape, *, periodic: bool) -> Floats:
+def mode_losses(shape: Shape, *, periodic: bool, most: int = _MODES) -> Floats:
     """Return the losses under dispersal to neighbours, for a spread of modes, the slowest first."""
     if periodic:
         frequencies = (np.unique(np.r_[:_BASIS, side // 2] % side) / side for side in shape)
@@ -54,37 +55,37 @@ def mode_losses(shape: Shape, *, periodic: bool) -> Floats:
     if max(shape) > _BASIS:
         # These are the fastest losses on an endless lattice, and on an endless row.
         endless = 1.5 if min(shape) > 1 else 0.5
-        return _continuum(losses, max(losses[-1], endless))
-    return _spread(losses)
+        return _continuum(losses, max(losses[-1], endless), most)
+    return _spread(losses, most)
 
 
-def _continuum(losses: Floats, fastest: float) -> Floats:
+def _continuum(losses: Floats, fastest: float, most: int) -> Floats:
     """Stand in for modes that lie close together: keep the slowest four, and space out the rest."""
-    return np.concatenate([losses[:4], np.geomspace(losses[4], fastest, _MODES - 4)])
+    return np.concatenate([losses[:4], np.geomspace(losses[4], fastest, most - 4)])
 
 
-def _spread(losses: Floats) -> Floats:
+def _spread(losses: Floats, most: int) -> Floats:
     """Pick some of the sorted losses, more densely among the slow ones."""
-    if len(losses) == 0:
+    if len(losses) <= most:
         return losses
-    picks = np.geomspace(1, len(losses), _MODES).round().astype(int) - 1
+    picks = np.geomspace(1, len(losses), most).round().astype(int) - 1
     return losses[np.unique(picks)]
 
 
-def losses_of(scenario: Scenario) -> Floats:
+def losses_of(scenario: Scenario, most: int = _MODES) -> Floats:
     """Return the losses under the scenario's dispersal, for a spread of modes, slowest first."""
     periodic = boundary_of(scenario.values) == "periodic"
     if scenario["kernel"] == "neighbours":
-        return mode_losses(scenario.shape, periodic=periodic)
+        return mode_losses(scenario.shape, periodic=periodic, most=most)
     distance = distance_values(scenario.values)[0]
     losses, has_every_mode = kernel_losses(
         scenario.shape, periodic=periodic, kernel=scenario["kernel"], scale=distance
     )
     if not has_every_mode:
-        return _continuum(losses[[0, 1, 2, 3, 3]], losses[-1])
+        return _continuum(losses[[0, 1, 2, 3, 3]], losses[-1], most)
     if len(losses) <= _BASIS**2:
-        return _spread(losses)
-    return _continuum(losses, losses[-1])
+        return _spread(losses, most)
+    return _continuum(losses, losses[-1], most)
 
 
 def _drifts_as_one(scenario: Scenario) -> bool:
@@ -101,16 +102,20 @@ def _drifts_as_one(scenario: Scenario) -> bool:
     return len(set(drifts)) == len(set(mobility_values(scenario.values))) == 1
 
 
-def _least_damping_under_drift(scenario: Scenario) -> list[float]:
-    """Return the most that a generation's events leave of any ripple on a torus, if it has any."""
+def losses_under_drift(scenario: Scenario) -> Complexes:
+    """Return the first species' loss in every mode of a torus."""
     impulse = np.zeros(scenario.shape)
     impulse[0, 0] = 1.0
     distance = distance_values(scenario.values)[0]
     drift = drift_values(scenario.values)[0]
     kernel = DriftingKernel(scenario["kernel"], distance, drift, scenario.shape, periodic=True)
     spectrum = np.fft.fft2(kernel.arrivals(impulse)).ravel()
-    losses = spectrum[0] - spectrum[1:]
-    moduli = np.abs(1 - mobility_values(scenario.values)[0] * losses)
+    return np.asarray(spectrum[0] - spectrum[1:])
+
+
+def _least_damping_under_drift(scenario: Scenario) -> list[float]:
+    """Return the most that a generation's events leave of any ripple on a torus, if it has any."""
+    moduli = np.abs(1 - mobility_values(scenario.values)[0] * losses_under_drift(scenario))
     return list(np.sort(moduli)[-1:] ** scenario["k"])
 
 
@@ -176,6 +181,7 @@ def ripple_growth(scenario: Scenario, jacobians: Floats) -> tuple[float, float]:
     `jacobians` are those of each generation along a uniform orbit. With equal mobilities the
     growth is the local Lyapunov exponent plus k ln|σ₂|, where σ₂ is the least damped eigenvalue.
     """
+    assert not rule_of(scenario).continuous, "rates have their ripples in analysis/rates"
     assert not formula_names(scenario.values), "a formula of mu needs the orbit's totals too"
     dampings = _dampings(scenario, variables=jacobians.shape[1])
     results = [disturbance_growth(jacobians, damping) for damping in dampings]
@@ -198,3 +204,16 @@ def fastest_ripple(scenario: Scenario, jacobians: Floats, totals: Floats | None 
     if abs(local) < NEUTRAL:
         return rate - local
     return rate
+
+
+def synchronising_k(scenario: Scenario) -> float | None:
+    """Predict the k above which small differences between patches fade, for a scenario with rates.
+
+    Returns:
+        0 if they fade at every k, and infinity if no k is enough. It is None where linear theory
+        says nothing: if the patches differ, under weather, or with no attractor of all species.
+    """
+    # These rest on this module, and only continuous time needs them.
+    from hptui.analysis.rates.uniform import predicted_k
+
+    return predicted_k(scenario)

@@ -47,8 +47,41 @@ def _growth_by_theory(scenario: Scenario, model: Model) -> float | None:
     return growth
 
 
+def _warning(growth: float, units: str) -> str:
+    doubling = math.log(2) / growth
+    return (
+        "The patches are alike only because nothing has disturbed them. This uniform state is "
+        f"unstable: a small difference between patches would double about every {doubling:.2g} "
+        f"{units}. Run it again with start = random to see what really happens."
+    )
+
+
+def _notes_on_rates(scenario: Scenario, model: Model) -> list[str]:
+    """Do as `uniform_state_notes` in continuous time."""
+    # Only continuous time needs these to be loaded.
+    from hptui.analysis.rates.uniform import growth_from
+    from hptui.models.time.pace import own_rate
+
+    growth = growth_from(scenario, model.aggregated_point())
+    if growth is None and math.prod(scenario.shape) > _MOST_COPIED_PATCHES:
+        return [UNTESTED_NOTE]
+    if growth is None:
+        # A copy takes rows that suit the equations' own pace, whatever dt is.
+        interval = 1 / own_rate(scenario)
+        row = round(scenario.time_of(model.generation) / interval)
+        paced = Scenario(scenario.model, {**scenario.values, "dt": interval})
+        probe = RunCopier(paced, row, model.fields(), model.save_stationary())
+        per_row = probe.exponent(between_patches=True) or 0.0
+        growth = per_row / interval if per_row > _UNSTABLE_BY_EXPERIMENT else 0.0
+    if not growth:
+        return []
+    return [_warning(growth, "units of time")]
+
+
 def uniform_state_notes(scenario: Scenario, model: Model) -> list[str]:
     """Warn if small differences between the patches of this uniform run would grow."""
+    if rule_of(scenario).continuous:
+        return _notes_on_rates(scenario, model)
     if ripples.has_uniform_state(scenario) and rule_of(scenario).is_plain:
         growth = _growth_by_theory(scenario, model)
         least = _UNSTABLE_BY_THEORY
@@ -60,9 +93,4 @@ def uniform_state_notes(scenario: Scenario, model: Model) -> list[str]:
         least = _UNSTABLE_BY_EXPERIMENT
     if growth is None or not growth > least:
         return []
-    doubling = math.log(2) / growth
-    return [
-        "The patches are alike only because nothing has disturbed them. This uniform state is "
-        f"unstable: a small difference between patches would double about every {doubling:.2g} "
-        "generations. Run it again with start = random to see what really happens."
-    ]
+    return [_warning(growth, "generations")]

@@ -34,17 +34,19 @@ def shares_at(scenario: Scenario, densities: Floats) -> Floats:
 def outflow_slopes(scenario: Scenario, densities: Floats) -> Floats:
     """Return how the number that leave a patch changes with what it holds.
 
-    The rule must be plain, and the patches alike. `densities` is shaped (point, species), and the
-    result (point, species that leaves, species that changes).
+    The patches must be alike, and the formulas of mu free of time. `densities` is shaped (point,
+    variable), with any states after the species, and the result (point, species that leaves,
+    variable that changes).
     """
     steering = Steering.of(scenario)
     count = len(scenario.species)
-    slopes = np.empty((len(densities), count, count))
-    for changed in range(count):
+    slopes = np.empty((len(densities), count, densities.shape[1]))
+    for changed in range(densities.shape[1]):
         trees = derivatives(steering.outflows(), changed)
         for leaving, values in enumerate(_evaluate(scenario, trees, densities)):
             slopes[:, leaving, changed] = values
     # No disturbance moves a species that is absent, or brings it back.
     is_present = densities > 0
-    slopes = np.where(is_present[:, :, None] & is_present[:, None, :], slopes, 0.0)
+    is_present[:, count:] = True
+    slopes = np.where(is_present[:, :count, None] & is_present[:, None, :], slopes, 0.0)
     return np.asarray(slopes * np.array(mobility_values(scenario.values))[:, None])

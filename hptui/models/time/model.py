@@ -188,6 +188,11 @@ class RateModel(RowModel):
         """Return the densities, shaped (species, row, column) and valid until the next step."""
         return self._as_fields(self.solver.values)[: len(self.layout.species)]
 
+    def present_rates(self) -> Floats:
+        """Return the rate of change of each density, with dispersal, shaped like `fields`."""
+        slopes = self.solver.slopes(self.solver.values, self.solver.time)
+        return self._as_fields(slopes)[: len(self.layout.species)]
+
     def _measure(self) -> None:
         measure(self._measuring, address(self.solver.values), self.record)
 

@@ -5,27 +5,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hptui.analysis.rates.modes import fastest_mode, least_stable_k, losses_of_modes
+from hptui.analysis.rates.trajectory import is_flow
+from hptui.analysis.rates.uniform import tangents_of
 from hptui.analysis.stability import ripples
 from hptui.analysis.stability.equilibria import Equilibrium, usual_totals
 from hptui.analysis.stability.forcing import jacobians_by_generation
 from hptui.analysis.stability.long_run import (
+    TRANSIENT,
     WINDOW,
     Orbit,
-    orbit_beside,
+    orbit_with_every_species,
+    precisely,
     same_attractor,
     settled_orbit,
 )
 from hptui.analysis.stability.survivors import ENDINGS
 from hptui.drawing.charts.panels import Series
 from hptui.drawing.charts.phase import orbit_in_plane
-from hptui.models.protocol import AggregatedModel, Totals
+from hptui.models.protocol import AggregatedModel
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario
 from hptui.studies.core.study import Row
 from hptui.studies.summaries.exponents import MINUS_INFINITY, WHY_MINUS_INFINITY, exponent_to_cell
 from hptui.wording import figures
-
-_TRANSIENT = 20_000
-_PRECISE_WINDOW = 200_000  # steps, for an exponent good to four decimals
 
 
 @dataclass(frozen=True)
@@ -41,30 +44,17 @@ class Orbits:
         return all(orbit.settled for orbit in (self.own, self.main) if orbit)
 
 
-def _orbit_with_every_species(
-    aggregated: AggregatedModel, points: list[Equilibrium], usual: Totals
-) -> Orbit | None:
-    """Return the first orbit from beside an equilibrium that keeps every species."""
-    for point in points:
-        if point.coexistence:
-            orbit = orbit_beside(aggregated, point, usual, _TRANSIENT, _PRECISE_WINDOW)
-            if orbit.present.all():
-                return orbit
-    return None
-
-
 def follow_orbits(aggregated: AggregatedModel, points: list[Equilibrium]) -> Orbits:
     """Follow the aggregated model from the scenario's start, and from beside its equilibria."""
     usual = usual_totals(aggregated, points)
     start = aggregated.start_totals()
-    if aggregated.continuous:
+    if aggregated.continuous and not is_flow(aggregated):
         return Orbits(own=settled_orbit(aggregated, start, usual, WINDOW), main=None)
-    main = _orbit_with_every_species(aggregated, points, usual)
-    own = settled_orbit(aggregated, start, usual, _TRANSIENT)
+    main = orbit_with_every_species(aggregated, points, usual)
+    own = settled_orbit(aggregated, start, usual, TRANSIENT)
     if main and own.lasts and same_attractor(own, main, usual):
         return Orbits(own=main, main=main)
-    if own.lasts:
-        own = settled_orbit(aggregated, own.whole_points[-1], usual, 0, _PRECISE_WINDOW)
+    own = precisely(aggregated, own, usual)
     if main is None and own.present.all():
         main = own
     return Orbits(own, main)
@@ -82,21 +72,44 @@ def exponent_note(origin: str, orbit: Orbit) -> str:
     start = f"From {origin}, the Lyapunov exponent is"
     if orbit.exponent == -math.inf:
         return f"{start} {MINUS_INFINITY}: {WHY_MINUS_INFINITY}."
+    if orbit.trajectory and orbit.exponent is not None:
+        return f"{start} {figures(orbit.exponent)} per unit of time. Above 0 means chaos."
     return f"{start} {orbit.exponent:z.3f}. Above 0 means chaos."
 
 
-def _ripple_note(k: int, growth: float, orbit: Orbit) -> str:
+def time_units(scenario: Scenario) -> str:
+    """Name the units in which a scenario's time is counted."""
+    return "units of time" if scenario.kind.time_step else "generations"
+
+
+def _ripple_growth(scenario: Scenario, aggregated: AggregatedModel, orbit: Orbit) -> float:
+    """Give the log growth of the fastest ripple on a lattice that has a uniform state."""
+    if has_rates(scenario.values):
+        growth = fastest_mode(scenario, tangents_of(aggregated, orbit))
+        assert growth is not None
+        return growth
+    jacobians = jacobians_by_generation(aggregated, orbit.whole_points)
+    return ripples.fastest_ripple(scenario, jacobians, orbit.whole_points)
+
+
+def _has_uniform_state(scenario: Scenario) -> bool:
+    if has_rates(scenario.values):
+        return losses_of_modes(scenario) is not None
+    return ripples.has_uniform_state(scenario)
+
+
+def _ripple_note(scenario: Scenario, growth: float, orbit: Orbit) -> str:
     """Say whether a uniform lattice is stable, given the log growth of its fastest ripple."""
     if math.isnan(growth):
         return "The formula of mu has no finite slope there, so ripples are not tested."
-    start = f"At k = {k}, a uniform lattice on that orbit"
+    start = f"At k = {scenario['k']:.10g}, a uniform lattice on that orbit"
     if not np.isfinite(growth):
         return f"{start} stays uniform: one patch has no ripples."
     if orbit.exponent == -math.inf:  # The estimate is then only a floor that rounding sets.
         return f"{start} stays uniform: the same step wipes out every ripple."
     if growth == 0:
         return f"{start} is neutral: small ripples neither grow nor fade."
-    time = f"every {figures(math.log(2) / abs(growth))} generations"
+    time = f"every {figures(math.log(2) / abs(growth))} {time_units(scenario)}"
     if growth > 0:
         return f"{start} is unstable: the fastest small ripple doubles {time}."
     return f"{start} is stable: the slowest small ripple halves {time}. A spiral may still persist."
@@ -107,7 +120,7 @@ def describe_attractors(
 ) -> tuple[Row, list[str]]:
     """Return a lattice's columns on the main attractor, and sentences on each attractor."""
     on_lattice = scenario.kind.picture == "map"
-    has_uniform_state = on_lattice and ripples.has_uniform_state(scenario)
+    has_uniform_state = on_lattice and _has_uniform_state(scenario)
     columns: Row = {}
     if on_lattice:
         columns = dict.fromkeys(("lyapunov", "ripple_growth", "uniform_stable"))
@@ -126,9 +139,8 @@ def describe_attractors(
         if orbit.lasts:
             notes.append(exponent_note(origin, orbit))
         if has_uniform_state and orbit.present.all():
-            jacobians = jacobians_by_generation(aggregated, orbit.whole_points)
-            growth = ripples.fastest_ripple(scenario, jacobians, orbit.whole_points)
-            notes.append(_ripple_note(scenario["k"], growth, orbit))
+            growth = _ripple_growth(scenario, aggregated, orbit)
+            notes.append(_ripple_note(scenario, growth, orbit))
             if orbit is orbits.main and not math.isnan(growth):
                 columns["ripple_growth"] = growth
                 columns["uniform_stable"] = growth < 0
@@ -166,6 +178,38 @@ def attractor_columns(orbits: Orbits, species: tuple[str, ...], *, has_exponent:
     columns["start_outcome"] = orbits.own.outcome(species)
     columns["start_attractor"] = _description(orbits.own, species)
     columns["start_lyapunov"] = exponent_to_cell(orbits.own.exponent)
+    return columns
+
+
+def _k_note(k: float) -> str:
+    if k == 0:
+        return "By linear theory, small differences between patches fade at every k above 0."
+    if math.isinf(k):
+        return "By linear theory, no k makes all small differences between patches fade."
+    return (
+        f"By linear theory, small differences between patches fade for every k above {figures(k)}. "
+        "A large disturbance may last even then."
+    )
+
+
+def synchrony_of_rates(
+    scenario: Scenario, aggregated: AggregatedModel, orbit: Orbit | None
+) -> tuple[Row, list[str]]:
+    """Give the k above which ripples on an orbit fade, or nothing if ripples are no modes."""
+    if orbit is None or math.prod(scenario.shape) == 1 or losses_of_modes(scenario) is None:
+        return {}, []
+    k = least_stable_k(scenario, tangents_of(aggregated, orbit))
+    if k is None:
+        return {}, []
+    return {"synchronising_k": k if math.isfinite(k) else None}, [_k_note(k)]
+
+
+def cycle_columns(orbits: Orbits) -> Row:
+    """Give the period of each attractor in continuous time, or its mean time between peaks."""
+    columns: Row = dict.fromkeys(("cycle_time", "start_cycle_time"))
+    for name, orbit in zip(columns, (orbits.main, orbits.own), strict=True):
+        if orbit and orbit.trajectory:
+            columns[name] = orbit.trajectory.cycle_time
     return columns
 
 

@@ -16,6 +16,8 @@ _MEASURES = {
     "spectral_radius": "The spectral radius is the factor by which a small push grows in a "
     "generation. Below 1 is stable.",
     "cv_squared": "CV squared says how unevenly hosts are at risk. Above 1 tends to be stable.",
+    "oscillation_period": "Eigenvalues are per unit of time, and an equilibrium is stable if all "
+    "their real parts are below 0. The oscillation period is that of small swings round it.",
 }
 _MOST_EIGENVALUES_SHOWN = 6
 

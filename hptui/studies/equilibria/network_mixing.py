@@ -5,18 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hptui.analysis.stability.attractor import lyapunov_exponent
 from hptui.analysis.stability.equilibria import Equilibrium
+from hptui.analysis.stability.long_run import Orbit
 from hptui.analysis.stability.ripples import NEUTRAL
-from hptui.models.protocol import AggregatedModel, Floats, State
+from hptui.models.protocol import AggregatedModel, Floats, State, model_class_of
 from hptui.models.spaces.network.dispersal_matrix import scales_of
-from hptui.models.spaces.network.model import NetworkModel, shares_and_moduli
+from hptui.models.spaces.network.model import shares_and_gaps, shares_and_moduli
 from hptui.scenarios.drift import drift_values
 from hptui.scenarios.parameters import is_noisy
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import SCALED, distance_values, formula_names
 from hptui.scenarios.values import AUTO
 from hptui.studies.core.study import Row
+from hptui.studies.equilibria.attractors import synchrony_of_rates
 from hptui.studies.summaries.exponents import MINUS_INFINITY, exponent_to_cell
 from hptui.wording import figures
 
@@ -32,6 +33,10 @@ _MOST_NAMED_SITES = 3
 _NO_MIXING = 1e-12  # a rate that is 0 but for rounding
 _COMPLETE_MIXING = 1e-14  # a second eigenvalue that is 0 but for rounding
 _FADING_FACTOR = 20  # A disturbance that shrinks by this factor is 95% undone.
+_INEXACT = (
+    "That holds for sites and species that are alike, with no weather, whole animals or "
+    "choosiness, which is not so here."
+)
 _NO_THEORY = (
     "States and lags do not move, so the mixing rate does not say from which k the sites "
     "synchronise; threshold can find that."
@@ -87,10 +92,7 @@ def _theory_note(exponent: float | None, k: int | None, *, exact: bool) -> str:
     if exact:
         caveat = "A large disturbance may last even then."
     else:
-        caveat = (
-            "That holds for sites and species that are alike, with no weather, whole animals or "
-            "choosiness, which is not so here."
-        )
+        caveat = _INEXACT
     shown = f"{round(exponent, 3):zg}"
     if exponent == -math.inf:
         shown = MINUS_INFINITY
@@ -100,7 +102,7 @@ def _theory_note(exponent: float | None, k: int | None, *, exact: bool) -> str:
 def _shares_at_equilibrium(scenario: Scenario, shares: Floats, point: Equilibrium) -> Floats:
     """Return the shares (species, site) when followers' shares depend on their leaders' totals."""
     fields = shares[:, None] * np.array(point.totals)[:, None, None]
-    balanced = NetworkModel(scenario, State(0, fields), 1).balanced()[:, 0]
+    balanced = model_class_of(scenario)(scenario, State(0, fields), 1).balanced()[:, 0]
     return np.asarray(balanced / balanced.sum(axis=1, keepdims=True))
 
 
@@ -148,7 +150,7 @@ def _fullest_columns(scenario: Scenario, shares: Floats) -> Row:
 
 
 def _mixing_by_formula(
-    scenario: Scenario, aggregated: AggregatedModel, point: Equilibrium | None, orbit: Floats | None
+    scenario: Scenario, point: Equilibrium | None, orbit: Orbit | None
 ) -> Mixing:
     """Give what is left of `mixing_of` where some mu is a formula."""
     columns: Row = dict.fromkeys(_COLUMNS)
@@ -157,7 +159,7 @@ def _mixing_by_formula(
         "rate, and no k follows from it; threshold can search for that k."
     ]
     if orbit is not None:
-        columns["lyapunov"] = lyapunov_exponent(aggregated, orbit)
+        columns["lyapunov"] = orbit.exponent
     if point:
         count = scenario["sites"].count
         even = np.full((len(scenario.species), count), 1 / count)
@@ -167,15 +169,58 @@ def _mixing_by_formula(
     return Mixing(columns, notes + _automatic_distance_notes(scenario))
 
 
+def _rough_synchrony(scenario: Scenario, orbit: Orbit | None, rate: float) -> tuple[Row, list[str]]:
+    """Estimate k from the exponent and the mixing rate alone, where ripples are no modes."""
+    if rule_of(scenario).stationary:
+        return {}, [_NO_THEORY]
+    if orbit is None or orbit.exponent is None:
+        return {}, [_theory_note(None, None, exact=False)]
+    if rate < _NO_MIXING:
+        return {}, []
+    k = orbit.exponent / rate if orbit.is_irregular else 0.0
+    note = (
+        f"The Lyapunov exponent over the mixing rate suggests that the sites synchronise above "
+        f"k = {figures(k)}. {_INEXACT}"
+    )
+    return {"synchronising_k": k}, [note]
+
+
+def _mixing_of_rates(
+    scenario: Scenario, aggregated: AggregatedModel, point: Equilibrium | None, orbit: Orbit | None
+) -> Mixing:
+    """Do as `mixing_of` in continuous time, where k is any positive number."""
+    synchrony, theory = synchrony_of_rates(scenario, aggregated, orbit)
+    if formula_names(scenario.values):
+        mixing = _mixing_by_formula(scenario, point, orbit)
+        return Mixing(mixing.columns | synchrony, (theory or mixing.notes[:1]) + mixing.notes[1:])
+    shares, gaps = shares_and_gaps(scenario)
+    if point and scenario["tau"]:
+        shares = _shares_at_equilibrium(scenario, shares, point)
+    rate = min(gaps)
+    if not theory:
+        synchrony, theory = _rough_synchrony(scenario, orbit, rate)
+    columns: Row = dict.fromkeys(_COLUMNS)
+    columns |= synchrony | _fullest_columns(scenario, shares)
+    columns["lyapunov"] = exponent_to_cell(orbit.exponent if orbit else None)
+    notes = [*theory, *_share_notes(scenario, shares), *_automatic_distance_notes(scenario)]
+    if math.isfinite(rate):
+        columns |= {"second_eigenvalue": 1 - rate, "mixing_rate": rate}
+        fading = "dispersal alone evens out the slowest disturbance at k times that rate"
+        notes.insert(0, f"The mixing rate is {figures(rate)}: {fading}.")
+    return Mixing(columns, notes)
+
+
 def mixing_of(
-    scenario: Scenario, aggregated: AggregatedModel, point: Equilibrium | None, orbit: Floats | None
+    scenario: Scenario, aggregated: AggregatedModel, point: Equilibrium | None, orbit: Orbit | None
 ) -> Mixing:
     """Analyse how a network mixes.
 
     `point` is an equilibrium with every species, and `orbit` the attractor near it.
     """
+    if rule_of(scenario).continuous:
+        return _mixing_of_rates(scenario, aggregated, point, orbit)
     if formula_names(scenario.values):
-        return _mixing_by_formula(scenario, aggregated, point, orbit)
+        return _mixing_by_formula(scenario, point, orbit)
     shares, moduli = shares_and_moduli(scenario)
     if point and scenario["tau"]:
         shares = _shares_at_equilibrium(scenario, shares, point)
@@ -184,7 +229,8 @@ def mixing_of(
     exponent = None
     k = None
     if orbit is not None:
-        exponent = lyapunov_exponent(aggregated, orbit)
+        exponent = orbit.exponent
+    if exponent is not None:
         k = least_k(exponent, rate)
 
     alike = aggregated.cost == aggregated.time_step and len(set(moduli)) == 1

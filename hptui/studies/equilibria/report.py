@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hptui.analysis.rates.trajectory import is_flow
 from hptui.analysis.stability.crowding import crowding_notes
 from hptui.analysis.stability.equilibria import (
     Equilibrium,
@@ -20,8 +21,8 @@ from hptui.analysis.stability.phase_plane import plane_of
 from hptui.drawing.charts.panels import Chart, Series
 from hptui.drawing.charts.phase import equilibrium_markers, in_plane, plane_labels, plane_series
 from hptui.errors import ConvergenceError
-from hptui.models.aggregated.extended import ExtendedMap
-from hptui.models.protocol import AggregatedModel, Equilibria
+from hptui.models.protocol import AggregatedModel, Equilibria, WithStates
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.spaces import baseline_notes
 from hptui.studies.core.results import Report
@@ -32,9 +33,11 @@ from hptui.studies.equilibria.attractors import (
     attractor_columns,
     attractor_note,
     attractor_series,
+    cycle_columns,
     describe_attractors,
     exponent_note,
     follow_orbits,
+    synchrony_of_rates,
 )
 from hptui.studies.equilibria.spatial import growth_when_rare, wavelength_band
 from hptui.wording import figures, listed
@@ -90,7 +93,7 @@ def _compare_with_complete_model(scenario: Scenario, point: Equilibrium) -> _Com
     cells = [scenario["k"], *found.totals, found.stable, distance]
     stability = "a stable" if found.stable else "an unstable"
     note = (
-        f"At k = {scenario['k']} the complete model has {stability} equilibrium with "
+        f"At k = {scenario['k']:.10g} the complete model has {stability} equilibrium with "
         f"{_totals_text(scenario.species, found)}. That is {figures(100 * distance)}% from the "
         "aggregated one."
     )
@@ -110,9 +113,15 @@ def _equilibrium_columns(point: Equilibrium, species: tuple[str, ...], *, contin
     return columns
 
 
+def _oscillation_period(point: Equilibrium) -> float | None:
+    """Give the period of the least damped small oscillation round an equilibrium of rates."""
+    frequency = next((value.imag for value in point.eigenvalues if value.imag > 0), None)
+    return math.tau / frequency if frequency else None
+
+
 def _state_columns(aggregated: AggregatedModel, point: Equilibrium, taken: list[str]) -> Row:
     """Give each state's mean over the patches at an equilibrium, under a name that is free."""
-    if not isinstance(aggregated, ExtendedMap):
+    if not isinstance(aggregated, WithStates):
         return {}
     names = [f"{name}_" if name in taken else name for name in aggregated.scenario.states]
     return dict(zip(names, aggregated.state_means(point.stationary).tolist(), strict=True))
@@ -122,7 +131,7 @@ def _search_notes(scenario: Scenario, search: Equilibria, points: list[Equilibri
     """Say how the equilibria were sought, and how to read them."""
     species = scenario.species
     notes = []
-    if math.prod(scenario.shape) > 1 and not scenario.kind.time_step:
+    if math.prod(scenario.shape) > 1 and scenario.kind.picture != "patches":
         notes.append(
             "The numbers of animals are totals over all the patches, not densities in one."
         )
@@ -143,11 +152,16 @@ def _long_run(
         from hptui.studies.equilibria.network_mixing import mixing_of
 
         coexisting = next((point for point in points if point.coexistence), None)
-        orbit = orbits.main.whole_points if orbits.main else None
-        mixing = mixing_of(scenario, aggregated, coexisting, orbit)
+        mixing = mixing_of(scenario, aggregated, coexisting, orbits.main)
         columns = mixing.columns
         notes += mixing.notes
     columns |= attractor_columns(orbits, scenario.species, has_exponent="lyapunov" in columns)
+    if has_rates(scenario.values):
+        columns |= cycle_columns(orbits)
+    if has_rates(scenario.values) and not scenario.sites:
+        synchrony, sentences = synchrony_of_rates(scenario, aggregated, orbits.main)
+        columns |= {"synchronising_k": None} | synchrony
+        notes += sentences
     return columns, notes
 
 
@@ -204,6 +218,8 @@ def equilibria_report(scenario: Scenario) -> Report:
             notes += comparison.notes
             series += comparison.markers
         row |= shared_columns
+        if is_flow(aggregated):
+            row["oscillation_period"] = _oscillation_period(point)
         row |= _state_columns(aggregated, point, taken=list(row))
         for name, cell in (band_columns | growth_columns).items():
             row[f"{name}_" if name in row else name] = cell

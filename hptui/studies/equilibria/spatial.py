@@ -6,7 +6,9 @@ import numpy as np
 
 from hptui.analysis.invasion.complete_growth import RareGrowth, rare_growth
 from hptui.analysis.invasion.invaders import ENDLESS_SLOPE, Invader, Probe, without_chance
-from hptui.analysis.linear.wavelengths import Band, Ripples, unstable_band
+from hptui.analysis.linear.wavelengths import Band, Ripples, RipplesOfRates, unstable_band
+from hptui.analysis.rates.modes import has_slopes_of_movement
+from hptui.analysis.rates.uniform import tangents_of
 from hptui.analysis.stability.forcing import jacobians_by_generation
 from hptui.analysis.stability.long_run import Orbit
 from hptui.formulas.tree import postorder
@@ -17,6 +19,7 @@ from hptui.models.spaces.lattice.tables import is_even
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import mobility_values
 from hptui.studies.core.study import Row
+from hptui.studies.equilibria.attractors import time_units
 from hptui.wording import figures, listed
 
 _BAND_COLUMNS = ("shortest_unstable", "longest_unstable", "fastest_wavelength", "fastest_growth")
@@ -41,12 +44,16 @@ def _why_no_band(scenario: Scenario) -> str:
         return "the patches are not all alike"
     rule = rule_of(scenario)
     is_solved = any(node.op == "root" for node in postorder(rule.movement_trees.values()))
+    if rule.continuous:
+        if has_slopes_of_movement(scenario):
+            return ""
+        return "movement depends on time or on a solve term"
     if Steering.of(scenario).steered and (is_solved or not rule.is_plain):
         return "movement depends on the patch, in a model with states, lags, time or solve terms"
     return ""
 
 
-def _band_note(band: Band | None) -> str:
+def _band_note(band: Band | None, units: str) -> str:
     start = "On an endless uniform lattice,"
     if band is None:
         return f"{start} ripples of no wavelength grow."
@@ -62,8 +69,27 @@ def _band_note(band: Band | None) -> str:
     doubling = figures(math.log(2) / band.growth)
     return (
         f"{note} The fastest is {figures(band.fastest)} patches long, and doubles every "
-        f"{doubling} generations."
+        f"{doubling} {units}."
     )
+
+
+def _ripples_about(
+    scenario: Scenario, aggregated: AggregatedModel, orbit: Orbit
+) -> Ripples | RipplesOfRates | None:
+    """Linearise about a uniform orbit, or return None if a formula has no finite slope there."""
+    if rule_of(scenario).continuous:
+        tangents = tangents_of(aggregated, orbit)
+        return RipplesOfRates(scenario, tangents) if tangents.is_finite else None
+    assert orbit.exponent is not None
+    points = orbit.whole_points[-_ORBIT_STEPS:]
+    jacobians = jacobians_by_generation(aggregated, points)
+    if Steering.of(scenario).steered:
+        outflows = outflow_slopes(scenario, points / math.prod(scenario.shape))
+    else:
+        outflows = np.tile(np.diag(mobility_values(scenario.values)), (len(jacobians), 1, 1))
+    if not (np.isfinite(jacobians).all() and np.isfinite(outflows).all()):
+        return None
+    return Ripples(scenario, jacobians, outflows, orbit.exponent)
 
 
 def wavelength_band(
@@ -78,19 +104,14 @@ def wavelength_band(
     if reason := _why_no_band(scenario):
         return columns, [f"No band of unstable wavelengths is given, because {reason}."]
 
-    points = orbit.whole_points[-_ORBIT_STEPS:]
-    jacobians = jacobians_by_generation(aggregated, points)
-    if Steering.of(scenario).steered:
-        outflows = outflow_slopes(scenario, points / math.prod(scenario.shape))
-    else:
-        outflows = np.tile(np.diag(mobility_values(scenario.values)), (len(jacobians), 1, 1))
-    if not (np.isfinite(jacobians).all() and np.isfinite(outflows).all()):
+    ripples = _ripples_about(scenario, aggregated, orbit)
+    if ripples is None:
         return columns, ["No band of wavelengths is given, because a formula has no finite slope."]
-    band = unstable_band(scenario, Ripples(scenario, jacobians, outflows, orbit.exponent))
+    band = unstable_band(scenario, ripples)
     if band:
         cells = map(_finite, (band.shortest, band.longest, band.fastest, band.growth))
         columns = dict(zip(_BAND_COLUMNS, cells, strict=True))
-    return columns, [_band_note(band)]
+    return columns, [_band_note(band, time_units(scenario))]
 
 
 def _growth_note(invader: Invader, growth: RareGrowth | None) -> str:
@@ -129,7 +150,7 @@ def growth_when_rare(
     scenario: Scenario, aggregated: AggregatedModel, usual: Totals
 ) -> tuple[Row, list[str]]:
     """Return each species' growth when rare in the complete model, and sentences on them."""
-    if aggregated.continuous:
+    if scenario.kind.time_step:
         return {}, []
     columns: Row = dict.fromkeys(f"growth_when_rare_{name}" for name in scenario.species)
     generations = _affordable_generations(scenario, aggregated.time_step)

@@ -55,6 +55,18 @@ K = 5
 delay = 2
 """
 
+# Schnakenberg's equations. They rest at (1, 0.9), with the Jacobian [[0.8, 1], [-1.8, -1]].
+TURING = """
+[species.u]
+rate = "0.1 - u + u^2*v"
+initial = 1.1
+[species.v]
+rate = "b - u^2*v"
+initial = 0.9
+[constants]
+b = 0.9
+"""
+
 
 def scenario_of(equations, **values):
     """Make a scenario of one patch, unless the values say otherwise."""

@@ -48,7 +48,9 @@ def _largest_eigenvalues(apply: _LinearMap, count: int, start: Floats) -> NDArra
     )
 
 
-def _by_all_eigenvalues(dispersal: DispersalMatrix, leaving: Floats, shares: Floats) -> float:
+def _all_eigenvalues(
+    dispersal: DispersalMatrix, leaving: Floats, shares: Floats
+) -> NDArray[np.inexact]:
     matrix = dispersal.matrix
     if not dispersal.dense:
         matrix = matrix.toarray()
@@ -57,7 +59,7 @@ def _by_all_eigenvalues(dispersal: DispersalMatrix, leaving: Floats, shares: Flo
         # Scaled by the shares, a river's matrix is symmetric, so its eigenvalues keep their digits.
         roots = np.sqrt(shares)
         event = event * roots / roots[:, None]
-    return _second_largest_modulus(np.linalg.eigvals(event))
+    return np.linalg.eigvals(event)
 
 
 def _by_shift_and_invert(matrix: sparse.csr_array, leaving: Floats, start: Floats) -> float:
@@ -104,7 +106,26 @@ def second_modulus(dispersal: DispersalMatrix, mobility: Floats, shares: Floats)
     """Return |σ₂| of one event, given a species' mobility and its share at rest in each site."""
     leaving = mobility * dispersal.leaves
     if len(shares) <= _MOST_SITES_SOLVED_WHOLE:
-        modulus = _by_all_eigenvalues(dispersal, leaving, shares)
+        modulus = _second_largest_modulus(_all_eigenvalues(dispersal, leaving, shares))
     else:
         modulus = _by_iteration(dispersal, leaving, shares)
     return min(modulus, 1.0)
+
+
+def mode_losses(
+    dispersal: DispersalMatrix, mobility: Floats, shares: Floats
+) -> NDArray[np.complex128]:
+    """Return 1 - σ for each mode but that at rest, the least real part first.
+
+    In continuous time a mode fades at k times that real part. A large network gives only its
+    slowest mode, from an event in which so few move that its eigenvalues are all near 1.
+    """
+    leaving = mobility * dispersal.leaves
+    if len(shares) <= _MOST_SITES_SOLVED_WHOLE:
+        losses = 1 - _all_eigenvalues(dispersal, leaving, shares).astype(complex)
+        return np.sort(np.delete(losses, np.abs(losses).argmin()))
+    if not leaving.any():
+        return np.zeros(1, dtype=complex)
+    share = 0.5 / leaving.max()
+    modulus = min(_by_iteration(dispersal, share * leaving, shares), 1.0)
+    return np.array([(1 - modulus) / share], dtype=complex)

@@ -21,7 +21,7 @@ from hptui.models.patch_values import PatchValue, lay_out, lay_out_if_varying
 from hptui.models.protocol import Floats
 from hptui.models.spaces.network.dispersal_matrix import DispersalMatrix
 from hptui.models.spaces.network.drift import drift_notes, drifted_matrices
-from hptui.models.spaces.network.mixing_rate import second_modulus
+from hptui.models.spaces.network.mixing_rate import mode_losses, second_modulus
 from hptui.models.spaces.network.stationary_distribution import (
     StationaryDistribution,
     stationary_distribution,
@@ -218,3 +218,32 @@ def shares_and_moduli(scenario: Scenario) -> tuple[Floats, list[float]]:
             modulus = 0.0
         moduli[dispersal, value] = modulus
     return np.array(shares), [moduli[mover] for mover in movers]
+
+
+def shares_and_gaps(scenario: Scenario) -> tuple[Floats, list[float]]:
+    """Do as `shares_and_moduli` for rates, with the least real part of each species' losses."""
+    shares = []
+    gaps = {}  # species that move alike need only one search
+    movers = list(zip(drifted_matrices(scenario), mobility_values(scenario.values), strict=True))
+    for dispersal, value in movers:
+        mobility = lay_out(value, scenario.shape, scenario["sites"])[0]
+        shares.append(_shares_at_rest(stationary_distribution(dispersal), mobility))
+        if (dispersal, value) not in gaps:
+            losses = mode_losses(dispersal, mobility, shares[-1])
+            gaps[dispersal, value] = max(float(losses.real.min(initial=np.inf)), 0.0)
+    return np.array(shares), [gaps[mover] for mover in movers]
+
+
+def shared_losses(scenario: Scenario, most: int) -> NDArray[np.complex128] | None:
+    """Return the losses of some modes at a mobility of 1, or None if species' modes differ.
+
+    The sites must have equal shares at rest.
+    """
+    dispersal, *others = drifted_matrices(scenario)
+    if any(other is not dispersal for other in others):
+        return None
+    count = scenario["sites"].count
+    losses = mode_losses(dispersal, np.ones(count), np.full(count, 1 / count))
+    if len(losses) <= most:
+        return losses
+    return losses[np.unique(np.geomspace(1, len(losses), most).round().astype(int) - 1)]

@@ -1,0 +1,1 @@
+"""The long run in continuous time: cycles, exponents, and the growth of ripples."""

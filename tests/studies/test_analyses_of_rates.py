@@ -1,0 +1,106 @@
+"""The analyses of the long run in continuous time, against values from SciPy and from algebra."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import hptui
+from hptui.analysis.stability.ripples import synchronising_k
+from hptui.analysis.stability.uniform_state import uniform_state_notes
+from hptui.simulation import Simulation
+from tests.analysis.stability.rates import DELAYED, FOOD_CHAIN, PREDATOR_PREY, TURING, scenario_of
+
+pytestmark = pytest.mark.slow
+
+RING = {"kernel": "four", "boundary": "periodic"}  # a wave loses (1 - cos q) / 2 on a single row
+
+
+def loss_on_ring(patches):
+    return (1 - math.cos(math.tau / patches)) / 2
+
+
+@pytest.mark.parametrize(("capacity", "period"), [(4, 18.43629396), (8, 31.3818888)])
+def test_a_limit_cycle_has_its_period_and_an_exponent_of_0(capacity, period):
+    found = hptui.equilibria(scenario_of(PREDATOR_PREY, K=capacity))
+    assert found["cycle_time"][-1] == pytest.approx(period, rel=1e-6)
+    assert found["lyapunov"][-1] == 0
+    assert f"a cycle of period {period:.3g}" in found["start_attractor"][-1]
+
+
+def test_a_weakly_damped_spiral_is_no_cycle():
+    found = hptui.equilibria(scenario_of(PREDATOR_PREY, K=2.99))
+    assert found["stable"][-1]
+    assert found["oscillation_period"][-1] == pytest.approx(15.39, rel=2e-3)
+    assert found["lyapunov"][-1] == pytest.approx(found["eigenvalue1_real"][-1], rel=0.01)
+    assert "cycle" not in found["start_attractor"][-1]
+
+
+def test_the_food_chain_is_chaotic_and_its_k_follows_from_the_exponent():
+    found = hptui.equilibria(scenario_of(FOOD_CHAIN, size="1x8", mu=0.5, **RING))
+    exponent = found["lyapunov"][-1]
+    assert exponent == pytest.approx(0.060, abs=0.004)
+    assert found["cycle_time"][-1] == pytest.approx(6.626, abs=0.01)
+    assert "irregular" in found["start_attractor"][-1]
+    assert found["synchronising_k"][-1] == pytest.approx(exponent / (0.5 * loss_on_ring(8)))
+
+
+def test_the_turing_band_and_the_k_that_pushes_it_off_the_lattice():
+    scenario = scenario_of(TURING, size="1x32", k=4, mu_u=1, mu_v=40, **RING)
+    # With x = k times the loss, the determinant is 40 x² - 31 x + 1.
+    low, high = np.sort(np.roots([40, -31, 1]))
+    wavelengths = math.tau / np.arccos(1 - 2 * np.array([high, low]) / 4)
+    found = hptui.equilibria(scenario)
+    band = [found["shortest_unstable"][-1], found["longest_unstable"][-1]]
+    np.testing.assert_allclose(band, wavelengths, rtol=1e-6)
+    jacobian = np.array([[0.8, 1], [-1.8, -1]])
+    losses = (1 - np.cos(math.tau * np.arange(1, 17) / 32)) / 2
+    modes = jacobian - 4 * losses[:, None, None] * np.diag([1, 40])
+    assert found["ripple_growth"][-1] == pytest.approx(np.linalg.eigvals(modes).real.max(), 0.01)
+    assert found["stable"][-1]
+    assert not found["uniform_stable"][-1]
+    assert synchronising_k(scenario) == pytest.approx(high / loss_on_ring(32))
+    assert synchronising_k(scenario.with_values({"mu-v": 5.0})) == 0
+    assert synchronising_k(scenario.with_values({"mu-u": 0.0})) == math.inf
+    assert synchronising_k(scenario.with_values({"noise": 0.1})) is None
+
+
+def test_a_ripple_on_a_cycle_grows_as_scipy_says():
+    def slopes(time, values):
+        prey, predators = values[:2]
+        per_predator = prey / (1 + prey)
+        per_prey = predators / (1 + prey) ** 2
+        jacobian = [[1 - prey / 4 - per_prey, -per_predator], [per_prey, per_predator - 0.5]]
+        mode = jacobian - np.diag([0, 0.3])
+        rates = [prey * (1 - prey / 8) - per_predator * predators, (per_predator - 0.5) * predators]
+        return [*rates, *(mode @ values[2:].reshape(2, 2)).ravel()]
+
+    period = 31.3818888
+    options = {"method": "DOP853", "rtol": 1e-10, "atol": 1e-14}
+    on_cycle = solve_ivp(slopes, (0, 150), [2, 1, 0, 0, 0, 0], **options).y[:2, -1]
+    monodromy = solve_ivp(slopes, (0, period), [*on_cycle, 1, 0, 0, 1], **options).y[2:, -1]
+    growth = math.log(np.abs(np.linalg.eigvals(monodromy.reshape(2, 2))).max()) / period
+    two_patches = scenario_of(
+        PREDATOR_PREY, K=8, size="1x2", k=0.3, mu_prey=0, mu_predators=1, **RING
+    )
+    assert hptui.equilibria(two_patches)["ripple_growth"][-1] == pytest.approx(growth, abs=1e-6)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "redistributing"])
+def test_a_uniform_run_warns_only_if_ripples_would_grow(boundary):
+    def notes(**values):
+        scenario = scenario_of(TURING, size="1x32", k=4, mu_u=1, kernel="four", **values)
+        simulation = Simulation(scenario.with_values({"boundary": boundary}))
+        return uniform_state_notes(simulation.current, simulation.model)
+
+    [warning] = notes(mu_v=40)
+    assert "units of time" in warning
+    assert notes(mu_v=5) == []
+
+
+def test_states_have_their_columns():
+    found = hptui.equilibria(scenario_of(DELAYED, delay=5, size=2))
+    assert (found["n"][-1], found["felt"][-1]) == pytest.approx((20, 5))
+    assert not found["stable"][-1]
+    assert "a cycle of period" in found["start_attractor"][-1]

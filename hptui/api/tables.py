@@ -66,7 +66,8 @@ def stability(
     Args:
         source: A preset's name, a scenario file or a Scenario.
         vary: Two parameters, each with a list of values or a range such as "0.1:1:0.1".
-        generations: How long the species must last to count as persisting.
+        generations: How long the species must last to count as persisting. With rates it counts
+            steps, of which a cycle has about 60.
         out: A CSV file for the results. The same call then carries on after an interruption.
         force: Whether to replace a result that is already in `out`.
         jobs: How many threads to use; by default, every core.
@@ -110,7 +111,7 @@ def bifurcation(
         source: A preset's name, a scenario file or a Scenario.
         vary: One parameter, with a list of values or a range such as "2:3:0.1".
         transient: How many steps to discard first. More go if the orbit has not settled.
-        samples: How many points of each attractor to keep.
+        samples: How many points of each attractor to keep. With rates, those are peaks and troughs.
         complete: Whether to follow every patch, and not only the totals. Varying k or epsilon
             always does.
         out: A CSV file for the results. The same call then carries on after an interruption.

@@ -44,6 +44,36 @@ def _wrapped(drift: _Drift, turn: float | None) -> _Drift | None:
     return _Drift(whole.period, 0.0)
 
 
+def constant_value(node: Node, constants: Mapping[str, Numeric]) -> float | None:
+    """Give a node's value, if that is finite and the same in all patches and at all times."""
+    if node.varies or node.is_timed:
+        return None
+    [values] = evaluate([node], lambda leaf: np.float64(constants[leaf.value]))
+    if not np.isfinite(values).all() or np.ptp(values):
+        return None
+    return float(np.max(values))
+
+
+def rise_of_arithmetic(
+    node: Node, rises: list[float], constants: Mapping[str, Numeric]
+) -> float | None:
+    """Give how a sum or a product rises with time, from how its operands do, if that is steady."""
+    if node.op == "neg":
+        return -rises[0]
+    if node.op == "add":
+        return rises[0] + rises[1]
+    if node.op == "sub":
+        return rises[0] - rises[1]
+    left, right = (constant_value(operand, constants) for operand in node.args)
+    if node.op == "div":
+        return rises[0] / right if right else None
+    if left is not None:
+        return left * rises[1]
+    if right is not None:
+        return right * rises[0]
+    return None
+
+
 class _DriftFinder:
     """Works out the drift of each node from those of its operands. None means that it has none."""
 
@@ -68,34 +98,9 @@ class _DriftFinder:
         if not any(rises):
             return _Drift(period, 0.0)
         if node.op in ("add", "sub", "neg", "mul", "div"):
-            rise = self._rise_of_arithmetic(node, rises)
+            rise = rise_of_arithmetic(node, rises, self._constants)
             return None if rise is None else _Drift(period, rise)
         return self._of_function(node, _Drift(period, sum(rises)))
-
-    def _number(self, node: Node) -> float | None:
-        """Give a node's value, if that is finite and the same in all patches and at all times."""
-        if node.varies or node.is_timed:
-            return None
-        [values] = evaluate([node], lambda leaf: np.float64(self._constants[leaf.value]))
-        if not np.isfinite(values).all() or np.ptp(values):
-            return None
-        return float(np.max(values))
-
-    def _rise_of_arithmetic(self, node: Node, rises: list[float]) -> float | None:
-        if node.op == "neg":
-            return -rises[0]
-        if node.op == "add":
-            return rises[0] + rises[1]
-        if node.op == "sub":
-            return rises[0] - rises[1]
-        left, right = map(self._number, node.args)
-        if node.op == "div":
-            return rises[0] / right if right else None
-        if left is not None:
-            return left * rises[1]
-        if right is not None:
-            return right * rises[0]
-        return None
 
     def _of_function(self, node: Node, of_argument: _Drift) -> _Drift | None:
         if node.op == "floor":
@@ -103,8 +108,8 @@ class _DriftFinder:
         if node.op in ("sin", "cos"):
             return _wrapped(of_argument, math.tau)
         if node.op == "mod":
-            return _wrapped(of_argument, self._number(node.args[1]))
-        if node.op == "pow" and self._number(node.args[0]) == -1:
+            return _wrapped(of_argument, constant_value(node.args[1], self._constants))
+        if node.op == "pow" and constant_value(node.args[0], self._constants) == -1:
             return _wrapped(of_argument, 2.0)
         return None
 

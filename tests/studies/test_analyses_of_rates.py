@@ -12,7 +12,7 @@ from hptui.analysis.stability.uniform_state import uniform_state_notes
 from hptui.simulation import Simulation
 from tests.analysis.stability.rates import DELAYED, FOOD_CHAIN, PREDATOR_PREY, TURING, scenario_of
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:In . cells? the orbit")]
 
 RING = {"kernel": "four", "boundary": "periodic"}  # a wave loses (1 - cos q) / 2 on a single row
 
@@ -104,3 +104,79 @@ def test_states_have_their_columns():
     assert (found["n"][-1], found["felt"][-1]) == pytest.approx((20, 5))
     assert not found["stable"][-1]
     assert "a cycle of period" in found["start_attractor"][-1]
+
+
+def test_a_map_puts_the_hopf_boundary_at_3():
+    capacities = [0.5, 2.5, 2.999999, 3.000001, 4, 8]
+    cells = hptui.stability(scenario_of(PREDATOR_PREY), vary={"K": capacities, "r": [1]})
+    assert list(cells["state"]) == ["extinct", *["stable"] * 2, *["persistent"] * 3]
+    assert cells["start_outcome"][0] == "prey-alone"
+    np.testing.assert_allclose(cells["growth"][[1, 4]], [-0.05, 0.0625])
+    np.testing.assert_allclose(cells["start_min"][4:], [0.1401429, 0.000513248746], rtol=1e-3)
+    np.testing.assert_allclose(cells["start_max"][4:], [3.15655154, 7.85058958], rtol=1e-3)
+
+
+def test_cells_that_the_lanes_give_up_go_to_the_general_solver():
+    # At r = 10,000 the prey are too stiff for the lanes. With these values they rest at 2.5.
+    cells = hptui.stability(scenario_of(PREDATOR_PREY, h=1.2), vary={"r": [1, 1e4], "a": [0.5]})
+    assert list(cells["start_outcome"]) == ["persists"] * 2
+    np.testing.assert_allclose(cells["start_min"], 2.5, rtol=1e-4)
+
+
+def test_a_map_with_states_loses_stability_where_r_times_the_delay_is_4():
+    cells = hptui.stability(scenario_of(DELAYED), vary={"r": [1, 2], "delay": [1.99, 2.01]})
+    assert list(cells["state"]) == ["stable"] * 3 + ["persistent"]
+
+
+@pytest.mark.parametrize("complete", [False, True])
+def test_a_diagram_gives_the_extremes_of_cycles_whatever_dt_is(complete):
+    scenario = scenario_of(PREDATOR_PREY, dt=7)
+    rows = hptui.bifurcation(scenario, vary={"K": [2.5, 4, 8]}, complete=complete)
+    assert list(rows["extreme"][1:]) == ["peak", "trough"] * 2
+    assert list(rows["orbit_period"]) == [1, 2, 2, 2, 2]
+    prey = [1, 3.15655154, 0.1401429, 7.85058958, 0.000513248746]
+    predators = [1.2, 2.70402881, 0.367822933, 6.15378808, 0.0165990005]
+    np.testing.assert_allclose([rows["prey"], rows["predators"]], [prey, predators], rtol=1e-5)
+    np.testing.assert_allclose(rows["cycle_time"][[1, 3]], [18.43629396, 31.3818888], rtol=1e-6)
+    np.testing.assert_allclose(rows["lyapunov"], [-0.05, 0, 0, 0, 0], atol=1e-3)
+
+
+def test_a_diagram_of_chaos_spans_its_range():
+    rows = hptui.bifurcation(scenario_of(FOOD_CHAIN), vary={"alpha": [0.2]})
+    assert len(rows["u"]) == 200
+    assert rows["lyapunov"][0] == pytest.approx(0.06, abs=0.025)
+    assert np.nanmin(rows["v"]) == pytest.approx(3.615, rel=0.01)
+    assert np.nanmax(rows["v"]) == pytest.approx(13.86, rel=0.01)
+
+
+SEASONAL = """
+[species.n]
+rate = "n*(r*(1 + swing*sin(2*pi*t/year)) - n)"
+initial = 1
+[constants]
+r = 0.4
+swing = 0.9
+year = 2.5
+"""
+
+
+@pytest.mark.filterwarnings("ignore:The formulas repeat")
+def test_forced_rates_are_analysed_over_their_period():
+    found = hptui.equilibria(scenario_of(SEASONAL, size="1x8", mu=0.5, k=2, **RING))
+    # The equation of 1/n is linear, so the multipliers are exp(r * year) and its inverse.
+    np.testing.assert_allclose(found["spectral_radius"], [math.e, 1 / math.e], rtol=1e-6)
+    assert found["lyapunov"][-1] == pytest.approx(-0.4, rel=1e-5)
+    assert found["ripple_growth"][-1] == pytest.approx(-0.4 - loss_on_ring(8), rel=1e-5)
+
+    def rate(time, n):
+        return n * (0.4 * (1 + 0.9 * math.sin(math.tau * time / 2.5)) - n)
+
+    after_30_years = solve_ivp(rate, (0, 75), [1], rtol=1e-10, atol=1e-12).y[0, -1]
+    assert found["n"][-1] == pytest.approx(8 * after_30_years, rel=1e-7)
+
+
+@pytest.mark.parametrize("forcing", ["exp(-t)", "sin(t) + sin(pi*t)", "(t > 1000)"])
+def test_forcing_that_never_repeats_is_refused(forcing):
+    scenario = scenario_of(SEASONAL.replace("sin(2*pi*t/year)", f"year*({forcing})/10"))
+    with pytest.raises(hptui.InputError, match="do not repeat"):
+        hptui.equilibria(scenario)

@@ -1,7 +1,5 @@
 """The growth of a small disturbance that is multiplied by one matrix after another."""
 
-import math
-
 import numpy as np
 
 from hptui.analysis.linear.landing import Complexes
@@ -9,8 +7,6 @@ from hptui.models.protocol import Floats
 
 _LONGEST_PERIOD = 1000
 _SAME = 1e-9  # of the largest value
-_TAYLOR_NORM = 0.25  # up to which so many terms of the series are good to 1e-11:
-_TAYLOR_TERMS = 8
 
 
 def period_in(*sequences: Floats) -> int | None:
@@ -49,20 +45,3 @@ def mean_log_growth(matrices: Floats | Complexes) -> float:
             matrices = np.concatenate([products, matrices[paired:]])
         radius = np.abs(np.linalg.eigvals(matrices[0])).max()
         return float(log_size + np.log(radius)) / steps
-
-
-def exponentials(matrices: Floats | Complexes) -> Floats | Complexes:
-    """Return the exponential of each of many small matrices, by scaling and squaring.
-
-    SciPy's function takes them one at a time, which is many times slower.
-    """
-    norm = float(np.abs(matrices).sum(axis=2).max())
-    squarings = math.ceil(math.log2(max(norm / _TAYLOR_NORM, 1.0)))
-    small = matrices / 2**squarings
-    identity = np.eye(matrices.shape[1])
-    result = identity + small / _TAYLOR_TERMS
-    for term in range(_TAYLOR_TERMS - 1, 0, -1):
-        result = identity + small @ result / term
-    for _ in range(squarings):
-        result = result @ result
-    return result

@@ -16,7 +16,7 @@ _REACH = 3  # samples on each side
 _OFFSETS = np.arange(-_REACH, _REACH + 1)
 _TO_COEFFICIENTS = np.linalg.inv(polynomial.polyvander(_OFFSETS, 2 * _REACH))
 _NEWTON_STEPS = 5
-_STILL = 1e-6  # a variable that changes by less than this share of itself is at rest
+STILL = 1e-6  # a variable that changes by less than this share of itself is at rest
 _SAME = 1e-4  # values that differ by less than this share of their range are equal
 _LEAST_SWING = 1e-5  # as a share of the range; a smaller one may be the solver's error
 _SMOOTH_LOGS = 0.1  # the largest fourth difference at which logarithms are interpolated
@@ -25,7 +25,7 @@ _MOST_COMPARED = 64  # returns, among which a period is sought
 
 def moving(points: Floats) -> Flags:
     """Mark the variables of some points (step, variable) that are not at rest."""
-    return np.asarray(np.ptp(points, axis=0) > _STILL * np.abs(points).max(axis=0))
+    return np.asarray(np.ptp(points, axis=0) > STILL * np.abs(points).max(axis=0))
 
 
 def turning_points(series: Floats) -> tuple[Integers, Integers]:
@@ -98,7 +98,7 @@ def steps_in_period(points: Floats) -> float | None:
     if not is_moving.any():
         return None
     moments, returns = _returns(points, int(is_moving.argmax()))
-    tolerances = _SAME * np.ptp(points, axis=0) + _STILL * np.abs(points).max(axis=0) * ~is_moving
+    tolerances = _SAME * np.ptp(points, axis=0) + STILL * np.abs(points).max(axis=0) * ~is_moving
     for count in range(1, (len(moments) + 1) // 2):
         periods = moments[count:] - moments[:-count]
         is_back = (np.abs(returns[count:] - returns[:-count]) <= tolerances).all()

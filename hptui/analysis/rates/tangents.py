@@ -10,38 +10,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hptui.analysis.linear.landing import Complexes
-from hptui.analysis.linear.products import exponentials, mean_log_growth
+from hptui.analysis.linear.products import mean_log_growth
 from hptui.analysis.rates.trajectory import CHAOS_PER_CYCLE, Stretch, Trajectory
 from hptui.models.movement.outflow_slopes import outflow_slopes
 from hptui.models.protocol import Floats
+from hptui.models.time.magnus import exponentials, magnus_pairs
 from hptui.models.time.pace import own_rate
 
 if TYPE_CHECKING:
     from hptui.models.time.flow import AggregatedFlow
+    from hptui.models.time.period_map import PeriodMap
 
 _MOST_ENTRIES = 60_000  # in the Jacobians of an orbit that does not repeat
 _FEWEST_POINTS = 2001
+_SAMPLED_PERIODS = 40  # of the forcing, on such an orbit
 # As shares of the equations' own rate: the error of a growth at rest, on a cycle, and otherwise.
 _ERROR_AT_REST = 1e-10
 _ERROR_ON_CYCLE = 1e-7
 _ERROR_OF_ESTIMATE = 1e-3
-
-
-def magnus_pairs(matrices: Floats) -> Floats:
-    """Turn an odd number of matrices at equal intervals into one for each interval.
-
-    Holding each for its interval then solves the linear equation to the fourth order. It needs no
-    commutators, so it stays stable however stiff dispersal is. A single matrix is left as it is.
-    """
-    if len(matrices) == 1:
-        return matrices
-    firsts = matrices[:-2:2]
-    middles = matrices[1::2]
-    lasts = matrices[2::2]
-    pairs = np.empty_like(matrices[1:])
-    pairs[0::2] = (3 * firsts + 4 * middles - lasts) / 6
-    pairs[1::2] = (3 * lasts + 4 * middles - firsts) / 6
-    return pairs
 
 
 class Tangents:
@@ -118,6 +104,21 @@ class Tangents:
         count = min(max(_MOST_ENTRIES // flow.dimension**2, _FEWEST_POINTS), len(points))
         stretch = Stretch(points[: (count - 1) // 2 * 2 + 1], interval)
         return cls(flow, stretch, exponent, _ERROR_OF_ESTIMATE)
+
+    @classmethod
+    def under_forcing(
+        cls, model: "PeriodMap", start: Floats, periods: int | None, exponent: float | None
+    ) -> "Tangents":
+        """Linearise from the start of a period, along an orbit that repeats after some `periods`.
+
+        One that never repeats needs its Lyapunov `exponent`.
+        """
+        interval = model.time_step / model.samples
+        if periods:
+            stretch = Stretch(model.through_periods(start, periods), interval)
+            return cls(model.flow, stretch, None, _ERROR_ON_CYCLE)
+        stretch = Stretch(model.through_periods(start, _SAMPLED_PERIODS), interval)
+        return cls(model.flow, stretch, exponent, _ERROR_OF_ESTIMATE)
 
     @property
     def exponent(self) -> float:

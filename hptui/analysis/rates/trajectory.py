@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hptui.models.time.flow import AggregatedFlow
 
 CHAOS_PER_CYCLE = 0.03  # a greater log growth from one peak to the next is not 0 with an error
+STEPS_PER_TURN = 36  # a little more than there usually are from a peak to a trough
 _LATEST = 200  # steps, over which an orbit at rest does not move
 _SMOOTH = 1e-3  # the largest fourth difference of well sampled points, as a share of their range
 _MOST_DIVISIONS = 256  # of one step
@@ -27,6 +28,11 @@ _ROUNDING = 1e-15
 def is_flow(aggregated: object) -> TypeGuard["AggregatedFlow"]:
     """Say whether an aggregated model follows a scenario's own rates, and load no solver for it."""
     return isinstance(aggregated, AggregatedMap) and aggregated.continuous
+
+
+def is_period_map(aggregated: object) -> bool:
+    """Say whether an aggregated model takes forced rates from period to period."""
+    return is_flow(getattr(aggregated, "flow", None))
 
 
 class Stretch(NamedTuple):

@@ -1,5 +1,7 @@
 """What linear theory says about a scenario with rates whose patches are all alike."""
 
+from typing import TYPE_CHECKING, cast
+
 import numpy as np
 
 from hptui.analysis.rates.modes import fastest_mode, least_stable_k, losses_of_modes
@@ -10,11 +12,16 @@ from hptui.errors import InputError
 from hptui.models.protocol import AggregatedModel, Floats
 from hptui.scenarios.scenario import Scenario
 
+if TYPE_CHECKING:
+    from hptui.models.time.period_map import PeriodMap
+
 
 def tangents_of(aggregated: AggregatedModel, orbit: Orbit) -> Tangents:
     """Linearise along an orbit that lasts."""
-    assert orbit.trajectory is not None
-    return Tangents.along(orbit.trajectory)
+    if orbit.trajectory:
+        return Tangents.along(orbit.trajectory)
+    model = cast("PeriodMap", aggregated)
+    return Tangents.under_forcing(model, orbit.whole_points[-1], orbit.period, orbit.exponent)
 
 
 def _analysable(scenario: Scenario) -> AggregatedModel | None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hptui.analysis.stability.forcing import require_long_run
+from hptui.analysis.stability.forcing import with_long_run
 from hptui.errors import ConvergenceError, InputError
 from hptui.models.protocol import AggregatedModel, Flags, Floats, State, Totals, model_class_of
 from hptui.scenarios.parameters import has_rates
@@ -55,8 +55,7 @@ def aggregated_model(scenario: Scenario) -> AggregatedModel:
         raise InputError(
             f"{model_class_of(scenario).obstacle(scenario)}, so it has no aggregated model"
         )
-    require_long_run(aggregated)
-    return aggregated
+    return with_long_run(aggregated)
 
 
 def _eigenvalues(matrices: Floats) -> Complexes:

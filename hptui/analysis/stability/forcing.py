@@ -1,9 +1,11 @@
 """What the analyses of the long run can say about a rule with states, lags or forcing."""
 
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hptui.analysis.rates.trajectory import is_flow
 from hptui.errors import InputError
 from hptui.formulas.periods import LONGEST_PERIOD
 from hptui.formulas.rule import Rule
@@ -11,7 +13,14 @@ from hptui.models.aggregated.extended import MOST_VARIABLES, ExtendedMap
 from hptui.models.protocol import AggregatedModel, Floats, model_class_of
 from hptui.scenarios.scenario import Scenario, rule_of
 
+if TYPE_CHECKING:
+    from hptui.models.time.flow import AggregatedFlow
+
 _WATCHED_PERIODS = 20
+_NO_MEANING = (
+    "so equilibria, attractors and their stability have no meaning here. Use run or sweep, or make "
+    'the forcing periodic, as with sin(2 * pi * t / 10) or a series with after = "repeat"'
+)
 
 
 def forcing_words(rule: Rule) -> str:
@@ -26,13 +35,15 @@ def forcing_words(rule: Rule) -> str:
 
 def never_repeats(aggregated: AggregatedModel | None) -> bool:
     """Say whether a model is forced in a way that has no period, so that it has no long run."""
+    if is_flow(aggregated):
+        return aggregated.period_whatever() is None
     return isinstance(aggregated, ExtendedMap) and aggregated.period is None
 
 
-def forcing_period(scenario: Scenario, varied: Collection[str] = ()) -> int | None:
-    """Return after how many generations a scenario's formulas repeat, or None if they never do.
+def forcing_period(scenario: Scenario, varied: Collection[str] = ()) -> float | None:
+    """Return after how long a scenario's formulas repeat, or None if they never do.
 
-    It is also None if the answer depends on any of the `varied` constants.
+    It is also None if the answer depends on any of the `varied` constants, and 1 without forcing.
     """
     rule = scenario.kind.own
     if rule is None or rule.is_autonomous:
@@ -40,6 +51,9 @@ def forcing_period(scenario: Scenario, varied: Collection[str] = ()) -> int | No
     aggregated = model_class_of(scenario).aggregate(scenario)
     if isinstance(aggregated, ExtendedMap):
         return aggregated.period_whatever(varied)
+    if is_flow(aggregated):
+        period = aggregated.period_whatever(varied)
+        return 1 if period == 0 else period
     return None
 
 
@@ -53,6 +67,36 @@ def _hidden_species(model: ExtendedMap) -> list[str]:
     return list(np.array(model.scenario.species)[is_hidden])
 
 
+def _require_few_variables(aggregated: "ExtendedMap | AggregatedFlow") -> None:
+    if aggregated.dimension > MOST_VARIABLES:
+        raise InputError(
+            f"there are {aggregated.classes.size:,} kinds of patch, each with states or lags of "
+            f"its own. So the aggregated model has {aggregated.dimension:,} variables, and its "
+            f"stability is worked out for up to {MOST_VARIABLES}. Use sweep or bifurcation "
+            "--complete, or make the patches alike"
+        )
+
+
+def with_long_run(aggregated: AggregatedModel) -> AggregatedModel:
+    """Give the model to analyse, or refuse. Forced rates become a map from period to period."""
+    if not is_flow(aggregated):
+        require_long_run(aggregated)
+        return aggregated
+    _require_few_variables(aggregated)
+    period = aggregated.period_whatever()
+    if period is None:
+        raise InputError(
+            f"the formulas change with {forcing_words(rule_of(aggregated.scenario))} and do not "
+            f"repeat, {_NO_MEANING}"
+        )
+    if period == 0:
+        return aggregated
+    # It is imported only here, so that a run in generations does not load the solver.
+    from hptui.models.time.period_map import PeriodMap
+
+    return PeriodMap(aggregated, period)
+
+
 def require_long_run(aggregated: AggregatedModel) -> None:
     """Refuse a model whose equilibria and attractors have no meaning, or cannot be worked out."""
     if not isinstance(aggregated, ExtendedMap):
@@ -61,17 +105,9 @@ def require_long_run(aggregated: AggregatedModel) -> None:
     if aggregated.period is None:
         raise InputError(
             f"the formulas change with {forcing_words(rule)} and do not repeat within "
-            f"{LONGEST_PERIOD:,} generations, so equilibria, attractors and their stability have "
-            "no meaning here. Use run or sweep, or make the forcing periodic, as with "
-            'sin(2 * pi * t / 10) or a series with after = "repeat"'
+            f"{LONGEST_PERIOD:,} generations, {_NO_MEANING}"
         )
-    if aggregated.dimension > MOST_VARIABLES:
-        raise InputError(
-            f"there are {aggregated.classes.size:,} kinds of patch, each with states or lags of "
-            f"its own. So the aggregated model has {aggregated.dimension:,} variables, and its "
-            f"stability is worked out for up to {MOST_VARIABLES}. Use sweep or bifurcation "
-            "--complete, or make the patches alike"
-        )
+    _require_few_variables(aggregated)
     if aggregated.period > 1 and (hidden := _hidden_species(aggregated)):
         raise InputError(
             f"this analysis looks at the start of each period of {aggregated.period} generations. "
@@ -83,10 +119,18 @@ def require_long_run(aggregated: AggregatedModel) -> None:
 def _period_notes(scenario: Scenario, varied: Collection[str]) -> list[str]:
     """Say how to read an analysis over the period of the forcing, if there is one."""
     period = forcing_period(scenario, varied)
+    rule = scenario.kind.own
+    in_rates = rule is not None and rule.continuous and not rule.is_autonomous
+    unit = "unit of time" if in_rates else "generation"
     if period is None and varied:
         which = (
             "The period of the formulas depends on what is varied, so each case is analysed over "
             "its own period. Totals are those at the start of each period."
+        )
+    elif period is not None and in_rates:
+        which = (
+            f"The formulas repeat with a period of {period:.6g}, so the aggregated model is "
+            "analysed over that period. Totals are those at the start of each period."
         )
     elif period is not None and period > 1:
         which = (
@@ -98,7 +142,7 @@ def _period_notes(scenario: Scenario, varied: Collection[str]) -> list[str]:
     return [
         f"{which} So an equilibrium, or coming to rest, means a cycle that keeps step with the "
         "forcing. Eigenvalues, the spectral radius and the lengths of cycles are per period; "
-        "Lyapunov exponents are per generation."
+        f"Lyapunov exponents are per {unit}."
     ]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hptui.analysis.outcomes.verdict import DIVERGED
-from hptui.analysis.rates.trajectory import CHAOS_PER_CYCLE, Trajectory, is_flow
+from hptui.analysis.rates.trajectory import CHAOS_PER_CYCLE, Trajectory, is_flow, is_period_map
 from hptui.analysis.stability.attractor import lyapunov_exponent, nearest_distances, shortened
 from hptui.analysis.stability.equilibria import Equilibrium, beside, find_equilibria, usual_totals
 from hptui.analysis.stability.settling import LEAST_SEARCHED, has_settled, period_of
@@ -44,6 +44,7 @@ class Orbit:
     from_start: bool = False  # whether the scenario's own start leads here
     stationary: Floats | None = None  # any states and lags, shaped (step, variable)
     trajectory: Trajectory | None = None  # where the scenario's own equations are rates
+    forced_every: float | None = None  # the time that a step takes, where rates are forced
 
     @property
     def whole_points(self) -> Floats:
@@ -76,11 +77,18 @@ class Orbit:
         """Whether neighbouring orbits clearly part."""
         if self.exponent is None:
             return False
-        if self.trajectory is None:
-            return self.exponent > IRREGULAR_ABOVE
-        if self.trajectory.period:
-            return False
-        return self.exponent * (self.trajectory.cycle_time or 0.0) > CHAOS_PER_CYCLE
+        if self.trajectory or self.forced_every:
+            return self.exponent * (self.cycle_time or 0.0) > CHAOS_PER_CYCLE
+        return self.exponent > IRREGULAR_ABOVE
+
+    @property
+    def cycle_time(self) -> float | None:
+        """In continuous time, its period. If it has none, that of its peaks or of the forcing."""
+        if self.trajectory:
+            return self.trajectory.cycle_time
+        if self.forced_every:
+            return self.forced_every * (self.period or 1)
+        return None
 
     def outcome(self, species: Sequence[str]) -> str:
         """Name how the orbit ends: which species are left, or how it broke down."""
@@ -139,6 +147,8 @@ def _judge(aggregated: AggregatedModel, whole_points: Floats, usual: Totals) -> 
     orbit = Orbit(points, exponent=exponent, stationary=stationary, trajectory=trajectory)
     if trajectory and trajectory.period:
         return orbit
+    if is_period_map(aggregated):
+        orbit = replace(orbit, forced_every=aggregated.time_step)
     settled = has_settled(points, exponent * aggregated.time_step)
     # Among chaotic hosts, the slow loss of a parasitoid looks like one more fluctuation.
     rare = orbit.present & (_peaks(orbit) < RARE * usual)
@@ -166,7 +176,9 @@ def _follow_until_settled(
 
 def _repels(aggregated: AggregatedModel, orbit: Orbit) -> bool:
     """Test whether it sits on an unstable equilibrium or cycle, as only an exact start can."""
-    least = _REPELLING / aggregated.time_step if orbit.trajectory else _REPELLING
+    least = (
+        _REPELLING / aggregated.time_step if orbit.trajectory or orbit.forced_every else _REPELLING
+    )
     if orbit.exponent is None or orbit.exponent < least:
         return False
     if orbit.period is None:
@@ -213,6 +225,8 @@ def precisely(aggregated: AggregatedModel, orbit: Orbit, usual: Totals) -> Orbit
         return orbit
     if orbit.trajectory and (orbit.trajectory.at_rest or orbit.trajectory.period):
         return orbit
+    if orbit.forced_every:  # whose steps are whole periods
+        return orbit
     return settled_orbit(aggregated, orbit.whole_points[-1], usual, 0, _PRECISE_WINDOW)
 
 
@@ -223,7 +237,8 @@ def orbit_with_every_species(
     for point in points:
         if not point.coexistence:
             continue
-        if is_flow(aggregated):  # whose steps are dear, and whose cycles need no long window
+        if is_flow(aggregated) or is_period_map(aggregated):
+            # Their steps are dear, and their cycles need no long window
             orbit = precisely(aggregated, orbit_beside(aggregated, point, usual, TRANSIENT), usual)
         else:
             orbit = orbit_beside(aggregated, point, usual, TRANSIENT, _PRECISE_WINDOW)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hptui.kernels.aggregated import batched
+from hptui.kernels.aggregated import batched, batched_rates
 from hptui.kernels.simd.vectors import BYTES, WIDTH, Integers, address, aligned_zeros, padded
 from hptui.models.aggregated.equilibrium_search import find_equilibria
 from hptui.models.aggregated.map import LEAST_FLOOR, ONE_ROW, AggregatedMap, squared_variation
@@ -40,6 +40,7 @@ class MapBatch:
     """Many aggregated maps, called its members, that share a rule and a number of classes.
 
     Attributes:
+        continuous: Whether the members' formulas are rates.
         cost: The work of one step of one member, counted in patches.
         starts: The totals that each member starts from, shaped (member, species).
     """
@@ -67,6 +68,7 @@ class MapBatch:
         first = maps[0]
         rule = rule_of(first.scenario)
         self.cost = first.cost
+        self.continuous = first.continuous
         self._first = first
         self._which = which
         self._numbers = numbers
@@ -165,6 +167,44 @@ class MapBatch:
         parasitoids = np.ascontiguousarray(_from_lanes(profiles, len(members)))
         return jacobians, squared_variation(self._host_shares[members], parasitoids)
 
+    def _floors_in_lanes(self, members: Integers, usual: Floats) -> Floats:
+        """Return the totals at which some members' species are lost, given their usual ones."""
+        floors = np.broadcast_to(self._floors[members], usual.shape)
+        if self._first.scenario.values["extinction"] == AUTO:
+            floors = floors * (usual / self._patch_counts[members]) / reference(self._species)
+        return _to_lanes(np.maximum(floors, LEAST_FLOOR))
+
+    def orbit_ranges_of_rates(
+        self, members: Integers, starts: Floats, usual: Floats, lengths: Integers, intervals: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Do as `orbit_ranges` in continuous time, where each member's step lasts its interval.
+
+        A member's first total ends as NaN if it needs the general solver.
+        """
+        totals = _to_lanes(starts)
+        lows, highs = aligned_zeros(2, len(totals), len(lengths), self._species, WIDTH)
+        lows[:] = np.inf
+        trial, errors = aligned_zeros(2, self._species, WIDTH)
+        work = batched_rates.Lanework(
+            weights=batched_rates.DORMAND_PRINCE,
+            slopes=aligned_zeros(batched_rates.STAGES, self._species, WIDTH),
+            trial=trial,
+            errors=errors,
+            clocks=aligned_zeros(batched_rates.CLOCKS, WIDTH),
+        )
+        batched_rates.orbit_ranges_of_rates(
+            self._pack(members),
+            np.cumsum(lengths, dtype=float),
+            _to_lanes(intervals),
+            self._floors_in_lanes(members, usual),
+            totals,
+            lows,
+            highs,
+            work,
+        )
+        count = len(members)
+        return _from_lanes(totals, count), _from_lanes(lows, count), _from_lanes(highs, count)
+
     def orbit_ranges(
         self, members: Integers, starts: Floats, usual: Floats, lengths: Integers
     ) -> tuple[Floats, Floats, Floats]:
@@ -174,10 +214,7 @@ class MapBatch:
             The last totals, and then the least and the greatest totals of each stretch, both
             shaped (member, stretch, species).
         """
-        floors = np.broadcast_to(self._floors[members], starts.shape)
-        if self._first.scenario.values["extinction"] == AUTO:
-            floors = floors * (usual / self._patch_counts[members]) / reference(self._species)
-        floors = _to_lanes(np.maximum(floors, LEAST_FLOOR))
+        floors = self._floors_in_lanes(members, usual)
         totals = _to_lanes(starts)
         scratch = aligned_zeros(4, self._species, WIDTH)
         lows, highs = aligned_zeros(2, len(totals), len(lengths), self._species, WIDTH)

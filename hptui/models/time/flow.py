@@ -6,11 +6,12 @@ value of each. A *point* is the totals, followed by those values.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hptui.formulas.real_periods import period_of_rates
 from hptui.kernels.aggregated.extended import linearise
 from hptui.kernels.aggregated.step import CEILING
 from hptui.kernels.simd.bindings import bindings_to
@@ -26,12 +27,12 @@ from hptui.models.compiled_rule import Constants
 from hptui.models.forcing.inputs import Moments
 from hptui.models.protocol import Equilibria, Flags, Floats, Totals
 from hptui.models.time import at_zero
-from hptui.models.time.pace import own_rate, slowest_rate
+from hptui.models.time.pace import linear_rate, sampling_interval
 from hptui.models.time.solver import BoundFormulas, Solver, has_jumps
 from hptui.models.time.weather import Spells
 from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.series import After
 
-_SAMPLING = 0.1  # times the inverse of the equations' own rate; about 60 samples in a cycle
 _COST_PER_CLASS = 8  # of one sample, in steps of a map
 _RELAXING_STEPS = 2  # of Newton's method, on the states alone
 
@@ -60,7 +61,7 @@ class AggregatedFlow(AggregatedMap):
     @functools.cached_property
     def time_step(self) -> float:  # type: ignore[override]
         """The time between two rows of an orbit."""
-        return _SAMPLING / own_rate(self.scenario)
+        return sampling_interval(self.scenario)
 
     @functools.cached_property
     def usual_densities(self) -> Floats:
@@ -131,6 +132,23 @@ class AggregatedFlow(AggregatedMap):
         size = self.classes.size
         by_class = np.reshape(stationary, (-1, size))
         return np.asarray(by_class @ self.classes.counts[:size] / self._patch_count)
+
+    def period_whatever(self, varied: Iterable[str] = ()) -> float | None:
+        """Return the period of the forcing that holds for all values of some constants, if any.
+
+        It is 0 if nothing changes with time.
+        """
+        periods: dict[str, float | None] = dict.fromkeys(self._rule.used_series)
+        for name in periods:
+            if self.scenario[name].after is After.REPEAT:
+                periods[name] = float(self.scenario[name].knots()[-1])
+        constants = {**self.constants, **dict.fromkeys(varied, np.float64("nan"))}
+        return period_of_rates(self._rule, constants, periods)
+
+    @property
+    def has_cv(self) -> bool:
+        """Whether CV² applies. Its rule is one for generations, so it never does."""
+        return False
 
     # Following a point
 
@@ -301,7 +319,7 @@ class AggregatedFlow(AggregatedMap):
 
     def follow_without_floors(self, start: Floats, steps: int) -> Floats:
         """Follow a point with no need of `time_step` or natural units, which rest on equilibria."""
-        rate = slowest_rate(self.jacobians(start[None])) or 1.0
+        rate = linear_rate(self.jacobians(start[None])) or 1.0
         return self.path(start, steps, 1 / rate, np.zeros(self._species))
 
     def equilibria(self) -> Equilibria:

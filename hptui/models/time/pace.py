@@ -10,7 +10,9 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hptui.kernels.simd.vectors import Integers
 from hptui.models.aggregated.units import aggregated_model_of_patch, average_patch
 from hptui.models.protocol import Floats
 from hptui.scenarios.scenario import Scenario
@@ -18,9 +20,10 @@ from hptui.scenarios.scenario import Scenario
 if TYPE_CHECKING:
     from hptui.models.time.flow import AggregatedFlow
 
+SAMPLING = 0.1  # times the inverse of the equations' own rate; about 60 samples in a cycle
 _ROUNDING = 1e-12  # an eigenvalue this far below the largest is 0
 _SAMPLES = 1024  # of an orbit that is searched for a cycle
-_SAMPLING = 0.25  # times the inverse of the rate that is expected
+_SEARCH_SAMPLING = 0.25  # times the inverse of the rate that is expected
 _TRIES = 3  # each with samples this much further apart:
 _SLOWER = 6.0
 _FEWEST_CYCLES = 2
@@ -28,35 +31,42 @@ _AT_REST = 1e-4  # a total that varies by less than this share has stopped
 _NUDGE = 0.9
 
 
-def _eigenvalues(jacobian: Floats) -> np.ndarray:
-    """Return the eigenvalues that are not 0, or none if the Jacobian is not finite."""
-    if not np.isfinite(jacobian).all():
-        return np.zeros(0)
-    values = np.linalg.eigvals(jacobian)
-    return np.asarray(values[np.abs(values) > _ROUNDING * np.abs(values).max()])
+def _eigenvalues(jacobians: Floats) -> NDArray[np.complex128]:
+    """Return a row of eigenvalues for each Jacobian, all 0 for one that is not finite."""
+    is_finite = np.isfinite(jacobians).all(axis=(1, 2), keepdims=True)
+    values = np.linalg.eigvals(np.where(is_finite, jacobians, 0.0)).astype(complex)
+    moduli = np.abs(values)
+    return np.where(moduli > _ROUNDING * moduli.max(axis=1, keepdims=True), values, 0)
 
 
-def slowest_rate(jacobians: Floats) -> float:
-    """Give the rate of the slowest process at some points, or 0 if nothing moves there.
+def linear_rates(jacobians: Floats, owners: Integers, count: int) -> Floats:
+    """Give the rate that the Jacobians at the equilibria of some models suggest, or else 0.
 
-    Near a bifurcation one point has an eigenvalue close to 0, which says nothing of the rest of an
-    orbit. So the point at which the slowest process is fastest decides.
+    It is that of the least damped oscillation at a model's last equilibrium. If there is none, it
+    is the rate of the slowest process, at the point where that is fastest. For near a bifurcation
+    one point has an eigenvalue close to 0, which says nothing of the rest of an orbit.
+
+    Args:
+        jacobians: Shaped (equilibrium, variable, variable).
+        owners: The model that each belongs to, in rising order.
+        count: The number of models.
     """
-    spectra = [np.abs(_eigenvalues(jacobian)) for jacobian in jacobians]
-    return max((float(moduli.min()) for moduli in spectra if len(moduli)), default=0.0)
+    values = _eigenvalues(jacobians)
+    moduli = np.abs(values)
+    slowest = np.where(moduli > 0, moduli, np.inf).min(axis=1)
+    rates = np.zeros(count)
+    np.maximum.at(rates, owners, np.where(np.isfinite(slowest), slowest, 0.0))
+    swings = values.imag > np.abs(values.real)
+    growths = np.where(swings, values.real / np.where(swings, values.imag, 1.0), -np.inf)
+    is_last = np.diff(owners, append=count) > 0
+    chosen = np.flatnonzero(is_last & swings.any(axis=1))
+    rates[owners[chosen]] = moduli[chosen, growths[chosen].argmax(axis=1)]
+    return rates
 
 
 def linear_rate(jacobians: Floats) -> float:
-    """Give the rate that the Jacobians of some equilibria suggest, or 0 if they suggest none.
-
-    It is that of the least damped oscillation at the last of them, or else the `slowest_rate`.
-    """
-    for jacobian in jacobians[-1:]:
-        values = _eigenvalues(jacobian)
-        swinging = values[values.imag > np.abs(values.real)]
-        if len(swinging):
-            return float(np.abs(swinging[(swinging.real / swinging.imag).argmax()]))
-    return slowest_rate(jacobians)
+    """Do as `linear_rates` for one model."""
+    return float(linear_rates(jacobians, np.zeros(len(jacobians), dtype=np.int64), 1)[0])
 
 
 def _steps_per_cycle(totals: Floats) -> float | None:
@@ -76,7 +86,7 @@ def _steps_per_cycle(totals: Floats) -> float | None:
 def _rate_of_cycle(flow: "AggregatedFlow", start: Floats, expected: float) -> float | None:
     """Give 2 pi over the period of the orbit from a start, or None if it has no cycle."""
     species = len(flow.scenario.species)
-    interval = _SAMPLING / expected
+    interval = _SEARCH_SAMPLING / expected
     for _ in range(_TRIES):
         totals = flow.path(start, _SAMPLES, interval, np.zeros(species))[_SAMPLES // 2 :, :species]
         if not np.isfinite(totals).all():
@@ -100,7 +110,7 @@ def _rate_of_patch(model: str, values: tuple[tuple[str, Hashable], ...]) -> floa
     if flow.dimension == 1:
         return rate
     if len(points):  # The last has the most species.
-        if (_eigenvalues(jacobians[-1]).real < 0).all():
+        if (_eigenvalues(jacobians[-1:]).real < 0).all():
             return rate
         start = np.where(points[-1] != 0, points[-1], start)
         start[0] *= _NUDGE
@@ -114,3 +124,8 @@ def own_rate(scenario: Scenario) -> float:
     """
     patch = average_patch(scenario)
     return _rate_of_patch(patch.model, tuple(patch.values.items()))
+
+
+def sampling_interval(scenario: Scenario) -> float:
+    """Give the time between two samples of an orbit, which is also a *step* in the analyses."""
+    return SAMPLING / own_rate(scenario)

@@ -1,5 +1,6 @@
 """What a bifurcation diagram shows, in sentences."""
 
+from hptui.analysis.rates.trajectory import CHAOS_PER_CYCLE
 from hptui.analysis.stability.long_run import IRREGULAR_ABOVE
 from hptui.analysis.stability.survivors import ENDINGS, PERSISTS, in_words
 from hptui.studies.bifurcation.charts import Branch, Branches
@@ -22,7 +23,8 @@ def _behaviour(branch: Branch, *, by_chance: bool) -> str:
         return "cycles"
     if branch.exponent is None:
         return "fluctuates"
-    if branch.exponent > IRREGULAR_ABOVE:
+    least = CHAOS_PER_CYCLE / branch.cycle_time if branch.cycle_time else IRREGULAR_ABOVE
+    if branch.exponent > least:
         return "is chaotic"
     return "cycles"
 

@@ -59,6 +59,7 @@ class Branch:
     settled: bool | None
     from_start: bool | None
     period: int | None
+    cycle_time: float | None = None  # where the equations are rates
 
     @classmethod
     def from_row(cls, columns: Columns, parameter: str, row: int) -> "Branch":
@@ -71,6 +72,7 @@ class Branch:
             settled=_optional_flag(columns["orbit_settled"][row]),
             from_start=_optional_flag(columns["from_start"][row]),
             period=columns["orbit_period"][row],
+            cycle_time=columns["cycle_time"][row] if "cycle_time" in columns else None,
         )
 
     @property

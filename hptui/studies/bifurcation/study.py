@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from hptui.analysis.rates.trajectory import STEPS_PER_TURN
 from hptui.analysis.stability.equilibria import aggregated_model
 from hptui.analysis.stability.forcing import forcing_period
 from hptui.analysis.stability.long_run import WINDOW
@@ -12,18 +13,20 @@ from hptui.analysis.stability.survivors import ALONE
 from hptui.drawing.charts.panels import Panel
 from hptui.errors import InputError
 from hptui.progress import Progress
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario, require_series_to_last
 from hptui.scenarios.spaces import baseline_notes
 from hptui.scenarios.values import whole
 from hptui.studies.bifurcation.answer import diagram_answer
 from hptui.studies.bifurcation.charts import Branch, Branches, diagram_panels
+from hptui.studies.bifurcation.complete_rates import paced
 from hptui.studies.bifurcation.rows import (
     AGGREGATED,
-    BRANCH_COLUMNS,
     COMPLETE,
     AttractorTask,
     BranchCells,
     find_attractors,
+    measured_columns,
 )
 from hptui.studies.core.engine import Engine
 from hptui.studies.core.results import Cell, Report
@@ -50,9 +53,13 @@ _NO_EXPONENT = (
     "Whole animals cannot be nudged by a little, so lyapunov is empty; the points are counts "
     "that chance has scattered, not an attractor."
 )
+_EXTREMES = (
+    "Where the totals swing, the points are each species' own peaks and troughs, so a simple cycle "
+    "has two. Exponents are per unit of time, and the column cycle_time gives the period."
+)
 _NO_ATTRACTOR = (
     "The formulas change with time and do not repeat, so the points are those of one stretch of "
-    "generations, not an attractor."
+    "the run, not an attractor."
 )
 
 
@@ -141,7 +148,7 @@ class Bifurcation(OnePerCombination):
             "samples": whole("samples", samples, 1, most_samples),
             "complete": self._complete,
         }
-        self._measured = [*scenario.species, *BRANCH_COLUMNS]
+        self._measured = measured_columns(scenario)
         self._header = design.header(self._measured)
         self._require_possible_tasks()
 
@@ -176,11 +183,15 @@ class Bifurcation(OnePerCombination):
             aggregated_model(tasks[0].scenario)
         # The exponent is measured over a further window.
         steps = self.options["transient"] + self.options["samples"] + WINDOW
+        if has_rates(tasks[0].scenario.values):
+            steps += max(WINDOW, STEPS_PER_TURN * self.options["samples"])
         require_series_to_last(tasks[0].scenario, steps)
 
     def _task(self, number: int) -> AttractorTask:
         base = replace(self.design.scenario, events=())
         scenario = base.with_values(self.design.settings(number), complete=self._complete)
+        if self._complete and has_rates(scenario.values):
+            scenario = paced(scenario)
         return AttractorTask(scenario, **self.options)
 
     def execute(self, journal: Journal, engine: Engine, progress: Progress) -> None:
@@ -238,6 +249,8 @@ class Bifurcation(OnePerCombination):
         warnings = [*self.notes_on_earlier(finished), *_warnings(branches, self.design.size)]
         notes = _branch_notes(by_value)
         notes += _exponent_notes(branches, self.design.size)
+        if any(columns.get("extreme", ())):
+            notes.append(_EXTREMES)
         notes += warnings
         if not self._complete:
             notes += baseline_notes(scenario.values)

@@ -72,7 +72,7 @@ def exponent_note(origin: str, orbit: Orbit) -> str:
     start = f"From {origin}, the Lyapunov exponent is"
     if orbit.exponent == -math.inf:
         return f"{start} {MINUS_INFINITY}: {WHY_MINUS_INFINITY}."
-    if orbit.trajectory and orbit.exponent is not None:
+    if (orbit.trajectory or orbit.forced_every) and orbit.exponent is not None:
         return f"{start} {figures(orbit.exponent)} per unit of time. Above 0 means chaos."
     return f"{start} {orbit.exponent:z.3f}. Above 0 means chaos."
 
@@ -208,8 +208,8 @@ def cycle_columns(orbits: Orbits) -> Row:
     """Give the period of each attractor in continuous time, or its mean time between peaks."""
     columns: Row = dict.fromkeys(("cycle_time", "start_cycle_time"))
     for name, orbit in zip(columns, (orbits.main, orbits.own), strict=True):
-        if orbit and orbit.trajectory:
-            columns[name] = orbit.trajectory.cycle_time
+        if orbit:
+            columns[name] = orbit.cycle_time
     return columns
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hptui.analysis.rates.trajectory import is_flow
 from hptui.analysis.stability.crowding import crowding_notes
 from hptui.analysis.stability.equilibria import (
     Equilibrium,
@@ -218,7 +217,7 @@ def equilibria_report(scenario: Scenario) -> Report:
             notes += comparison.notes
             series += comparison.markers
         row |= shared_columns
-        if is_flow(aggregated):
+        if aggregated.continuous:
             row["oscillation_period"] = _oscillation_period(point)
         row |= _state_columns(aggregated, point, taken=list(row))
         for name, cell in (band_columns | growth_columns).items():

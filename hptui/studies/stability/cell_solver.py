@@ -1,9 +1,11 @@
 """Solve the cells of a stability map, together where their models differ only in numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from hptui.analysis.rates.trajectory import is_flow
 from hptui.analysis.stability.equilibria import aggregated_model
 from hptui.analysis.stability.survivors import follower_of
 from hptui.errors import ConvergenceError
@@ -11,6 +13,7 @@ from hptui.kernels.simd.vectors import WIDTH, Integers
 from hptui.models.aggregated.batch import MapBatch
 from hptui.models.aggregated.map import AggregatedMap
 from hptui.models.protocol import Floats
+from hptui.models.time.pace import SAMPLING, linear_rates
 from hptui.scenarios.scenario import Scenario
 from hptui.studies.core.engine import stop_if_cancelled
 from hptui.studies.stability.chunks import Chunk
@@ -48,14 +51,44 @@ def solve_one(scenario: Scenario, steps: int) -> CellRow:
             points=points,
             whole_points=search.whole_points,
             linearised=linearised,
+            skips_starts_if_stable=model.continuous and not is_flow(model),
         )
         return judge(models, steps)[0]
     except ConvergenceError:
         return unsolved_row(scenario.species)
 
 
-def _solve_batch(batch: MapBatch, species: tuple[str, ...], steps: int) -> list[CellRow]:
-    """Do what `solve_one` does, for every member of a batch."""
+def _intervals(batch: MapBatch, owners: Integers, points: Floats) -> Floats:
+    """Give the time that a step of each member with rates lasts, from its eigenvalues alone."""
+    members = np.arange(len(batch.starts))
+    jacobians, _ = batch.linearised(np.append(owners, members), np.vstack([points, batch.starts]))
+    rates = linear_rates(jacobians[: len(owners)], owners, len(members))
+    at_starts = linear_rates(jacobians[len(owners) :], members, len(members))
+    return np.asarray(SAMPLING / np.select([rates > 0, at_starts > 0], [rates, at_starts], 1.0))
+
+
+def _solve_batch(
+    batch: MapBatch, species: tuple[str, ...], steps: int, scenario_of: Callable[[int], Scenario]
+) -> list[CellRow]:
+    """Do what `solve_one` does, for every member of a batch. `scenario_of` builds a member's."""
+    owners, points = batch.equilibria()
+    intervals = _intervals(batch, owners, points) if batch.continuous else None
+
+    def ranges(
+        members: Integers, starts: Floats, usual: Floats, lengths: Integers
+    ) -> tuple[Floats, Floats, Floats]:
+        if intervals is None:
+            return batch.orbit_ranges(members, starts, usual, lengths)
+        found = batch.orbit_ranges_of_rates(members, starts, usual, lengths, intervals[members])
+        for index in np.flatnonzero(np.isnan(found[0][:, 0])):
+            stop_if_cancelled()
+            alone = follower_of(aggregated_model(scenario_of(members[index])))
+            one = [index]
+            for whole, part in zip(
+                found, alone(members[one], starts[one], usual[one], lengths), strict=True
+            ):
+                whole[one] = part
+        return found
 
     def follow(
         members: Integers, starts: Floats, usual: Floats, lengths: Integers
@@ -66,14 +99,13 @@ def _solve_batch(batch: MapBatch, species: tuple[str, ...], steps: int) -> list[
         for first in range(0, len(members), members_at_once):
             stop_if_cancelled()
             part = slice(first, first + members_at_once)
-            parts.append(batch.orbit_ranges(members[part], starts[part], usual[part], lengths))
+            parts.append(ranges(members[part], starts[part], usual[part], lengths))
         ends, lows, highs = map(np.concatenate, zip(*parts, strict=True))
         return ends, lows, highs
 
-    owners, points = batch.equilibria()
     models = Models(
         species=species,
-        continuous=False,
+        continuous=batch.continuous,
         cost=batch.cost,
         follow=follow,
         starts=batch.starts,
@@ -93,6 +125,14 @@ def _solve_group_singly(chunk: Chunk, group: int, scenario: Scenario) -> _Placed
         yield place, solve_one(scenario.with_values(numbers, complete=False), chunk.steps)
 
 
+def _scenario_in(chunk: Chunk, places: Integers, member: int) -> Scenario:
+    """Build the scenario of one member of a batch, whose cells have these places in the chunk."""
+    place = places[member]
+    numbers = {name: float(values[place]) for name, values in chunk.numbers.items()}
+    settings = chunk.group_settings[chunk.group_of_cell[place]] | numbers
+    return chunk.scenario.with_values(settings, complete=False)
+
+
 def _solve_groups_in_batches(chunk: Chunk, map_of_group: dict[int, AggregatedMap]) -> _PlacedRows:
     """Solve the cells of some groups, whose maps all have the same form."""
     groups = list(map_of_group)
@@ -105,7 +145,9 @@ def _solve_groups_in_batches(chunk: Chunk, map_of_group: dict[int, AggregatedMap
         numbers = {name: values[places] for name, values in chunk.numbers.items()}
         map_of_cell = np.searchsorted(groups, chunk.group_of_cell[places])
         batch = MapBatch(maps, map_of_cell, numbers)
-        rows = _solve_batch(batch, chunk.scenario.species, chunk.steps)
+        rows = _solve_batch(
+            batch, chunk.scenario.species, chunk.steps, partial(_scenario_in, chunk, places)
+        )
         yield from zip(places.tolist(), rows, strict=True)
 
 

@@ -19,7 +19,7 @@ class StabilityOptions:
     """How each cell of the map is judged."""
 
     generations: int = generations_option(
-        2000, "Count species as persisting if they last this long."
+        2000, "Count species as persisting if they last this long; with rates, 60 is about a cycle."
     )
 
 

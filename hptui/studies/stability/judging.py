@@ -55,6 +55,7 @@ class Models:
     whole_points: Floats  # the same, followed by any states and lags
     # From some owners and their whole points, this gives the Jacobians, and CV² if there is one.
     linearised: Callable[[Integers, Floats], tuple[Floats, Floats | None]]
+    skips_starts_if_stable: bool = False  # as the refuge model's maps do
 
 
 @dataclass(frozen=True)
@@ -175,8 +176,8 @@ def judge(models: Models, steps: int) -> list[CellRow]:
     equilibria = _coexistence(models)
     stable = np.isin(np.arange(count), equilibria.owners[equilibria.stable])
 
-    if models.continuous and stable.all():
-        # Solving differential equations takes many times longer than the rest of such a cell.
+    if models.skips_starts_if_stable and stable.all():
+        # Solving its differential equations takes many times longer than the rest of such a cell.
         persistent = stable.copy()
         start_rows: list[CellRow] = [[None] * len(START_COLUMNS)] * count
     else:

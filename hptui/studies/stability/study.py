@@ -62,6 +62,8 @@ _NOT_AGGREGATED = {
     "at",
     "order",
     "dt",
+    "accuracy",
+    "noise-spell",
     "threshold",
     "tolerance",
     "noise",

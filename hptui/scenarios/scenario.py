@@ -1,5 +1,6 @@
 """A scenario: a rule on a space, a value for each parameter, and what happens along the way."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -314,7 +315,7 @@ class Scenario:
         if complete:
             space.check_complete(scenario.values)
         if self.events:
-            return scenario.with_events(self.events)
+            return scenario.with_events(_at_same_times(self, scenario))
         return scenario
 
     def with_events(self, events: tuple[Event, ...]) -> "Scenario":
@@ -453,6 +454,38 @@ def moment(scenario: Scenario, step: int) -> str:
     return f"{scenario.kind.clock} {scenario.time_of(step)}"
 
 
+def duration(scenario: Scenario, steps: int) -> str:
+    """Describe a number of steps by the clock, as `1,200 generations` or `2.5 units of time`."""
+    if scenario.kind.time_step:
+        return f"{scenario.time_of(steps):,.12g} units of time"
+    return f"{steps:,} generations"
+
+
+def event_moment(scenario: Scenario, step: int) -> str:
+    """Describe the step of an event as a file gives it. The refuge model's count rows."""
+    if has_rates(scenario.values):
+        return f"time {scenario.time_of(step):.12g}"
+    return f"generation {step}"
+
+
+def row_of_event(scenario: Scenario, time: object) -> int:
+    """Find the row at which an event happens, from its time."""
+    try:
+        return scenario._count_steps(None, time)
+    except InputError as error:
+        raise InputError(f"an event's {error}") from None
+
+
+def _at_same_times(old: Scenario, new: Scenario) -> tuple[Event, ...]:
+    """Give a scenario's events in the rows of another, which may have another `dt`."""
+    if not (has_rates(old.values) and has_rates(new.values)) or old["dt"] == new["dt"]:
+        return old.events
+    return tuple(
+        replace(event, generation=row_of_event(new, old.time_of(event.generation)))
+        for event in old.events
+    )
+
+
 def automatic(scenario: Scenario) -> list[str]:
     """List the limits that are left at auto, in alphabetical order."""
     parameters = scenario.kind.parameters
@@ -486,7 +519,7 @@ def in_force_after(scenario: Scenario, events: Iterable[Event]) -> Scenario:
 
 
 class SeriesEnd(NamedTuple):
-    """The last generation that a series reaches, and the words that say so."""
+    """The last step that a series reaches, and the words that say so."""
 
     generation: int
     cause: str
@@ -502,12 +535,18 @@ def series_end(current: Scenario) -> SeriesEnd | None:
         series: TimeSeries = current.values[name]
         if series.after is After.STOP:
             file = series.source or "FILE"
+            last_step = len(series)
+            extent = f"for only {len(series):,} generations"
+            if own_rule.continuous:
+                last_time = series.times[-1] if series.times else len(series) - 1
+                last_step = math.floor(last_time / current["dt"] * (1 + _STEP_ROUNDING))
+                extent = f"only up to time {last_time:,.12g}"
             cause = (
-                f"the series {name} has values for only {len(series):,} generations; to go on "
+                f"the series {name} has values {extent}; to go on "
                 f'beyond them, write {name} = {{ file = "{file}", after = "repeat" }} or "hold"'
                 f" (in the app or with --set: {file} then repeat)"
             )
-            ends.append(SeriesEnd(len(series), cause))
+            ends.append(SeriesEnd(last_step, cause))
     return min(ends, default=None)
 
 
@@ -517,7 +556,7 @@ def require_series_to_last(scenario: Scenario, steps: int) -> None:
     for phase, first, stop in zip(phases(scenario), [0, *edits], [*edits, steps], strict=True):
         end = series_end(phase)
         if end is not None and max(first, end.generation) < min(stop, steps):
-            raise InputError(f"the run would last {steps:,} generations, but {end.cause}")
+            raise InputError(f"the run would last {duration(scenario, steps)}, but {end.cause}")
 
 
 def goes_on(scenario: Scenario, settings: Values) -> bool:
@@ -556,7 +595,9 @@ def checked_events(
                 _check_stroke(event, current)
                 checked.append(event)
         except InputError as error:
-            raise InputError(f"event at generation {event.generation}: {error}") from None
+            raise InputError(
+                f"event at {event_moment(scenario, event.generation)}: {error}"
+            ) from None
     return tuple(checked)
 
 

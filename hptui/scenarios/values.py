@@ -96,7 +96,10 @@ class Filed:
 
 @dataclass(frozen=True)
 class Grid(Filed):
-    """One number per patch, or NaN to close it. A start may have a layer per species."""
+    """One number per patch, or NaN to close it. A start may have a layer per species.
+
+    The layers of a series in continuous time may have `times`.
+    """
 
     shape: tuple[int, ...]
     data: bytes = field(repr=False)
@@ -105,6 +108,7 @@ class Grid(Filed):
     extent: Extent | None = field(default=None, compare=False)
     remarks: tuple[str, ...] = field(default=(), compare=False)
     doubts: tuple[str, ...] = field(default=(), compare=False)
+    times: tuple[float, ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
     def of(cls, values: Value, source: str = "") -> "Grid":

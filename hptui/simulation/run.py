@@ -9,20 +9,17 @@ import numpy as np
 
 from hptui.analysis.outcomes import verdict
 from hptui.analysis.outcomes.in_step import InStep
-from hptui.analysis.outcomes.table_forecast import (
-    FORECAST_STEPS,
-    ForecastError,
-    RunningForecast,
-    next_restart,
-)
+from hptui.analysis.outcomes.table_forecast import ForecastError, RunningForecast
+from hptui.analysis.outcomes.timescale import Timescale, timescale_of
+from hptui.analysis.patterns.parting import would_part
 from hptui.analysis.stability.attractor import Attractor
 from hptui.analysis.stability.uniform_state import uniform_state_notes
 from hptui.errors import DensityError
 from hptui.models.protocol import AggregatedModel, Floats, Model, State, Totals, model_class_of
 from hptui.models.records import layout_of
 from hptui.scenarios.events import Edit, Event
-from hptui.scenarios.parameters import is_judged_by_correlation, is_noisy
-from hptui.scenarios.scenario import Scenario, in_force_after, series_end
+from hptui.scenarios.parameters import has_rates, is_judged_by_correlation, is_noisy
+from hptui.scenarios.scenario import Scenario, event_moment, in_force_after, series_end
 from hptui.scenarios.species import EQUATIONS
 from hptui.simulation import synchrony
 from hptui.simulation.events import (
@@ -35,7 +32,7 @@ from hptui.simulation.events import (
 )
 from hptui.simulation.losses import LossRecord
 from hptui.simulation.observers import Observer
-from hptui.simulation.sampling import CORRELATION_WINDOW, PatchSamples
+from hptui.simulation.sampling import PatchSamples
 from hptui.simulation.saved import Saved
 
 # A batch lasts about this long, so that whoever drives the run stays responsive.
@@ -53,6 +50,7 @@ class Simulation:
         model: The model of `current`. Each event replaces it.
         layout: Where each quantity stands in a row.
         calm_since: The step from which the patches have differed by less than the limit.
+        is_parting: Whether a nudged copy has shown that they would come apart again.
         lows: The lowest total of each living species, and its step.
         samples: Some patches over the latest generations, where chance moves them.
         versions: The versions of hptui that brought a saved run this far.
@@ -87,7 +85,7 @@ class Simulation:
             self._start(origin, model)
         if distances and self._forecast is None:
             self._forecast = RunningForecast.starting(
-                self.generation, self.totals, self.model.aggregated_point()
+                self.generation, self.totals, self.model.aggregated_point(), self.forecast_rows
             )
 
     def _start(self, scenario: Scenario, model: Model | None) -> None:
@@ -98,7 +96,10 @@ class Simulation:
         self.model = model or self._build_model(None)
         self.versions: tuple[str, ...] = ()
         self.lows: dict[int, tuple[float, int]] = {}
-        self.samples = PatchSamples()
+        # Samples and forecasts keep to it whatever is edited, so as to stay evenly spaced.
+        self._first_timescale = self.timescale
+        self.samples = PatchSamples(self._first_timescale)
+        self.is_parting = False
         self.calm_since: int | None = None
         if self.model.record[self.layout.disparity] < self.current.limit:
             self.calm_since = 0
@@ -117,13 +118,15 @@ class Simulation:
         self.model.ended = saved.ended
         self.versions = saved.versions
         self.lows = dict(saved.lows)
-        self.samples = PatchSamples(saved.samples)
+        self._first_timescale = saved.timescale
+        self.samples = PatchSamples(self._first_timescale, saved.samples)
+        self.is_parting = saved.is_parting
         self.calm_since = saved.calm_since
         self._attractor_from = saved.attractor_from
         self._forecast_columns = saved.forecast_columns
         self._losses = LossRecord(saved.lost, saved.rounded_away)
         if self._distances and saved.forecast:
-            self._forecast = RunningForecast(saved.forecast)
+            self._forecast = RunningForecast(saved.forecast, self.forecast_rows)
         # The model repeats its notes, which a saved note may hold after a word on its event.
         self._notes = list(saved.notes)
         for note in self.model.notes:
@@ -150,6 +153,8 @@ class Simulation:
             forecast_columns=self._forecast_columns,
             rounded_away=tuple(self._losses.rounded_away.items()),
             notes=tuple(self._notes),
+            is_parting=self.is_parting,
+            timescale=self._first_timescale,
         )
 
     # Where the run stands
@@ -253,6 +258,11 @@ class Simulation:
 
     # The verdict
 
+    @functools.cached_property
+    def timescale(self) -> Timescale:
+        """The stretches by which the run is judged, under the values now in force."""
+        return timescale_of(self.current)
+
     @property
     def outcome(self) -> str:
         """The verdict so far: synchronised, patterned, diverged, or which species is extinct."""
@@ -285,7 +295,7 @@ class Simulation:
 
     def aim_at(self, until: int) -> None:
         """Sample patches only over the late part of a run of this length."""
-        self.samples.after = until - min(CORRELATION_WINDOW, until // 2)
+        self.samples.aim_at(until)
 
     def pairwise_correlation(self) -> float | None:
         """Return the first species' recent mean correlation between patches, under weather."""
@@ -320,6 +330,11 @@ class Simulation:
         if self._attractor is None:
             self._attractor = Attractor(self.aggregated, self._attractor_from)
         return self._attractor
+
+    @property
+    def forecast_rows(self) -> int:
+        """The number of rows after which the forecast starts again."""
+        return self._first_timescale.forecast
 
     def forecast_error(self) -> ForecastError | None:
         """Return how well the forecast has done lately, or None if there is nothing to compare."""
@@ -388,6 +403,9 @@ class Simulation:
         limit = self.current.limit
         if limit < limit_before or self.model.record[self.layout.disparity] >= limit:
             self.calm_since = None
+        if synchrony.is_put_to_the_test(self) or self.is_parting:  # The last test is out of date.
+            self.calm_since = None
+            self.is_parting = False
         self._losses.update(self.model, self.generation, totals_before, self.totals[None])
         self._events_done += 1
         self._await_releases()
@@ -410,9 +428,15 @@ class Simulation:
             notes.insert(0, change.note)
             if self._forecast:  # No model foresees the loss.
                 self._forecast.restart(self.generation, self.model.aggregated_point())
-        self._notes += [f"After the event at {self.generation}: {note}" for note in notes]
+        self._notes += [self._after_event(note) for note in notes]
         if had_ended and not self._is_revived(totals_before):
             self.model.ended = True
+
+    def _after_event(self, note: str) -> str:
+        """Open a note with the moment of the present event."""
+        if has_rates(self.current.values):
+            return f"After the event at {event_moment(self.current, self.generation)}: {note}"
+        return f"After the event at {self.generation}: {note}"
 
     def _is_revived(self, totals_before: Totals) -> bool:
         """Say whether an edit lets the formulas bring back what an ended run had lost."""
@@ -428,8 +452,9 @@ class Simulation:
             self._forecast.restart(self.generation, self.model.aggregated_point())
         for note in self.model.notes:
             if note not in known:
-                self._notes.append(f"After the event at {self.generation}: {note}")
+                self._notes.append(self._after_event(note))
         vars(self).pop("aggregated", None)
+        vars(self).pop("timescale", None)
         self._uniform_notes = None
         self._losses.forget_predictions()
         self._attractor = None
@@ -487,8 +512,10 @@ class Simulation:
         while self.generation < target and not (self.ended or self.model.fault):
             self._apply_due_events()
             stop = min(target, self._next_event_step() or target)
-            if self._is_sampled:  # Once sampling has begun, each step is taken singly.
-                stop = min(stop, max(self.samples.after, self.generation + 1))
+            if self._is_sampled:
+                stop = min(stop, self.samples.next_due(self.generation))
+            if synchrony.is_put_to_the_test(self):
+                stop = min(stop, synchrony.next_test(self))
             if self.current.values.get(EQUATIONS):
                 stop = self._stop_for_own_formulas(stop)
             batches.append(self._step_to(stop))
@@ -508,7 +535,7 @@ class Simulation:
         if end is not None:
             stop = min(stop, end.generation)
         if self._forecast and self.current[EQUATIONS].stationary:
-            stop = min(stop, next_restart(self.generation))
+            stop = min(stop, self._forecast.next_restart(self.generation))
         return stop
 
     def _joined(self, batches: list[Floats]) -> Floats:
@@ -533,21 +560,27 @@ class Simulation:
             self._batch = int(max(min(fitting, largest), 1))
         return rows
 
+    def _follow_calm(self, first: int, disparities: Floats) -> None:
+        """Take in the disparities of the steps from `first` on, and test a calm that is due."""
+        since = verdict.calm_since(self.calm_since, first, disparities, self.current.limit)
+        if since != self.calm_since:
+            self.is_parting = False
+        self.calm_since = since
+        if synchrony.is_put_to_the_test(self) and synchrony.is_due_for_test(self):
+            self.is_parting = would_part(self.current, self.model)
+
     def _step_to(self, stop: int) -> Floats:
         """Step the model to `stop`, before which there is no event, and return the rows."""
         model = self.model
         first = model.generation + 1
         before = self.totals
         forecast_start = before
-        if self._forecast and model.generation % FORECAST_STEPS == 0:
+        if self._forecast and model.generation % self._forecast.horizon == 0:
             forecast_start = model.aggregated_point()
         known_notes = len(model.notes)
         records = model.advance(stop - model.generation)
         self._notes += [note for note in model.notes[known_notes:] if note not in self._notes]
-        disparities = records[:, self.layout.disparity]
-        self.calm_since = verdict.calm_since(
-            self.calm_since, first, disparities, self.current.limit
-        )
+        self._follow_calm(first, records[:, self.layout.disparity])
         totals = records[:, self.layout.totals]
         if len(records):
             if self._losses.fell_at or (totals[-1] <= model.floors).any():
@@ -555,7 +588,7 @@ class Simulation:
                 self._losses.look_for_round_off(model, first - 1, np.vstack([before, totals]))
             self.lows = verdict.with_lows(self.lows, first, totals, model.floors)
             self._await_releases()
-        if self._is_sampled and model.generation > self.samples.after and not model.fault:
+        if self._is_sampled and not model.fault:
             self.samples.take(model)
         if self._forecast is None:
             return records

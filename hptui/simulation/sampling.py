@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hptui.analysis.outcomes import verdict
+from hptui.analysis.outcomes.timescale import Timescale
 from hptui.models import whole_animals
 from hptui.models.protocol import Floats, Model
 
-CORRELATION_WINDOW = 1000  # generations, at most
-FEWEST_SAMPLES = 10
+_MOST_SAMPLES = 1000
 _MOST_PATCHES = 400
 
 
@@ -23,21 +23,33 @@ def _evenly_spread(patches: int) -> NDArray[np.int64]:
 
 
 class PatchSamples:
-    """The first species in some patches, over the latest generations.
+    """The first species in some patches, over the latest steps.
 
     Attributes:
-        series: One array for each generation, with one value for each sampled patch.
-        after: Only the generations after this one are sampled.
+        series: One array for each sampled step, with one value for each sampled patch.
+        after: Only steps after this one are sampled: those that are multiples of the stride.
     """
 
-    def __init__(self, series: Iterable[Floats] = ()) -> None:
-        self.series = deque(series, CORRELATION_WINDOW)
+    def __init__(self, timescale: Timescale, series: Iterable[Floats] = ()) -> None:
+        self._stride = timescale.stride
+        self._fewest = timescale.fewest_samples
+        self.series = deque(series, _MOST_SAMPLES)
         self.after = 0
         self._correlation: float | None = None
         self._correlated_at: tuple[int, int] | None = None  # its generation and window
 
+    def aim_at(self, until: int) -> None:
+        """Sample only the late part of a run of this length."""
+        self.after = until - min(_MOST_SAMPLES * self._stride, until // 2)
+
+    def next_due(self, generation: int) -> int:
+        """Return the first step after this one that is sampled."""
+        return (max(generation, self.after) // self._stride + 1) * self._stride
+
     def take(self, model: Model) -> None:
-        """Add a sample of the model's present densities."""
+        """Add a sample of the model's present densities, if one is due."""
+        if model.generation != self.next_due(model.generation - 1):
+            return
         first_species = model.fields()[0]
         if model.habitable is None:
             sample = first_species.flat[_evenly_spread(first_species.size)]
@@ -48,16 +60,24 @@ class PatchSamples:
 
     def window(self, generation: int) -> int:
         """Return how many of the latest samples count at this generation."""
-        return min(generation - self.after, len(self.series))
+        return min(generation // self._stride - self.after // self._stride, len(self.series))
+
+    def are_enough(self, generation: int) -> bool:
+        """Say whether the samples that count span long enough to be correlated."""
+        return self.window(generation) >= self._fewest
+
+    def first_step(self, generation: int) -> int:
+        """Return the step of the earliest sample that counts."""
+        return (generation // self._stride - self.window(generation) + 1) * self._stride
 
     def correlation(self, generation: int, *, whole_counts: bool) -> float | None:
         """Return the mean correlation between the patches, or None if it cannot be measured.
 
         With `whole_counts`, chance in counting is allowed for.
         """
-        window = self.window(generation)
-        if window < FEWEST_SAMPLES:
+        if not self.are_enough(generation):
             return None
+        window = self.window(generation)
         if self._correlated_at != (generation, window):
             series = np.array(self.series)[-window:]
             correlation = verdict.mean_pairwise_correlation(series)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hptui.analysis.outcomes.table_forecast import ForecastState
+from hptui.analysis.outcomes.timescale import Timescale
 from hptui.analysis.outcomes.verdict import LowestTotals
 from hptui.models.protocol import Floats, State, Totals
 from hptui.scenarios.scenario import Scenario
@@ -28,6 +29,8 @@ class Saved:
         forecast_columns: Whether its table has them. A run that began without goes on without.
         rounded_away: Each species that round-off lost, with the subtraction that did it.
         notes: What its models have had to say, at the start and after events.
+        is_parting: Whether a nudged copy has shown that the calm patches would come apart.
+        timescale: The stretches of rows that were chosen at its start.
     """
 
     scenario: Scenario
@@ -44,3 +47,5 @@ class Saved:
     forecast_columns: bool = True
     rounded_away: tuple[tuple[int, str], ...] = ()
     notes: tuple[str, ...] = ()
+    is_parting: bool = False
+    timescale: Timescale = field(default_factory=Timescale)

@@ -3,10 +3,10 @@
 import math
 
 from hptui.analysis.outcomes.in_step import ending_words
-from hptui.analysis.outcomes.table_forecast import FORECAST_STEPS
-from hptui.analysis.outcomes.verdict import DIVERGED, HOLD, SYNCHRONISED
+from hptui.analysis.outcomes.verdict import DIVERGED, SYNCHRONISED
 from hptui.analysis.stability.uniform_state import UNTESTED_NOTE
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.parameters import has_rates
+from hptui.scenarios.scenario import Scenario, duration
 from hptui.scenarios.spaces import baseline_notes
 from hptui.simulation.run import Simulation
 from hptui.wording import figures, listed
@@ -25,11 +25,9 @@ def _moment(scenario: Scenario, step: int) -> str:
 
 def _duration(scenario: Scenario, steps: int) -> str:
     """Name a stretch of steps, to follow words such as `the last`."""
-    if scenario.kind.time_step:
-        return f"{scenario.time_of(steps):,.12g} units of time"
-    if steps == 1:
+    if steps == 1 and not scenario.kind.time_step:
         return "generation"
-    return f"{steps:,} generations"
+    return duration(scenario, steps)
 
 
 def _losses(simulation: Simulation) -> list[str]:
@@ -113,10 +111,24 @@ def _value_against_limit(simulation: Simulation) -> str:
         amount += " in standard units"
     if value >= current.limit:
         return f"The {name} is {amount}; synchrony needs it to stay below {current.limit:g}."
-    return (
-        f"The {name} is {amount}, which is below the limit of {current.limit:g}. But it has not "
-        f"been so for {_duration(current, HOLD)}, or is low only because animals are few."
-    )
+    below = f"The {name} is {amount}, which is below the limit of {current.limit:g}."
+    if simulation.is_parting:
+        return (
+            f"{below} But nothing holds the patches together: in a nudged copy of the run, the "
+            "differences between them grew."
+        )
+    hold = _duration(current, simulation.timescale.hold)
+    return f"{below} But it has not been so for {hold}, or is low only because animals are few."
+
+
+def _length_for_correlation(simulation: Simulation) -> list[str]:
+    """Say how long a run with rates must be before its patches are correlated, if it is shorter."""
+    current = simulation.current
+    if not has_rates(current.values) or simulation.samples.are_enough(simulation.generation):
+        return []
+    timescale = simulation.timescale
+    rows = 2 * (timescale.fewest_samples + 1) * timescale.stride  # Only the later half counts.
+    return [f"That needs a run of {_duration(current, rows)} or more."]
 
 
 def _not_synchronised(simulation: Simulation) -> str:
@@ -133,6 +145,7 @@ def _not_synchronised(simulation: Simulation) -> str:
         sentences.append(f"Chance in counting makes {share} of the variance between them.")
     if simulation.by_correlation and not measured.is_speckle:
         sentences.append("No correlation between them could be measured.")
+        sentences += _length_for_correlation(simulation)
     else:
         sentences.append(_value_against_limit(simulation))
     return " ".join(sentences)
@@ -174,7 +187,7 @@ def _forecast(simulation: Simulation) -> list[str]:
     if error.share < _NEGLIGIBLE_ERROR:
         miss = f"less than {100 * _NEGLIGIBLE_ERROR:.4f}%"
     stretch = _duration(current, error.steps)
-    ahead = _duration(current, max(min(FORECAST_STEPS, error.steps), 2))
+    ahead = _duration(current, max(min(simulation.forecast_rows, error.steps), 2))
     species = simulation.layout.species[error.species]
     return [
         f"{model} {quality}. Over the last {stretch}, its forecasts of up to {ahead} ahead "

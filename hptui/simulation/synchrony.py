@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from hptui.analysis.outcomes import verdict
-from hptui.simulation.sampling import FEWEST_SAMPLES
+from hptui.scenarios.parameters import has_rates
 
 if TYPE_CHECKING:
     from hptui.simulation.run import Simulation
@@ -16,13 +16,13 @@ def synchronised_since(simulation: "Simulation") -> int | None:
     if simulation.model.ended:
         return None
     if simulation.by_correlation:
-        window = simulation.samples.window(simulation.generation)
-        if window < FEWEST_SAMPLES:
+        samples = simulation.samples
+        if not samples.are_enough(simulation.generation):
             return None
         correlation = simulation.pairwise_correlation()
         if correlation is not None:
             if correlation >= simulation.current["min-correlation"]:
-                return simulation.generation - window + 1
+                return samples.first_step(simulation.generation)
             return None
     if _has_been_calm(simulation):
         return simulation.calm_since
@@ -48,25 +48,61 @@ def _is_dormant_throughout(simulation: "Simulation") -> bool:
 
 def _has_been_calm(simulation: "Simulation") -> bool:
     """Say whether the patches have differed by less than the limit for long enough."""
-    if simulation.calm_since is None:
+    since = simulation.calm_since
+    if since is None or simulation.is_parting:
         return False
+    needs_no_hold = since == 0
+    if has_rates(simulation.current.values):
+        needs_no_hold = simulation.patches == 1
+    if not needs_no_hold and simulation.generation - since < simulation.timescale.hold:
+        return False
+    if simulation.current.kind.limit != "threshold" or _is_dormant_throughout(simulation):
+        return True
     model = simulation.model
-    patches = None
-    if simulation.current.kind.limit == "threshold" and not _is_dormant_throughout(simulation):
-        patches = simulation.patches
-    return verdict.is_synchronised(
-        simulation.calm_since,
-        model.generation,
-        simulation.totals / model.units,
-        model.record[simulation.layout.disparity],
-        patches,
-    )
+    disparity = model.record[simulation.layout.disparity]
+    return verdict.are_widespread(simulation.totals / model.units, disparity, simulation.patches)
+
+
+def is_put_to_the_test(simulation: "Simulation") -> bool:
+    """Say whether a calm stretch counts only once a nudged copy of the run has stayed calm too."""
+    if not has_rates(simulation.current.values):
+        return False
+    return simulation.patches > 1 and not simulation.by_correlation
+
+
+def next_test(simulation: "Simulation") -> int:
+    """Return the first step to come at which a calm stretch could be due for its test.
+
+    It is tested once it has lasted long enough. If it fails, it is tested again whenever its age
+    has doubled.
+    """
+    hold = simulation.timescale.hold
+    of_a_new_stretch = simulation.generation + 1 + hold
+    since = simulation.calm_since
+    if since is None:
+        return of_a_new_stretch
+    age = hold
+    while since + age <= simulation.generation:
+        age *= 2
+    return min(since + age, of_a_new_stretch)
+
+
+def is_due_for_test(simulation: "Simulation") -> bool:
+    """Say whether the present step is one at which the calm stretch is tested."""
+    if simulation.calm_since is None or simulation.model.ended or simulation.model.fault:
+        return False
+    holds, rest = divmod(simulation.generation - simulation.calm_since, simulation.timescale.hold)
+    if rest:
+        return False
+    return holds == 1 or (simulation.is_parting and holds.bit_count() == 1)
 
 
 def is_undisturbed(simulation: "Simulation") -> bool:
     """Say whether the patches have been exactly alike ever since the last event, or the start."""
     current = simulation.current
     if simulation.calm_since is None or simulation.model.ended or current.counts_animals:
+        return False
+    if has_rates(current.values):  # Its verdict already rests on a disturbed copy.
         return False
     last_change = 0
     if simulation.past_events:

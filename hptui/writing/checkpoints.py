@@ -4,13 +4,14 @@ import contextlib
 import json
 import zipfile
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from hptui.analysis.outcomes.table_forecast import FORECAST_STEPS, ForecastState
+from hptui.analysis.outcomes.table_forecast import ForecastState
+from hptui.analysis.outcomes.timescale import Timescale
 from hptui.errors import InputError
 from hptui.machine import require_memory
 from hptui.models.protocol import Floats, State, Stationary
@@ -70,6 +71,10 @@ def write_checkpoint(
         "forecast_step": saved.forecast.step if saved.forecast else None,
         "notes": saved.notes,
     }
+    if saved.timescale != Timescale():
+        header["timescale"] = asdict(saved.timescale)
+    if saved.is_parting:
+        header["is_parting"] = True
     if label is not None:
         header["label"] = label
     arrays: Document = {
@@ -154,6 +159,8 @@ def _saved_from(header: Document, arrays: dict[str, Floats]) -> Saved:
     calm_since = header["calm_since"]
     if calm_since is not None:
         calm_since = _read_step(calm_since)
+    stretches = header.get("timescale", {})
+    timescale = Timescale(**{name: Whole(1, MOST_STEPS)(rows) for name, rows in stretches.items()})
     return Saved(
         scenario=scenario,
         state=state,
@@ -168,13 +175,15 @@ def _saved_from(header: Document, arrays: dict[str, Floats]) -> Saved:
             for species, low, step in header["lows"]
         },
         versions=(*map(str, header["earlier_versions"]), str(header["version"])),
-        forecast=_forecast_from(header, arrays, state),
+        forecast=_forecast_from(header, arrays, state, timescale.forecast),
         forecast_columns=bool(header["forecast_columns"]),
         rounded_away=tuple(
             (read_species(species), str(subtraction))
             for species, subtraction in header["rounded_away"]
         ),
         notes=tuple(map(str, header["notes"])),
+        is_parting=bool(header.get("is_parting")),
+        timescale=timescale,
     )
 
 
@@ -206,12 +215,12 @@ def _stationary_from(arrays: dict[str, Floats], current: Scenario) -> Stationary
 
 
 def _forecast_from(
-    header: Document, arrays: dict[str, Floats], state: State
+    header: Document, arrays: dict[str, Floats], state: State, horizon: int
 ) -> ForecastState | None:
     if header["forecast_step"] is None:
         return None
     generation = header["generation"]
-    step = Whole(generation - FORECAST_STEPS, generation)(header["forecast_step"])
+    step = Whole(generation - horizon, generation)(header["forecast_step"])
     start = arrays["forecast_start"]
     recent = arrays["forecast_recent"]
     species_count = len(state.fields)

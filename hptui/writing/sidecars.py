@@ -21,7 +21,7 @@ from hptui.scenarios.descriptions import DESCRIPTIONS_FORMAT, folded_description
 from hptui.scenarios.equations import folded
 from hptui.scenarios.events import Edit
 from hptui.scenarios.habitat import needs_closing
-from hptui.scenarios.parameters import Values
+from hptui.scenarios.parameters import Values, has_rates
 from hptui.scenarios.patch_parameters import has_default_start
 from hptui.scenarios.scenario import Scenario, automatic, grids_of, phases
 from hptui.scenarios.series import TimeSeries
@@ -96,6 +96,8 @@ def _series_table(series: TimeSeries) -> Document:
         table["values"] = series.array().ravel().tolist()
     if series.sites:
         table["sites"] = list(series.sites)
+    if series.times:
+        table["times"] = list(series.times)
     return table
 
 
@@ -121,6 +123,13 @@ def _values_table(values: Values) -> Document:
     return table
 
 
+def _moment_table(scenario: Scenario, step: int) -> Document:
+    """Give the entry that says when an event happens."""
+    if has_rates(scenario.values):
+        return {"time": scenario.time_of(step)}
+    return {"generation": step}
+
+
 def _event_tables(scenario: Scenario) -> list[Document]:
     tables: list[Document] = []
     current = Scenario(scenario.model, scenario.values)
@@ -129,7 +138,8 @@ def _event_tables(scenario: Scenario) -> list[Document]:
     for event in scenario.events:
         if not isinstance(event, Edit):
             numbers = event.table(scenario.species).items()
-            tables.append({name: value for name, value in numbers if value or name == "generation"})
+            stroke = {name: value for name, value in numbers if value and name != "generation"}
+            tables.append(_moment_table(scenario, event.generation) | stroke)
             continue
         current = current.with_values(event.settings)
         reread = reread.with_values(event.settings)
@@ -142,7 +152,7 @@ def _event_tables(scenario: Scenario) -> list[Document]:
         }
         reread = Scenario(current.model, {**reread.values, **newly_used})
         settings = _values_table({**event.settings, **newly_used})
-        tables.append({"generation": event.generation, "set": settings})
+        tables.append(_moment_table(scenario, event.generation) | {"set": settings})
     return tables
 
 

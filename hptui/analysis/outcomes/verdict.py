@@ -43,18 +43,13 @@ def calm_since(previous: int | None, first: int, departures: Floats, limit: floa
     return previous
 
 
-def is_synchronised(
-    since: int | None, generation: int, totals: Totals, disparity: float, patches: int | None
-) -> bool:
-    """Judge whether a calm stretch, which began at step `since`, counts as synchrony.
+def are_widespread(totals: Totals, disparity: float, patches: int) -> bool:
+    """Judge whether a small variance between patches means that the animals are evenly spread.
 
-    It must have lasted `HOLD` steps, or the whole run. The `disparity` between patches, V, is also
-    small when a few animals sit alone in a large lattice. So where the departure is a variance over
-    `patches`, it must be below the squared mean densities too, in the same units.
+    The `disparity`, V, is also small when a few animals sit alone in a large lattice. So it must be
+    below the squared mean densities too, in the same units.
     """
-    if since is None or (since > 0 and generation - since < HOLD):
-        return False
-    return patches is None or bool(disparity < (totals**2).sum() / patches**2)
+    return bool(disparity < (totals**2).sum() / patches**2)
 
 
 def with_losses(

@@ -8,9 +8,11 @@ from hptui.kernels.aggregated import orbits
 from hptui.kernels.simd.vectors import WIDTH, aligned_zeros
 from hptui.models.aggregated.extended import ExtendedMap
 from hptui.models.protocol import AggregatedModel, Flags, Floats, Totals
+from hptui.models.time.flow import AggregatedFlow
 
 TRANSIENT = 8192  # steps that are discarded
 SAMPLES = 2048  # steps that stand for the attractor
+_PROJECTIONS = 3  # rounds of the search for the nearest place on a curve
 _PATCH_STEPS = 5e8  # long orbits are shortened to about this much work
 
 
@@ -79,12 +81,29 @@ def _table_of(points: Floats) -> Floats:
     return table
 
 
-def _distances_from(table: Floats, totals: Floats) -> Floats:
-    distances = np.ones(len(totals))
-    orbits.nearest_distances(
-        np.ascontiguousarray(totals), table, aligned_zeros(2 * WIDTH), distances
-    )
-    return distances
+def _nearest_in(table: Floats, totals: Floats) -> Floats:
+    """Return two rows: each total's distance from the nearest point, and that point's number."""
+    nearest = np.ones((2, len(totals)))
+    orbits.nearest_distances(np.ascontiguousarray(totals), table, aligned_zeros(2 * WIDTH), nearest)
+    return nearest
+
+
+def _distances_from_curve(totals: Floats, points: Floats, nearest: Floats) -> Floats:
+    """Measure relative distances from the parabola through the nearest point and its neighbours."""
+    middle = np.clip(nearest.astype(int) % len(points), 1, len(points) - 2)
+    centre = points[middle]
+    slope = (points[middle + 1] - points[middle - 1]) / 2
+    bend = points[middle + 1] - centre - slope
+    along = np.zeros((len(totals), 1))
+    foot = centre
+    with np.errstate(all="ignore"):  # At an equilibrium there is no curve, and the answer is NaN.
+        for _ in range(_PROJECTIONS):
+            tangent = slope + 2 * along * bend
+            shift = ((totals - foot) * tangent).sum(axis=1) / (tangent**2).sum(axis=1)
+            along = np.clip(along + shift[:, None], -1, 1)
+            foot = centre + along * (slope + along * bend)
+        larger = np.maximum(np.linalg.norm(totals, axis=1), np.linalg.norm(foot, axis=1))
+        return np.asarray(np.linalg.norm(totals - foot, axis=1) / larger)
 
 
 def nearest_distances(totals: Floats, points: Floats) -> Floats:
@@ -92,7 +111,7 @@ def nearest_distances(totals: Floats, points: Floats) -> Floats:
 
     Both are shaped (row, species).
     """
-    return _distances_from(_table_of(points), totals)
+    return np.asarray(_nearest_in(_table_of(points), totals)[0])
 
 
 class Attractor:
@@ -100,6 +119,7 @@ class Attractor:
 
     def __init__(self, aggregated: AggregatedModel | None, start: Totals) -> None:
         self.points: Floats | None = None
+        self._is_curve = isinstance(aggregated, AggregatedFlow)
         self._distance_without = np.nan if never_repeats(aggregated) else 1.0
         if aggregated is not None and not never_repeats(aggregated):
             self.points = settle(aggregated, start, TRANSIENT, SAMPLES)
@@ -113,4 +133,7 @@ class Attractor:
         """
         if self.points is None:
             return np.full(len(totals), self._distance_without)
-        return _distances_from(self._table, totals)
+        distances, nearest = _nearest_in(self._table, totals)
+        if self._is_curve:
+            distances = np.fmin(distances, _distances_from_curve(totals, self.points, nearest))
+        return np.asarray(distances)

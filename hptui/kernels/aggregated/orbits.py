@@ -71,7 +71,7 @@ def nearest_distances(points: Floats, attractor: Floats, scratch: Floats, out: F
         points: Shaped (point, species).
         attractor: Shaped (species, attractor point), with whole vectors and at least two rows.
         scratch: Room for two vectors.
-        out: Receives a distance for each point.
+        out: Shaped (2, point). It receives each distance, and the number of the nearest point.
     """
     row_bytes = ITEM_BYTES * attractor.shape[1]
     species_count = points.shape[1]
@@ -104,7 +104,8 @@ def nearest_distances(points: Floats, attractor: Floats, scratch: Floats, out: F
             point_norm += points[t, species] * points[t, species]
             nearest_norm += attractor[species, nearest] * attractor[species, nearest]
         norm = larger(point_norm, nearest_norm)
-        out[t] = math.sqrt(scratch[best_lane] / norm) if norm > 0.0 else 0.0
+        out[0, t] = math.sqrt(scratch[best_lane] / norm) if norm > 0.0 else 0.0
+        out[1, t] = nearest
 
 
 @kernel

@@ -36,6 +36,7 @@ class Wanted:
         parameter: The parameter that the values are for.
         species: The species of a start, which may have a layer for each. Otherwise it is empty.
         is_stack: Whether all the bands or times of a raster are wanted, as the times of a series.
+        continuous: Whether that series is for rates, so that its times may be uneven.
     """
 
     file: str = ""
@@ -43,6 +44,7 @@ class Wanted:
     parameter: str = ""
     species: Sequence[str] = ()
     is_stack: bool = False
+    continuous: bool = False
 
     @property
     def subject(self) -> str:

@@ -20,7 +20,7 @@ from hptui.reading.grids.building import (
 )
 from hptui.reading.grids.layers import Wanted, find_name
 from hptui.reading.open_types import LibraryObject
-from hptui.reading.series.tables import ordered_times
+from hptui.reading.series.times import Timeline, read_timeline
 from hptui.scenarios.coordinate_systems import WGS_84
 from hptui.scenarios.values import Grid
 
@@ -72,9 +72,11 @@ def _read_dataset(dataset: LibraryObject, path: Path, wanted: Wanted) -> Grid:
     if len({_map_dimensions(dataset, variable) for variable in variables}) > 1:
         raise InputError(f"{path}: the variables of the species lie on different grids")
     remarks = list(chosen.remarks)
+    times: tuple[float, ...] = ()
     if wanted.is_stack and not step:
-        layers, first_time = _read_every_step(dataset, variables[0], path)
-        remarks.append(f"t = 0 is {first_time}")
+        layers, timeline = _read_every_step(dataset, variables[0], path, wanted)
+        remarks.append(timeline.remark)
+        times = timeline.times
     else:
         layers = np.stack([_read_step(dataset, each, step, path, wanted) for each in variables])
     layers, placement = _turn_north_up(dataset, variables[0], layers, path)
@@ -82,7 +84,7 @@ def _read_dataset(dataset: LibraryObject, path: Path, wanted: Wanted) -> Grid:
         remarks.append("it has no coordinates, so its first row is the top one")
     if len(layers) == 1:
         layers = layers[0]
-    return build_grid(path, layers, remarks=remarks, placement=placement)
+    return replace(build_grid(path, layers, remarks=remarks, placement=placement), times=times)
 
 
 def _names_of_maps(dataset: LibraryObject) -> list[str]:
@@ -179,9 +181,9 @@ def _read_step(
 
 
 def _read_every_step(
-    dataset: LibraryObject, variable: LibraryObject, path: Path
-) -> tuple[Floats, str]:
-    """Read all the maps of a variable as (time, y, x), and name the first time."""
+    dataset: LibraryObject, variable: LibraryObject, path: Path, wanted: Wanted
+) -> tuple[Floats, Timeline]:
+    """Read all the maps of a variable as (time, y, x), with their times."""
     y, x = _map_dimensions(dataset, variable)
     require_room(variable.size, path)
     others = [name for name in variable.dimensions if name not in (y, x)]
@@ -191,8 +193,8 @@ def _read_every_step(
     axes = [variable.dimensions.index(name) for name in (*others, y, x)]
     values = np.ma.filled(variable[:].astype(float), np.nan).transpose(axes)
     times = _labels_along(dataset, long_ones[0])
-    order = ordered_times(times, str(path))
-    return values.reshape(-1, *values.shape[-2:])[order], times[order[0]]
+    timeline = read_timeline(times, str(path), continuous=wanted.continuous)
+    return values.reshape(-1, *values.shape[-2:])[timeline.order], timeline
 
 
 def _read_axis(dataset: LibraryObject, dimension: str, path: Path) -> _Axis:

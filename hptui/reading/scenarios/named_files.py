@@ -89,8 +89,9 @@ class SettingReader:
         if isinstance(parameter.reader, OverTime):
             from hptui.reading.series.settings import SeriesReader
 
+            continuous = self.space.own is not None and self.space.own.continuous
             reader = SeriesReader(
-                parameter.name, self.folder, self.shapes, self.decimal, self.sites
+                parameter.name, self.folder, self.shapes, self.decimal, self.sites, continuous
             )
             return reader.read(raw)
         if not parameter.takes_file:

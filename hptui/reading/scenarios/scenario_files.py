@@ -24,8 +24,8 @@ from hptui.reading.tables.archives import ZIP_SIGNATURE
 from hptui.reading.tables.decoding import decode, read_bytes
 from hptui.scenarios.catalogue import DEFAULT, preset, presets
 from hptui.scenarios.events import read_event
-from hptui.scenarios.parameters import Values
-from hptui.scenarios.scenario import Scenario, blank, checked_events, grids_of
+from hptui.scenarios.parameters import Values, has_rates
+from hptui.scenarios.scenario import Scenario, blank, checked_events, grids_of, row_of_event
 from hptui.scenarios.series import TimeSeries
 from hptui.scenarios.values import Filed, Grid, canonical, tidy
 
@@ -321,6 +321,19 @@ def _take_data_files(options: dict[str, _TomlTable], folder: Path) -> dict[str, 
     return data_files
 
 
+def _timed_by_row(table: Values, scenario: Scenario) -> Values:
+    """Replace an event's time by its row, which `read_event` calls its generation."""
+    entries = {canonical(key): raw for key, raw in table.items()}
+    if has_rates(scenario.values) and ("time" not in entries or "generation" in entries):
+        raise InputError("with rates, every event needs a time, and has no generation")
+    if "time" not in entries:
+        return table
+    if not scenario.kind.time_step or "generation" in entries:
+        raise InputError("this event takes a generation, and no time")
+    time = entries.pop("time")
+    return {**entries, "generation": row_of_event(scenario, time)}
+
+
 def _with_events(scenario: Scenario, tables: object, folder: Path, reading: Values) -> Scenario:
     """Return the scenario with the events in these tables, reading the files that they name."""
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
@@ -329,7 +342,7 @@ def _with_events(scenario: Scenario, tables: object, folder: Path, reading: Valu
     def read_files(before_event: Scenario, settings: Values) -> Values:
         return with_files_read(before_event, {**reading, **settings}, folder)
 
-    events = tuple(read_event(table, scenario.species) for table in tables)
+    events = tuple(read_event(_timed_by_row(table, scenario), scenario.species) for table in tables)
     return dataclasses.replace(scenario, events=checked_events(scenario, events, read_files))
 
 

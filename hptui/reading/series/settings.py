@@ -15,7 +15,8 @@ from hptui.reading.grids.any_form import read_grid, read_raster
 from hptui.reading.grids.building import require_room
 from hptui.reading.grids.layers import Wanted
 from hptui.reading.open_types import RawValue
-from hptui.reading.series.tables import clock_remark, ordered_times, read_series_table
+from hptui.reading.series.tables import read_series_table
+from hptui.reading.series.times import in_unit, read_timeline, with_given_times
 from hptui.reading.table_parts import read_named_table
 from hptui.reading.tables.dataframes import frame_table
 from hptui.scenarios import habitat
@@ -24,7 +25,7 @@ from hptui.scenarios.sites import Sites
 from hptui.scenarios.spaces import Shape
 from hptui.scenarios.values import Extent, Grid, canonical
 
-_KEYS = ("file", "values", "after", "sites")
+_KEYS = ("file", "values", "after", "sites", "times", "unit")
 _STORED_KEYS = ("source", "extent", "shape", "packed", "of")  # which only sidecars use
 _WITH_AFTER = re.compile(r"(?P<file>.+?)\s+then\s+(?P<after>\w+)")
 
@@ -39,6 +40,7 @@ class SeriesReader:
         shapes: The shapes that a grid is expected to have.
         decimal: The decimal mark of tables, if the user chose one.
         sites: A network's sites, to which values are joined by name.
+        continuous: Whether the formulas are rates, so that the times of the values matter.
     """
 
     name: str
@@ -46,6 +48,7 @@ class SeriesReader:
     shapes: Collection[Shape] = ()
     decimal: str | None = None
     sites: Sites | None = None
+    continuous: bool = False
 
     def read(self, raw: RawValue) -> TimeSeries:
         """Return the series that a setting stands for. An error names the series."""
@@ -68,7 +71,8 @@ class SeriesReader:
             raw = raw.rename_axis("time").rename("value").reset_index()
         if hasattr(raw, "columns"):
             wanted = Wanted(parameter=self.name)
-            return read_series_table(frame_table(raw, self.name), wanted, self.sites)
+            table = frame_table(raw, self.name)
+            return read_series_table(table, wanted, self.sites, continuous=self.continuous)
         return TimeSeries.of(raw)
 
     def _read_entries(self, entries: Mapping[str, RawValue]) -> TimeSeries:
@@ -86,6 +90,12 @@ class SeriesReader:
             series = TimeSeries.of(unpack_grid(entries).array())
         else:
             series = self._read(entries[sources[0]])
+        if "times" in entries:
+            series = with_given_times(series, entries["times"])
+        if "unit" in entries:
+            if not self.continuous:
+                raise InputError("unit needs rates; in generations each value is one generation")
+            series = in_unit(series, entries["unit"])
         return replace(_with_stored_facts(series, entries), after=after)
 
     def _read_files(self, source: str) -> TimeSeries:
@@ -93,12 +103,12 @@ class SeriesReader:
         path = self.folder / os.path.expanduser(file)
         if "*" in source and not os.path.exists(path):
             return replace(self._read_rasters(source), source=source)
-        wanted = Wanted(file, part, parameter=self.name, is_stack=True)
+        wanted = Wanted(file, part, parameter=self.name, is_stack=True, continuous=self.continuous)
         grid = read_raster(path, wanted)
         if grid is None:
             found = read_named_table(path, file, part, self.decimal)
             wanted = replace(wanted, file=found.written, part=found.column)
-            series = read_series_table(found.table, wanted, self.sites)
+            series = read_series_table(found.table, wanted, self.sites, continuous=self.continuous)
         else:
             series = _series_of_layers(grid, path)
         return replace(series, source=source, origin=os.path.abspath(path))
@@ -113,7 +123,8 @@ class SeriesReader:
             raise InputError(f"no file matches {pattern}")
         files.sort()
         times = [file.removeprefix(before).removesuffix(after) for file in files]
-        order = ordered_times(times, pattern)
+        timeline = read_timeline(times, pattern, continuous=self.continuous)
+        order = timeline.order
 
         grids: list[Grid] = []
         for file in (files[position] for position in order):
@@ -126,10 +137,9 @@ class SeriesReader:
             habitat.require_alike({files[order[0]]: grids[0], file: grid})
         series = TimeSeries.of(np.stack([grid.array() for grid in grids]))
         return replace(
-            series,
+            timeline.applied_to(series),
             origin=os.path.abspath(self.folder / files[order[0]]),
             extent=grids[0].extent,
-            remarks=(clock_remark([times[position] for position in order]),),
         )
 
 
@@ -143,7 +153,9 @@ def _series_of_layers(grid: Grid, path: Path) -> TimeSeries:
         )
     if values.shape[:-1] == (1,):
         values = values[0]
-    return replace(TimeSeries.of(values), extent=grid.extent, remarks=grid.remarks)
+    return replace(
+        TimeSeries.of(values), extent=grid.extent, remarks=grid.remarks, times=grid.times
+    )
 
 
 def _with_stored_facts(series: TimeSeries, entries: Mapping[str, RawValue]) -> TimeSeries:

@@ -1,11 +1,10 @@
 """Reading a series from a table: one for all patches, or one for each site or patch."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hptui.errors import InputError, shorten
+from hptui.errors import InputError
 from hptui.kernels.simd.vectors import Integers
 from hptui.models.protocol import Floats
 from hptui.reading.columns.coordinates import X_NAMES, Y_NAMES
@@ -14,15 +13,13 @@ from hptui.reading.columns.header import Header, find_header, guess_header, key
 from hptui.reading.columns.labels import is_timelike, number_labels, required_labels
 from hptui.reading.columns.roles import ALL_SITE_NAMES, ROW_NAMES, TIME_NAMES, find_time_columns
 from hptui.reading.columns.table_options import TableOptions
-from hptui.reading.columns.time_labels import skipped_times, time_order
 from hptui.reading.field_data.visits import read_row_times
 from hptui.reading.grids.building import require_room
 from hptui.reading.grids.layers import Wanted
+from hptui.reading.series.times import NO_GAPS, read_timeline
 from hptui.reading.tables.table import Table
 from hptui.scenarios.series import TimeSeries
 from hptui.scenarios.sites import Sites, name_key
-
-_NO_GAPS = "a series can have no gaps"
 
 
 class _Places(NamedTuple):
@@ -35,32 +32,13 @@ class _Places(NamedTuple):
     columns: tuple[int, ...] = ()  # of the table, that say so
 
 
-def ordered_times(labels: list[str], subject: str) -> list[int]:
-    """Return the positions of some times from the earliest on, and refuse any gap in them."""
-    order = time_order(labels) if len(labels) > 1 else [0]
-    if order is None:
-        raise InputError(
-            f"{subject}: cannot tell the order of times written like {shorten(labels[0])}; "
-            "write numbers, or dates as 2001-04-30"
-        )
-    if skipped := skipped_times(labels):
-        raise InputError(f"{subject} lacks {skipped}; {_NO_GAPS}")
-    return order
-
-
-def clock_remark(labels: list[str]) -> str:
-    """Say which of these times, in order, the first generations get."""
-    readings = [f"t = {step} is {label}" for step, label in enumerate(labels[:2])]
-    return " and ".join(readings)
-
-
 def _read_values(header: Header, columns: list[int]) -> Floats:
     """Read columns that must have a true value in every row."""
     values = header.numbers(columns)
     for column, numbers in zip(columns, values.T, strict=True):
         if np.isnan(numbers).any():
             row = int(np.isnan(numbers).argmax())
-            raise header.error(row, f"{header.names[column]} has no value; {_NO_GAPS}")
+            raise header.error(row, f"{header.names[column]} has no value; {NO_GAPS}")
         refuse_gap_code(header, numbers, "the value")
     return values
 
@@ -142,34 +120,35 @@ def _laid_out(header: Header, times: list[str], time_of_row: Integers, places: _
     if is_lacking.any():
         time, place = np.argwhere(is_lacking)[0]
         cause = f"{places.names[place]} has no value for {times[time]}"
-        raise InputError(f"{header.table.path}: {cause}; {_NO_GAPS}")
+        raise InputError(f"{header.table.path}: {cause}; {NO_GAPS}")
     return rows
 
 
-def _read_long_table(header: Header, wanted: Wanted, sites: Sites | None) -> TimeSeries:
+def _read_long_table(
+    header: Header, wanted: Wanted, sites: Sites | None, *, continuous: bool
+) -> TimeSeries:
     """Read a table with a column of times. Sites may have a row each, or a column each."""
     time_columns = _time_columns(header)
     times, time_of_row, _ = read_row_times(header, time_columns, group_by=None)
-    order = ordered_times(times, str(header.table.path))
+    timeline = read_timeline(times, str(header.table.path), continuous=continuous)
     places = _find_places(header, sites)
     candidates = _columns_of_numbers(header, [*time_columns, *(places.columns if places else ())])
     everywhere = _Places(np.zeros(header.row_count, dtype=np.int64), ["the series"], (1, 1))
-    rows = _laid_out(header, times, time_of_row, places or everywhere)[order]
-    clock = clock_remark([times[time] for time in order])
+    rows = _laid_out(header, times, time_of_row, places or everywhere)[timeline.order]
 
     known = {name_key(name) for name in sites.names} if sites else set()
     of_sites = [column for column in candidates if name_key(header.names[column]) in known]
     if of_sites and places is None and wanted.part is None:
         names = tuple(header.names[column] for column in of_sites)
         series = TimeSeries.of(_read_values(header, of_sites)[rows[:, 0]], names)
-        return replace(series, remarks=("each site has a column", clock))
+        return timeline.applied_to(series, "each site has a column")
 
     column = _choose_value_column(header, wanted, candidates)
     [values] = _read_values(header, [column]).T
     places = places or everywhere
     laid_out = np.where(rows >= 0, values[rows], np.nan).reshape(-1, *places.shape)
-    remarks = (f"the values are those of {header.names[column]}", clock)
-    return replace(TimeSeries.of(laid_out, places.sites), remarks=remarks)
+    series = TimeSeries.of(laid_out, places.sites)
+    return timeline.applied_to(series, f"the values are those of {header.names[column]}")
 
 
 def _time_columns(header: Header) -> list[int]:
@@ -181,7 +160,7 @@ def _time_columns(header: Header) -> list[int]:
         raise header.names_error(cause) from None
 
 
-def _read_wide_table(header: Header, sites: Sites | None) -> TimeSeries:
+def _read_wide_table(header: Header, sites: Sites | None, *, continuous: bool) -> TimeSeries:
     """Read a table with a row for each site, and a column for each time."""
     columns = [column for column, name in enumerate(header.names) if is_timelike(name)]
     places = _find_places(header, sites)
@@ -190,15 +169,17 @@ def _read_wide_table(header: Header, sites: Sites | None) -> TimeSeries:
             "a series needs a column of times called time, year, date or generation"
         )
     times = [header.names[column] for column in columns]
-    order = ordered_times(times, str(header.table.path))
+    timeline = read_timeline(times, str(header.table.path), continuous=continuous)
     [rows] = _laid_out(header, times[:1], np.zeros(header.row_count, dtype=np.int64), places)
-    series = TimeSeries.of(_read_values(header, columns)[rows].T[order], places.sites)
-    return replace(series, remarks=(clock_remark([times[time] for time in order]),))
+    series = TimeSeries.of(_read_values(header, columns)[rows].T[timeline.order], places.sites)
+    return timeline.applied_to(series)
 
 
-def read_series_table(table: Table, wanted: Wanted, sites: Sites | None) -> TimeSeries:
+def read_series_table(
+    table: Table, wanted: Wanted, sites: Sites | None, *, continuous: bool = False
+) -> TimeSeries:
     """Read a series from a table. `sites` are those of the network, if there is one."""
     header = find_header(table, TIME_NAMES)
     if header is not None:
-        return _read_long_table(header, wanted, sites)
-    return _read_wide_table(guess_header(table), sites)
+        return _read_long_table(header, wanted, sites, continuous=continuous)
+    return _read_wide_table(guess_header(table), sites, continuous=continuous)

@@ -218,7 +218,7 @@ def _loss_columns(simulation: Simulation) -> Result:
     lost = simulation.lost
     values: Result = {}
     if len(simulation.layout.species) > 2:
-        values = {f"{name}_lost_at": step for name, step in lost.items()}
+        values = {f"{name}_lost_at": _clock(simulation, step) for name, step in lost.items()}
     values[LOST_SPECIES] = " ".join(lost) or None
     values[FIRST_LOSS_AT] = _clock(simulation, simulation.first_loss)
     return values

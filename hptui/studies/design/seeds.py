@@ -15,7 +15,8 @@ _SEED_BYTES = 6  # few enough for a spreadsheet to keep every digit
 def _identity(value: object) -> str:
     """Return text that tells a value from every other, whatever file it came from."""
     if isinstance(value, TimeSeries):
-        return repr((hashlib.sha256(value.data).hexdigest(), str(value.after), value.sites))
+        parts = (hashlib.sha256(value.data).hexdigest(), str(value.after), value.sites)
+        return repr((*parts, *value.times))
     if isinstance(value, Filed):
         return hashlib.sha256(value.data).hexdigest()
     return value_text(value)

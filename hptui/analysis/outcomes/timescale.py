@@ -1,0 +1,68 @@
+"""How many rows make the stretches by which a run is judged.
+
+In generations these are fixed. With rates, a row says nothing about the system, since the user
+chooses `dt`. So there they are measured in *cycles*: 2 pi over the equations' own rate.
+"""
+
+import math
+from dataclasses import dataclass
+
+from hptui.analysis.outcomes.table_forecast import FORECAST_STEPS
+from hptui.analysis.outcomes.verdict import HOLD
+from hptui.models.time.pace import own_rate
+from hptui.scenarios.parameters import has_rates
+from hptui.scenarios.scenario import Scenario
+
+_HELD_CYCLES = 5
+_FEWEST_HELD_ROWS = 2
+_FEWEST_SAMPLES = 10
+_LONGEST_FORECAST = 500_000  # rows, which are all worked out at once
+
+
+@dataclass(frozen=True)
+class Timescale:
+    """Some numbers of rows. The defaults are those of generations, and of the refuge model.
+
+    Attributes:
+        stride: The rows that stand for one generation, which is about a sixth of a cycle.
+        hold: How long the patches must stay alike before they count as synchronised.
+        forecast: How far ahead a forecast goes.
+        fewest_samples: How many samples, a stride apart, a correlation between patches needs.
+    """
+
+    stride: int = 1
+    hold: int = HOLD
+    forecast: int = FORECAST_STEPS
+    fewest_samples: int = _FEWEST_SAMPLES
+
+
+def cycle_time(scenario: Scenario) -> float:
+    """Give the rough length of one of the equations' own cycles, in units of time."""
+    return 2 * math.pi / own_rate(scenario)
+
+
+def round_number(value: float) -> float:
+    """Give the nearest of 1, 2, 5, 10, 20 and so on, or of 0.5, 0.2, 0.1 and so on."""
+    exponent = math.floor(math.log10(value))
+    candidates = [float(f"{digits}e{exponent}") for digits in (1, 2, 5, 10)]
+    return min(candidates, key=lambda candidate: abs(math.log(candidate / value)))
+
+
+def _round_rows(rows: float) -> int:
+    return max(int(round_number(rows)), 1)
+
+
+def timescale_of(scenario: Scenario) -> Timescale:
+    """Work out the stretches that suit a scenario."""
+    if not has_rates(scenario.values):
+        return Timescale()
+    rows_in_cycle = cycle_time(scenario) / scenario["dt"]
+    rows_in_generation = rows_in_cycle / (2 * math.pi)
+    stride = _round_rows(rows_in_generation)
+    hold = max(math.ceil(_HELD_CYCLES * rows_in_cycle), _FEWEST_HELD_ROWS)
+    return Timescale(
+        stride=stride,
+        hold=hold,
+        forecast=min(_round_rows(FORECAST_STEPS * rows_in_generation), _LONGEST_FORECAST),
+        fewest_samples=max(math.ceil(hold / stride), _FEWEST_SAMPLES),
+    )

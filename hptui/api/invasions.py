@@ -12,7 +12,9 @@ from hptui.studies.spread.report import spread_report
 
 
 @public
-def spread(source: Source, generations: int | None = None) -> ResultTable:
+def spread(
+    source: Source, generations: int | None = None, *, time: float | None = None
+) -> ResultTable:
     """Measure how fast each species invades the others, and predict it from its growth when rare.
 
     Each species is released in turn into a long strip, where the others have settled. The stages
@@ -22,6 +24,7 @@ def spread(source: Source, generations: int | None = None) -> ResultTable:
         source: A preset's name, a scenario file or a Scenario, on a lattice or a chain.
         generations: How long to follow each front, from 20 to 20,000. By default it comes from
             the file's [command.spread] table, or else is as long as the front needs to settle.
+        time: The same for a scenario with rates, whose speeds are per unit of time.
 
     Returns:
         A table with a row for each species, and the columns of `hptui spread`. "speed" is measured

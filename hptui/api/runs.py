@@ -271,7 +271,7 @@ def run(
         source: A preset's name, a scenario file or a Scenario.
         generations: How many generations to run. If you give no length it comes from the file,
             so a sidecar repeats its run.
-        time: How long to run the refuge model, in place of `generations`.
+        time: How long to run in continuous time, in place of `generations`.
         fields_at: The generations (or times) at which to keep every patch, as a list or as a
             range such as "0:100:10". By default only the last is kept.
         threads: How many threads to use; by default, every core.

@@ -70,7 +70,7 @@ def persistence(
         source: A preset's name, a scenario file or a Scenario.
         vary: The values to try, such as {"k": [1, 2, 4]}, or a range such as {"mu": "0.1:1:0.1"}.
         generations: How many generations each run lasts.
-        time: How long each run lasts in the refuge model, in place of `generations`.
+        time: How long each run lasts in continuous time, in place of `generations`.
         replicates: How often to run each combination, each time with its own seed.
         correlate: Whether to measure correlations, the pattern, its cores and its speed too.
         early_stop: Whether to stop a run once it cannot lose synchrony.

@@ -174,7 +174,7 @@ def sweep(
         source: A preset's name, a scenario file or a Scenario.
         vary: The values to try, such as {"k": [1, 2, 4]}, or a range such as {"mu": "0.1:1:0.1"}.
         generations: How many generations each run lasts.
-        time: How long each run lasts in the refuge model, in place of `generations`.
+        time: How long each run lasts in continuous time, in place of `generations`.
         replicates: How often to run each combination, each time with its own seed.
         correlate: Whether to measure correlations, the pattern, its cores and its speed too.
         early_stop: Whether to stop a run once it cannot lose synchrony.
@@ -214,9 +214,12 @@ def threshold(
     search: str = "scan",
     early_stop: bool = True,
     progress: Shown = None,
+    time: float | None = None,
+    precision: float = 0.05,
 ) -> tuple[ResultTable, ResultTable]:
     """Find the least k (dispersal events per generation) from which every start synchronises.
 
+    With rates, k is per unit of time and need not be whole, and the search always bisects.
     Arguments that you leave out come from the file's [command.threshold] table, if it has one.
 
     Args:
@@ -226,6 +229,8 @@ def threshold(
         patches: How many starts to try from one random patch.
         spirals: How many spiral starts to try: the first as placed, the rest anywhere.
         generations: How long each run is given to synchronise.
+        time: The same, with rates; by default, about 1,000 of the equations' own cycles.
+        precision: With rates, k is found to within this share of itself.
         max_k: The largest k to try.
         confirm: How many k above the answer to check. Twice the answer is checked too.
         search: "scan" tries every k from 1; "bisect" tries far fewer.

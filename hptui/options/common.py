@@ -60,7 +60,7 @@ class LengthOptions:
         None, "Run for this many generations.", replaces="time"
     )
     time: str | None = option(
-        None, "Run the refuge model for this long.", metavar="T", replaces="generations"
+        None, "Run for this long, in continuous time.", metavar="T", replaces="generations"
     )
 
 

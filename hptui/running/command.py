@@ -66,7 +66,7 @@ class ResumeOptions:
 
     checkpoint: Path = argument("CHECKPOINT", "A file from run --checkpoint, or from the app.")
     generations: str | None = generations_option(None, "Go on until this generation.")
-    time: str | None = option(None, "Go on until this time, in the refuge model.", metavar="T")
+    time: str | None = option(None, "Go on until this time, if time is continuous.", metavar="T")
     every: int | None = option(None, "Write only every Nth row of a new table.", group=Group.OUTPUT)
 
 

@@ -461,6 +461,13 @@ def duration(scenario: Scenario, steps: int) -> str:
     return f"{steps:,} generations"
 
 
+def step_name(scenario: Scenario) -> str:
+    """Name what a bar of progress counts."""
+    if scenario.kind.time_step:
+        return "steps"
+    return "generations"
+
+
 def event_moment(scenario: Scenario, step: int) -> str:
     """Describe the step of an event as a file gives it. The refuge model's count rows."""
     if has_rates(scenario.values):

@@ -1,16 +1,18 @@
 """One invasion from start to end: the residents, the prediction, the release and its fronts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hptui.analysis.invasion.fronts import Front, Kind, judge_front
-from hptui.analysis.invasion.invaders import Invader
+from hptui.analysis.invasion.invaders import Invader, period_of
 from hptui.analysis.invasion.one_patch import OnePatch, Residents
 from hptui.analysis.invasion.prediction import EAST, NO_GROWTH, WEST, Prediction, RareInvader
 from hptui.analysis.invasion.strip import Ending, Layout, Tracks, follow_release
 from hptui.analysis.linear.landing import flight_length
 from hptui.progress import Progress
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.species import mobility_values
 
 MOST_GENERATIONS = 20_000
 _FEWEST_GENERATIONS = 400
@@ -34,6 +36,7 @@ class Invasion:
         residents: What it met, or None if the other species have no attractor.
         rare: Its growth when rare among them.
         tracks: How the fronts moved, if there were any.
+        interval: With rates, the time between the rows by which `rare` counts.
     """
 
     invader: Invader
@@ -42,6 +45,24 @@ class Invasion:
     residents: Residents | None = None
     rare: RareInvader | None = None
     tracks: Tracks | None = None
+    interval: float | None = None
+
+    def per_unit_of_time(self, interval: float) -> "Invasion":
+        """Convert the speeds and tracks of an invasion whose rows were this far apart."""
+        tracks = self.tracks
+        if tracks is not None:
+            tracks = replace(tracks, generations=interval * tracks.generations)
+        east = self.east.per_unit_of_time(interval)
+        west = self.west.per_unit_of_time(interval)
+        return replace(self, east=east, west=west, tracks=tracks, interval=interval)
+
+
+def _events_in_step(scenario: Scenario) -> float:
+    """Give the most flights that an animal makes in a generation or a row, and at least 1."""
+    if not has_rates(scenario.values):
+        return float(scenario["k"])
+    mobility = max(mobility_values(scenario.values))
+    return max(float(scenario["k"] * scenario["dt"] * mobility), 1.0)
 
 
 def _usual_length(rare: RareInvader, period: float) -> int:
@@ -95,8 +116,8 @@ def invade(
     east = rare.prediction(EAST)
     west = rare.prediction(WEST)
     scale = (east.speed + west.speed) / 2 if east and west else 0.0
-    flight = flight_length(scenario) * math.sqrt(scenario["k"])
-    length = generations or _usual_length(rare, patch.map.time_step)
+    flight = flight_length(scenario) * math.sqrt(_events_in_step(scenario))
+    length = generations or _usual_length(rare, period_of(patch.map))
     if generations is None and math.isinf(scale):
         length = min(length, _FAT_TAILED_GENERATIONS)
     layout = _first_layout(flight, east, west, length)

@@ -87,6 +87,17 @@ class Front:
     speed: float | None = None
     prediction: Prediction | None = None
 
+    def per_unit_of_time(self, interval: float) -> "Front":
+        """Convert speeds per row, where the rows are this far apart."""
+        speed = self.speed
+        if speed is not None:
+            speed /= interval
+        prediction = self.prediction
+        if prediction is not None:
+            scatter = prediction.scatter / interval
+            prediction = Prediction(prediction.speed / interval, prediction.steepness, scatter)
+        return Front(self.kind, speed, prediction)
+
 
 def _against_prediction(speed: Speed, prediction: Prediction, scale: float, last: int) -> Kind:
     """Compare the speed of a front that has settled with a finite linear speed."""

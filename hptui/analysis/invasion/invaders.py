@@ -10,6 +10,7 @@ import numpy as np
 from hptui.analysis.stability.forcing import jacobians_by_generation
 from hptui.models.aggregated.extended import ExtendedMap
 from hptui.models.protocol import AggregatedModel, Flags, Floats, Totals
+from hptui.models.time.flow import AggregatedFlow
 from hptui.scenarios.mobility import Formula
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import EQUATIONS, formula_names
@@ -68,9 +69,16 @@ def variable_names(scenario: Scenario, classes: int = 1) -> list[str]:
 
 def whole_point(aggregated: AggregatedModel, totals: Totals) -> Floats:
     """Copy some totals, and add any states and lags as they are at the start of a run."""
-    if isinstance(aggregated, ExtendedMap):
+    if isinstance(aggregated, ExtendedMap | AggregatedFlow):
         return aggregated.whole_point(totals)
     return np.array(totals, dtype=float)
+
+
+def period_of(aggregated: AggregatedModel) -> int:
+    """Give the generations in one period of any forcing. For rates it is 1."""
+    if aggregated.continuous:
+        return 1
+    return round(aggregated.time_step)
 
 
 class Probe:
@@ -79,7 +87,9 @@ class Probe:
     def __init__(self, scenario: Scenario, aggregated: AggregatedModel, usual: Totals) -> None:
         self._scenario = scenario
         self._aggregated = aggregated
-        classes = aggregated.classes.size if isinstance(aggregated, ExtendedMap) else 1
+        classes = 1
+        if isinstance(aggregated, ExtendedMap | AggregatedFlow):
+            classes = aggregated.classes.size
         self._names = variable_names(scenario, classes)
         point = whole_point(aggregated, usual)
         point[point == 0] = 0.5  # A state that starts at 0 may still matter later.
@@ -92,8 +102,7 @@ class Probe:
     def stays_absent(self, invader: Invader) -> bool:
         """Say whether nothing else brings any of it back, at any phase of any forcing."""
         points, absent = self._without(invader)
-        period = round(self._aggregated.time_step)
-        for generation, point in itertools.product(range(period), points):
+        for generation, point in itertools.product(range(period_of(self._aggregated)), points):
             later = self._aggregated.forecast(point, generation, 1)
             if np.nan_to_num(later[:, absent]).any():
                 return False

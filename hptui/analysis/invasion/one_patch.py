@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hptui.analysis.invasion.invaders import Invader, Probe, variable_names, whole_point
+from hptui.analysis.invasion.invaders import Invader, Probe, period_of, variable_names, whole_point
 from hptui.analysis.stability.equilibria import nudged, usual_totals, with_stability
 from hptui.analysis.stability.forcing import jacobians_by_generation
 from hptui.models.aggregated.extended import map_of
@@ -45,15 +45,17 @@ class Residents:
 
     Attributes:
         points: A patch's variables in each generation, from `first_generation` on.
-        jacobians: The derivative of each generation's step.
+        jacobians: The derivative of each generation's step, or else that of the rates.
         first_generation: A generation at which a period of any forcing begins.
         species: The names of those that are present.
+        interval: With rates, the time between two points.
     """
 
     points: Floats
     jacobians: Floats
     first_generation: int
     species: tuple[str, ...]
+    interval: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class OnePatch:
         traits: Values = patch_traits(self.scenario)  # which here are all numbers
         self.map = map_of(self.scenario, [1], 1.0, traits)
         self._names = variable_names(scenario)
-        self._period = round(self.map.time_step)
+        self._period = period_of(self.map)
 
     @cached_property
     def _equilibria(self) -> Floats:
@@ -123,7 +125,8 @@ class OnePatch:
             species = tuple(name for name, densities in present if densities.any())
             if np.isfinite(points).all() and (best is None or len(species) > len(best.species)):
                 jacobians = jacobians_by_generation(self.map, points)
-                best = Residents(points, jacobians, _LONG_AFTER_THE_START * self._period, species)
+                first = _LONG_AFTER_THE_START * self._period
+                best = Residents(points, jacobians, first, species, self.map.time_step)
         return best
 
     def _stocked(self, invader: Invader, residents: Residents, multiple: float) -> Floats:

@@ -1,7 +1,8 @@
 """The speed of a front that growth when rare predicts.
 
 Where the invader is rare, a tip that falls off as exp(-s x) is multiplied by exp(Λ(s)) in each
-generation. The front moves at the least value of Λ(s) / s.
+generation. The front moves at the least value of Λ(s) / s. With rates, a row stands for a
+generation here.
 """
 
 import math
@@ -12,13 +13,14 @@ import numpy as np
 from hptui.analysis.invasion.invaders import ENDLESS_SLOPE, Invader, variable_names
 from hptui.analysis.invasion.one_patch import Residents
 from hptui.analysis.linear.landing import Landing, flight_length
-from hptui.analysis.linear.products import mean_log_growth, period_in
+from hptui.analysis.linear.products import mean_growth_rate, mean_log_growth, period_in
 from hptui.errors import InputError
 from hptui.formulas.operators import Numeric, evaluate
 from hptui.formulas.tree import ONE, Node, postorder
 from hptui.models.forcing.traits import patch_traits
 from hptui.models.movement.programs import Steering
 from hptui.models.protocol import Floats
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.patch_parameters import disperses_first
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.species import mobility_values
@@ -63,7 +65,8 @@ def _leaving_shares(scenario: Scenario, invader: Invader, residents: Residents) 
     own = invader.among(names)
     points = np.where(own, _ALMOST_NONE, residents.points)
     times = residents.first_generation + np.arange(len(points))
-    if not disperses_first(scenario.values):
+    continuous = has_rates(scenario.values)
+    if not (continuous or disperses_first(scenario.values)):
         points = np.vstack([points[1:], points[-1]])
     constants = {**patch_traits(scenario), "tau": scenario["tau"], "beta": scenario["beta"]}
 
@@ -88,7 +91,9 @@ def _leaving_shares(scenario: Scenario, invader: Invader, residents: Residents) 
             raise InputError("spread cannot predict a speed where mu depends on a solve term")
         [share] = evaluate([tree], value_of)
         shares[:, index] = mobility * share
-        if not ((shares[:, index] >= 0) & (shares[:, index] <= 1)).all():
+        if continuous and not (shares[:, index] >= 0).all():
+            raise InputError(f"mu of {names[index]} is not 0 or more where they are rare")
+        if not (continuous or ((shares[:, index] >= 0) & (shares[:, index] <= 1)).all()):
             raise InputError(f"mu of {names[index]} is not between 0 and 1 where they are rare")
         if tree.is_timed and period_in(points[:-1]) and not period_in(shares[:-1]):
             raise InputError(
@@ -117,6 +122,7 @@ class RareInvader:
         jacobians = residents.jacobians[: len(shares)][:, own][:, :, own]
         period = period_in(jacobians, shares)
         self.is_regular = period is not None
+        self._interval = residents.interval
         self._jacobians = jacobians[:period]
         self._shares = shares[:period]
         self.moves = bool(shares.any())
@@ -131,6 +137,10 @@ class RareInvader:
         with np.errstate(all="ignore"):
             for index, landing in enumerate(self._landings):
                 losses[index] = landing.loss(1j * steepness).real
+            if has_rates(self._scenario.values):
+                departures = self._scenario["k"] * shares * losses
+                rates = self._jacobians[stretch] - departures[:, None, :] * np.eye(len(losses))
+                return float(self._scenario["dt"] * mean_growth_rate(rates, self._interval))
             logs = self._scenario["k"] * np.log(np.maximum(1 - shares * losses, _ALMOST_NONE))
         if not np.isfinite(logs).all() or np.ptp(logs, axis=1).max() > _LARGEST_LOG / len(losses):
             return math.inf

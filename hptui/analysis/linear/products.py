@@ -45,3 +45,22 @@ def mean_log_growth(matrices: Floats | Complexes) -> float:
             matrices = np.concatenate([products, matrices[paired:]])
         radius = np.abs(np.linalg.eigvals(matrices[0])).max()
         return float(log_size + np.log(radius)) / steps
+
+
+def mean_growth_rate(rates: Floats, interval: float) -> float:
+    """Return the growth per unit of time under rates (time, variable, variable) at some interval.
+
+    It is infinite if any of them is.
+    """
+    from scipy.linalg import expm
+
+    if not np.isfinite(rates).all():
+        return np.inf
+    fastest = np.linalg.eigvals(rates).real.max(axis=1)
+    # Weights that taper to 0 keep a cycle that is cut off at either end from biasing the mean.
+    mean = float(np.average(fastest, weights=np.hanning(len(rates) + 2)[1:-1]))
+    if len(rates) == 1 or rates.shape[1] == 1:
+        return mean
+    # With each moment's own growth taken out, the matrices cannot overflow.
+    beyond = rates - fastest[:, None, None] * np.eye(rates.shape[1])
+    return mean + mean_log_growth(expm(beyond * interval)) / interval

@@ -14,6 +14,7 @@ from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario
 
 _HELD_CYCLES = 5
+_FRAMES_IN_CYCLE = 10
 _FEWEST_HELD_ROWS = 2
 _FEWEST_SAMPLES = 10
 _LONGEST_FORECAST = 500_000  # rows, which are all worked out at once
@@ -50,6 +51,18 @@ def round_number(value: float) -> float:
 
 def _round_rows(rows: float) -> int:
     return max(int(round_number(rows)), 1)
+
+
+def frame_interval(scenario: Scenario) -> float:
+    """Give a round time between pictures of the patches, in which waves and cores show well."""
+    return round_number(cycle_time(scenario) / _FRAMES_IN_CYCLE)
+
+
+def frame_rows(scenario: Scenario) -> int:
+    """Count the rows from one such picture to the next. Without rates it is 1."""
+    if not has_rates(scenario.values):
+        return 1
+    return max(round(frame_interval(scenario) / scenario["dt"]), 1)
 
 
 def timescale_of(scenario: Scenario) -> Timescale:

@@ -29,6 +29,7 @@ CHAOTIC_ABOVE = 0.01  # e-folds a generation
 LONGEST_WAVE = 4  # sides; a longer one is a slight lag, which chance can make
 INVADED_ABOVE = 0.1  # share of patches
 _ABSENT = 1e-6  # the share of its density at another time, below which a species is not there
+_SUITABLE_WITHIN = 1.6  # a factor, of the time between frames that suits the equations
 _NEARLY_ALL = 0.95
 _NEUTRAL_EXPONENT = 1e-3
 UNCLEAR = "unclear"
@@ -129,7 +130,9 @@ class _Evidence:
         habitable: Flags | None,
         scf: Correlogram,
         probe: RunCopier | None,
+        interval: float | None,
     ) -> None:
+        self._a_step = "a generation" if interval is None else "per unit of time"
         self._layers = layers
         self._species = species
         self._scf = scf
@@ -147,7 +150,10 @@ class _Evidence:
         # The app may pass a part of the lattice, whose edges are not joined.
         if probe is not None and probe.fields.shape[1:] == self._habitable.shape:
             periodic = probe.periodic
-        self.motion: Motion = motion_of(layers, habitable, periodic=periodic, species=species)
+        clock = np.arange(len(layers[0])) * (interval or 1.0)
+        self.motion: Motion = motion_of(
+            layers, habitable, periodic=periodic, species=species, clock=clock
+        )
 
     @cached_property
     def _exponent(self) -> float | None:
@@ -178,7 +184,10 @@ class _Evidence:
         if abs(exponent) < _NEUTRAL_EXPONENT:
             return "a tiny nudge neither grows nor fades"
         change = "doubles" if exponent > 0 else "halves"
-        return f"a tiny nudge {change} every {figures(np.log(2) / abs(exponent))} generations"
+        frames = np.log(2) / abs(exponent)
+        if self._probe.interval is None:
+            return f"a tiny nudge {change} every {figures(frames)} generations"
+        return f"a tiny nudge {change} every {figures(frames * self._probe.interval)} units of time"
 
     @property
     def _core_words(self) -> str:
@@ -236,7 +245,7 @@ class _Evidence:
             return None
         if 2 * lasting < cores and not self._is_regular:
             return None
-        evidence = f"{self._core_words}, and waves move {figures(speed)} patches a generation"
+        evidence = f"{self._core_words}, and waves move {figures(speed)} patches {self._a_step}"
         return _Finding("spiral", evidence)
 
     def uniform(self) -> _Finding | None:
@@ -263,7 +272,7 @@ class _Evidence:
         longest = LONGEST_WAVE * max(self._habitable.shape)
         if wave.wavelength is not None and wave.wavelength > longest:
             return None
-        movement = f"they move {figures(wave.speed)} patches a generation"
+        movement = f"they move {figures(wave.speed)} patches {self._a_step}"
         if wave.bearing is not None:
             movement += f" towards {round(wave.bearing) % 360}°"
         return _Finding("waves", f"{movement}; {self._core_words}")
@@ -318,6 +327,7 @@ def name_pattern(
     probe: RunCopier | None,
     *,
     consecutive: bool = True,
+    interval: float | None = None,
 ) -> Pattern:
     """Name the pattern in a run's frames, and give the evidence for the name.
 
@@ -328,11 +338,17 @@ def name_pattern(
         probe: Makes copies of the run from its last frame, for experiments. It also supplies more
             frames where these are too few, or are not consecutive.
         consecutive: Whether the frames are of successive generations.
+        interval: With rates, the time between the frames. By default it is the probe's `dt`.
     """
+    if probe and probe.interval:
+        interval = interval or probe.scenario["dt"]
+        # Frames that are too close miss the cycle, and those too far apart mistake it.
+        consecutive &= 1 / _SUITABLE_WITHIN <= interval / probe.interval <= _SUITABLE_WITHIN
+    step = "generation" if interval is None else "frame"
     layers = list(named.values())
     species = leading_species(layers, habitable)
     if not varies(layers[species], habitable):
-        evidence = "densities are the same in every patch and generation"
+        evidence = f"densities are the same in every patch and {step}"
         return Pattern("uniform", evidence, cores=0.0, lasting_cores=0.0)
     name = list(named)[species]
     scf = scfs.get(name)
@@ -342,14 +358,15 @@ def name_pattern(
     if species > 0:
         remark = f" (of {name})"
     if (len(layers[0]) < FEWEST_FRAMES or not consecutive) and probe:
-        layers = list(probe.ahead(2 * FEWEST_FRAMES))
-        remark += f" (the window is short, so this is of the next {len(layers[0])} generations)"
+        layers = list(probe.in_frames().ahead(2 * FEWEST_FRAMES))
+        interval = probe.interval
+        remark += f" (the window is short, so this is of the next {len(layers[0])} {step}s)"
     if len(layers[0]) < FEWEST_FRAMES:
-        return Pattern(UNCLEAR, f"a name needs {FEWEST_FRAMES} generations")
+        return Pattern(UNCLEAR, f"a name needs {FEWEST_FRAMES} {step}s")
     if not varies(layers[species], habitable):
         evidence = f"densities are the same everywhere{remark}"
         return Pattern("uniform", evidence, cores=0.0, lasting_cores=0.0)
-    measured = _Evidence(layers, species, habitable, scf, probe)
+    measured = _Evidence(layers, species, habitable, scf, probe, interval)
     finding = measured.conclude()
     return Pattern(
         label=finding.label,

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hptui.analysis.outcomes.timescale import frame_interval
 from hptui.models.protocol import Flags, Floats, Model, State, Stationary, model_class_of
-from hptui.scenarios.parameters import is_noisy
+from hptui.scenarios.parameters import has_rates, is_noisy
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.series import After, TimeSeries
 from hptui.scenarios.spaces import boundary_of
 
 _NUDGE = 1e-8  # the root mean square of the relative changes in density
+_NUDGE_OF_RATES = 1e-5  # It must stand well above the error of the solver.
 _ROUND = 25  # generations, after which the nudge is scaled back to its first size
 _WARM_UP_ROUNDS = 4
 _ROUNDS = 16
@@ -73,7 +75,8 @@ def _stationary_gaps(plain: Model, nudged: Model, *, between_patches: bool) -> F
 class RunCopier:
     """A run's values and densities at one moment. Its copies meet the same weather.
 
-    Where a copy outlasts a series, the series begins again.
+    Where a copy outlasts a series, the series begins again. With rates, the experiments count
+    in frames, which are `interval` apart, as they otherwise do in generations.
     """
 
     scenario: Scenario
@@ -90,6 +93,29 @@ class RunCopier:
     def by_chance(self) -> bool:
         """Whether the run has noise or whole animals."""
         return is_noisy(self.scenario.values) or self.scenario.counts_animals
+
+    @property
+    def interval(self) -> float | None:
+        """The time between two frames, if the run has rates."""
+        if has_rates(self.scenario.values):
+            return frame_interval(self.scenario)
+        return None
+
+    def in_frames(self) -> "RunCopier":
+        """Give the same moment of a run whose rows are its frames."""
+        interval = self.interval
+        if interval is None:
+            return self
+        scenario = Scenario(self.scenario.model, {**self.scenario.values, "dt": interval})
+        row = round(self.scenario.time_of(self.generation) / interval)
+        return replace(self, scenario=scenario, generation=row)
+
+    def _renewed(self, model: Model) -> Model:
+        """Make a copy heed changes to its fields, which a solver that has looked ahead does not."""
+        if self.interval is None:
+            return model
+        moment = replace(self, generation=model.generation, stationary=model.save_stationary())
+        return moment._copy(model.fields())
 
     def _copy(self, fields: Floats, *, exact: bool = False) -> Model:
         """Start a model from these fields (species, row, column).
@@ -118,7 +144,7 @@ class RunCopier:
         return np.stack(frames, axis=1)
 
     def exponent(self, *, between_patches: bool = False) -> float | None:
-        """Estimate the largest Lyapunov exponent, in e-folds a generation; None if the run ends.
+        """Estimate the largest Lyapunov exponent, in e-folds a frame; None if the run ends.
 
         It is the mean log growth of a tiny relative nudge between two copies of the run.
 
@@ -126,18 +152,22 @@ class RunCopier:
         patches share does not count.
         """
         nudges = np.random.default_rng(0).standard_normal(self.fields.shape)
-        plain = self._copy(self.fields)
-        nudged = self._copy(self.fields)
+        first_size = _NUDGE if self.interval is None else _NUDGE_OF_RATES
+        copier = self.in_frames()
+        plain = copier._copy(self.fields)
+        nudged = copier._copy(self.fields)
         stationary_nudges = np.zeros(plain.stationary().shape)
         growth = []
         for _ in range(_WARM_UP_ROUNDS + _ROUNDS):
             if between_patches:  # else rounding would grow into the very pattern that is sought
                 _even_out(plain.fields())
                 _even_out(plain.stationary())
-            scale = _NUDGE / _size_of(nudges, stationary_nudges)
+            scale = first_size / _size_of(nudges, stationary_nudges)
             nudged.fields()[:] = plain.fields() * (1 + nudges * scale)
             shifts = stationary_nudges * scale * sizes_of_stationary(plain)
             nudged.stationary()[:] = plain.stationary() + shifts * (plain.stationary() != 0)
+            plain = copier._renewed(plain)
+            nudged = copier._renewed(nudged)
             for model in (plain, nudged):
                 model.advance(_ROUND)
                 if model.ended or model.fault:
@@ -149,14 +179,14 @@ class RunCopier:
                 _remove_shared_part(nudges, occupied=one > 0)
             stationary_nudges = _stationary_gaps(plain, nudged, between_patches=between_patches)
             size = _size_of(nudges, stationary_nudges)
-            growth.append(math.log(max(size, 1e-16) / _NUDGE) / _ROUND)
+            growth.append(math.log(max(size, 1e-16) / first_size) / _ROUND)
             if size < 1e-15:  # it has sunk into rounding
                 return growth[-1]
         return float(np.mean(growth[_WARM_UP_ROUNDS:]))
 
     def _settled_map(self, fields: Floats, species: int) -> Floats | None:
         """Run a copy from these fields, and average one species over time; None if the run ends."""
-        model = self._copy(fields)
+        model = self.in_frames()._copy(fields)
         total = np.zeros(fields.shape[1:])
         model.advance(_SETTLING)
         for _ in range(_AVERAGED):

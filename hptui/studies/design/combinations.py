@@ -80,13 +80,16 @@ class Design:
             grids += [value for value in axis.values if isinstance(value, Filed)]
         return grids
 
-    def require_series_to_last(self, steps: int) -> None:
-        """Refuse runs of so many steps if they would outlast a series, varied or not."""
-        require_series_to_last(self.scenario, steps)
+    def require_length(self, steps: int) -> None:
+        """Refuse runs of so many steps if they would outlast a series, or do not suit some dt."""
+        scenario = self.scenario
+        require_series_to_last(scenario, steps)
         for axis in self.axes:
             for value in axis.values:
                 if isinstance(value, TimeSeries):
-                    require_series_to_last(self.scenario.with_values({axis.name: value}), steps)
+                    require_series_to_last(scenario.with_values({axis.name: value}), steps)
+                elif axis.name == scenario.kind.time_step:
+                    scenario.with_values({axis.name: value}).step_at(scenario.time_of(steps))
 
     def options(self) -> list[str]:
         """List the --vary options that give this design."""

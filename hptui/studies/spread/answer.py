@@ -13,9 +13,17 @@ from hptui.wording import figures, listed
 _SAME_SPEED = 0.02  # of the faster front
 
 
-def _speed_text(speed: float) -> str:
+def _stretch(length: float, invasion: Invasion) -> str:
+    if invasion.interval:
+        return f"{figures(length)} units of time"
+    return f"{length:,.0f} generations"
+
+
+def _speed_text(speed: float, invasion: Invasion) -> str:
     shown = figures(speed)
     unit = "patch" if shown == "1" else "patches"
+    if invasion.interval:
+        return f"{shown} {unit} per unit of time"
     return f"{shown} {unit} per generation"
 
 
@@ -28,23 +36,23 @@ def _habitat(invasion: Invasion) -> str:
 def _why_no_front(invasion: Invasion) -> str:
     if invasion.tracks:
         last = invasion.tracks.generations[-1]
-        return f"The release had all but died out after {last:,.0f} generations."
+        return f"The release had all but died out after {_stretch(last, invasion)}."
     return "They do not increase when rare, and no larger release establishes itself either."
 
 
 def _why_pinned(invasion: Invasion) -> str:
     assert invasion.tracks is not None
     half = invasion.tracks.generations[-1] / 2
-    fact = f"it moved less than one patch in the last {half:,.0f} generations."
+    fact = f"it moved less than one patch in the last {_stretch(half, invasion)}."
     if invasion.rare and not invasion.rare.moves:
         return f"{fact} None of them leave a patch where they are rare."
     return f"{fact} Too few reach the next patch to establish themselves there."
 
 
-def _accelerating(front: Front) -> str:
+def _accelerating(front: Front, invasion: Invasion) -> str:
     words = "The front is still accelerating, so it has no one speed."
     if front.speed is not None:
-        words += f" In the later half of the run it averaged {_speed_text(front.speed)}."
+        words += f" In the later half of the run it averaged {_speed_text(front.speed, invasion)}."
     if front.prediction and math.isinf(front.prediction.speed):
         words += " With a fat-tailed kernel, growth when rare predicts no limit to the speed."
     return words
@@ -55,12 +63,12 @@ def _front_words(front: Front, invasion: Invasion) -> str:
     if front.kind is Kind.PINNED:
         return f"The front is pinned: {_why_pinned(invasion)}"
     if front.kind is Kind.ACCELERATING:
-        return _accelerating(front)
+        return _accelerating(front, invasion)
     if front.speed is None:
         return "The front could not be followed for long enough to measure its speed."
 
     verb = "retreats" if front.speed < 0 else "advances"
-    motion = f"The front {verb} at {_speed_text(abs(front.speed))}"
+    motion = f"The front {verb} at {_speed_text(abs(front.speed), invasion)}"
     if front.prediction is None:
         if front.kind is Kind.UNSETTLED:
             return f"{motion}, but it has not settled to a steady speed, and may yet stop."
@@ -121,21 +129,21 @@ def doubts_about(invasion: Invasion) -> list[str]:
     if invasion.tracks is None or invasion.rare is None:
         return []
     names = listed(invasion.invader.species)
-    last = f"{invasion.tracks.generations[-1]:,.0f} generations"
+    last = _stretch(invasion.tracks.generations[-1], invasion)
     doubts = []
     if Kind.UNSETTLED in (invasion.east.kind, invasion.west.kind):
         doubts.append(
-            f"After {last}, the front of the {names} had not settled. Follow it for more "
-            "generations. If it stays slower than predicted, the residents ahead of it may not be "
-            "evenly spread."
+            f"After {last}, the front of the {names} had not settled. Follow it for longer. If it "
+            "stays slower than predicted, the residents ahead of it may not be evenly spread."
         )
     if invasion.tracks.ending is Ending.DIVERGED:
         doubts.append(f"The {names} grow without limit, so they were followed for only {last}.")
     if invasion.tracks.ending is Ending.REACHED_THE_END:
         doubts.append(f"The {names} reached the end of the strip after {last}.")
     if not invasion.rare.is_regular:
+        behave = "fluctuate" if invasion.interval else "fluctuate irregularly"
         doubts.append(
-            f"The {names} meet residents that fluctuate irregularly. The prediction takes those to "
+            f"The {names} meet residents that {behave}. The prediction takes those to "
             "rise and fall together in all patches. If they fall out of step, that too can make "
             "the front faster or slower than predicted."
         )
@@ -147,9 +155,11 @@ def method_notes(scenario: Scenario) -> list[str]:
     space = "a straight front on an endless lattice, so the size and the edges play no part"
     if is_single_row(scenario):
         space = "an endless single row of patches"
+    growth = "the natural log of the factor by which a rare species multiplies in a generation"
+    if scenario.kind.time_step:
+        growth = "the mean rate of increase per head of a rare species, per unit of time"
     notes = [
         f"The speeds are those of {space}. Each is measured over the later half of its run. "
-        "growth_when_rare is the natural log of the factor by which a rare species multiplies in a "
-        "generation."
+        f"growth_when_rare is {growth}."
     ]
     return notes + chance_notes(scenario, "run includes")

@@ -10,6 +10,7 @@ from hptui.analysis.invasion.fronts import Front
 from hptui.analysis.invasion.strip import FRONT_LEVEL, Tracks
 from hptui.drawing.charts.panels import SPECIES_INKS, Chart, Panel, Series
 from hptui.models.protocol import Floats
+from hptui.scenarios.scenario import Scenario
 from hptui.studies.spread.answer import fronts_differ
 from hptui.wording import listed
 
@@ -37,8 +38,9 @@ def _view(tracks: Tracks) -> float:
     return max(-2 * float(crowded[-1]), _NARROWEST_VIEW)
 
 
-def charts_of(species: tuple[str, ...], invasions: list[Invasion]) -> list[Panel]:
+def charts_of(scenario: Scenario, invasions: list[Invasion]) -> list[Panel]:
     """Chart the advance and the shape of every front that there is."""
+    species = scenario.species
     advances: list[Series] = []
     shapes = []
     followed = [invasion.tracks for invasion in invasions if invasion.tracks]
@@ -62,7 +64,8 @@ def charts_of(species: tuple[str, ...], invasions: list[Invasion]) -> list[Panel
     if advances and advances[-1].look == "dashed":  # One entry in the legend serves them all.
         advances[-1] = replace(advances[-1], label="predicted")
     title = "The advance of each front" if advances else "No species has a front"
-    charts: list[Panel] = [Chart(title, "generations since release", "patches gained", advances)]
+    clock = "time" if scenario.kind.time_step else "generations"
+    charts: list[Panel] = [Chart(title, f"{clock} since release", "patches gained", advances)]
     if shapes:
         x_label = "patches ahead of the eastern front"
         charts.append(

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 from hptui.options.commands import command
 from hptui.options.common import OutputOptions, generations_option
+from hptui.options.fields import option
+from hptui.scenarios.scenario import step_name
 
 if TYPE_CHECKING:
     from hptui.front_end import FrontEnd
@@ -20,6 +22,7 @@ class SpreadOptions:
     generations: int | None = generations_option(
         None, "Follow each front this long; by default, until it settles."
     )
+    time: float | None = option(None, "The same for rates, in units of time.", metavar="T")
 
 
 @command(
@@ -40,7 +43,7 @@ def spread(
 
     outputs = front.outputs(loaded, output)
     outputs.check()
-    with front.progress("generations") as progress:
+    with front.progress(step_name(loaded.scenario)) as progress:
         report = spread_report(loaded.scenario, options, progress)
     outputs.table(report.columns, report.rows)
     outputs.sidecar("spread", asdict(options), [*report.lead, *report.notes])

@@ -7,14 +7,17 @@ from hptui.analysis.invasion.fronts import Front, Kind
 from hptui.analysis.invasion.invaders import Invader, without_chance
 from hptui.analysis.invasion.one_patch import OnePatch
 from hptui.analysis.linear.landing import is_single_row
+from hptui.analysis.outcomes.timescale import round_number
 from hptui.analysis.stability.forcing import forcing_words, never_repeats
 from hptui.errors import InputError
 from hptui.models.forcing.traits import patch_traits
 from hptui.models.spaces.lattice.masks import mask_of
+from hptui.models.time.pace import own_rate
 from hptui.progress import Progress, ignore_progress
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import mobility_names, mobility_values
-from hptui.scenarios.values import Whole
+from hptui.scenarios.values import Real, Whole
 from hptui.studies.core.results import Cell, Report
 from hptui.studies.spread.answer import answer_for, doubts_about, method_notes
 from hptui.studies.spread.charts import charts_of
@@ -31,9 +34,9 @@ COLUMNS = (
     "linear_speed_west",
     "front_west",
     "residents",
-    "generations",
 )
 _FEWEST_GENERATIONS = 20
+_FEWEST_ROWS = 100  # at which a front is located, with rates
 
 
 def _require_uniform_space(scenario: Scenario) -> None:
@@ -76,6 +79,27 @@ def _checked_length(generations: int | None) -> int | None:
         raise InputError(f"generations {error}") from None
 
 
+def _with_own_rows(scenario: Scenario, options: SpreadOptions) -> tuple[Scenario, int | None]:
+    """Give a scenario with rates the rows that suit its own pace, and count those of a release."""
+    if options.generations is not None:
+        scenario.steps(generations=options.generations)  # This refuses it, and says why.
+    if not rule_of(scenario).is_autonomous:
+        raise InputError(
+            f"the rates change with {forcing_words(rule_of(scenario))}, and spread predicts speeds "
+            "only under steady rates; watch the invasion with run --start patch"
+        )
+    interval = round_number(1 / own_rate(scenario))
+    rows = None
+    if options.time is not None:
+        try:
+            time = Real(interval, MOST_GENERATIONS * interval)(options.time)
+        except InputError as error:
+            raise InputError(f"time {error}") from None
+        rows = max(round(time / interval), _FEWEST_ROWS)
+        interval = time / rows
+    return Scenario(scenario.model, {**scenario.values, "dt": interval}), rows
+
+
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
@@ -91,16 +115,18 @@ def _row(species: str, invasion: Invasion | None) -> list[Cell]:
         invasion = Invasion(Invader((species,), (species,)), nothing, nothing)
     growth = None
     if invasion.rare:
-        growth = _finite(invasion.rare.growth)
+        growth = _finite(invasion.rare.growth / (invasion.interval or 1))
     residents = ""
     if invasion.residents:
         residents = " ".join(invasion.residents.species)
-    generations = None
-    if invasion.tracks:
-        generations = int(invasion.tracks.generations[-1])
+    length: float | None = None
+    if invasion.tracks and invasion.interval:
+        length = float(f"{invasion.tracks.generations[-1]:.12g}")
+    elif invasion.tracks:
+        length = int(invasion.tracks.generations[-1])
     east = _front_cells(invasion.east)
     west = _front_cells(invasion.west)
-    return [species, *east, growth, *west, residents, generations]
+    return [species, *east, growth, *west, residents, length]
 
 
 class _Tally:
@@ -126,9 +152,15 @@ def spread_report(
     Raises:
         InputError: A front has no one speed in this scenario.
     """
-    generations = _checked_length(options.generations)
     _require_uniform_space(scenario)
     calm = without_chance(scenario)
+    continuous = has_rates(scenario.values)
+    if continuous:
+        calm, generations = _with_own_rows(calm, options)
+    elif options.time is not None:
+        raise InputError(f"the {scenario.model} model takes its length as --generations")
+    else:
+        generations = _checked_length(options.generations)
     patch = OnePatch(calm)
     if never_repeats(patch.map):
         raise InputError(
@@ -147,6 +179,8 @@ def spread_report(
 
     tally = _Tally(progress)
     invasions = {invader: invade(calm, patch, invader, generations, tally) for invader in distinct}
+    if continuous:
+        invasions = {key: each.per_unit_of_time(calm["dt"]) for key, each in invasions.items()}
     lead = [answer_for(invasion) for invasion in invasions.values()]
     rows = []
     for name, invader in invaders.items():
@@ -155,9 +189,9 @@ def spread_report(
             lead.append(f"The {name} have no front: their formula makes them appear everywhere.")
     warnings = [doubt for invasion in invasions.values() for doubt in doubts_about(invasion)]
     return Report(
-        columns=list(COLUMNS),
+        columns=[*COLUMNS, *scenario.length_option(0)],
         rows=rows,
-        panels=charts_of(scenario.species, list(invasions.values())),
+        panels=charts_of(scenario, list(invasions.values())),
         notes=[*warnings, *method_notes(scenario)],
         warnings=warnings,
         lead=lead,

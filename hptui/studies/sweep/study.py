@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from hptui.errors import InputError
 from hptui.progress import Progress
-from hptui.scenarios.scenario import Scenario, phases
+from hptui.scenarios.parameters import has_rates
+from hptui.scenarios.scenario import Scenario, duration, phases
 from hptui.scenarios.values import whole
 from hptui.studies.core import single_run
 from hptui.studies.core.early_stop import early_stop_notes
@@ -31,7 +32,8 @@ _COUNTING_CAVEAT = (
 def _require_correlations(scenario: Scenario, steps: int) -> None:
     """Refuse runs that can have no correlation function."""
     if steps < _FEWEST_CORRELATED_STEPS:
-        raise InputError(f"a correlation needs {_FEWEST_CORRELATED_STEPS} generations or more")
+        needed = duration(scenario, _FEWEST_CORRELATED_STEPS)
+        raise InputError(f"a correlation needs {needed} or more")
     if scenario.kind.picture == "patches":
         raise InputError("too few distances: two patches have no correlation function")
 
@@ -79,12 +81,11 @@ class Sweep:
         if correlate:
             _require_correlations(scenario, steps)
         self.design = Design(scenario, vary, self.replicates)
-        if scenario.kind.time_step in self.design.names:
+        if scenario.kind.time_step in self.design.names and not has_rates(scenario.values):
             raise InputError("dt cannot be varied: it only sets the time between rows")
         self.design.require_a_valid_one()
-        self.design.require_series_to_last(steps)
+        self.design.require_length(steps)
 
-        self._steps = steps
         self._correlate = correlate
         self._early_stop = early_stop
         self._species = scenario.species
@@ -198,9 +199,10 @@ class Sweep:
         return seed_from(self._signature(combination), position + 1)
 
     def _make_unseeded_run(self, combination: int) -> single_run.SingleRun:
+        scenario = self._scenario(combination)
         return single_run.SingleRun(
-            self._scenario(combination),
-            self._steps,
+            scenario,
+            scenario.step_at(self.horizon),
             early_stop=self._early_stop,
             correlate=self._correlate,
             counted=self._counted,

@@ -7,7 +7,7 @@ from hptui.wording import counted, figures, listed, sentence
 
 _MOST_NAMED_SEARCHES = 6
 _MEANING = (
-    "The threshold is the least k (dispersal events per generation) from which every start that "
+    "The threshold is the least k (dispersal events per {unit}) from which every start that "
     "was tried ends in synchrony."
 )
 
@@ -27,23 +27,25 @@ def _found_none(answer: Row) -> bool:
     return any(remark.startswith(NO_THRESHOLD) for remark in _remarks(answer))
 
 
-def _count_at(k: int, evidence: list[Row]) -> str:
+def _count_at(k: float, evidence: list[Row]) -> str:
     [row] = (row for row in evidence if row["k"] == k and row["start"] == ALL_STARTS)
     return f"At k = {k}, {row['synchronised']:,} of {counted(row['runs'], 'start')} synchronised."
 
 
-def _slowest_start(k: int, evidence: list[Row]) -> str:
+def _slowest_start(design: Design, k: float, evidence: list[Row]) -> str:
     """Say how long the slowest type of start took, at a k where every start synchronised."""
     rows = [row for row in evidence if row["k"] == k and row["start"] != ALL_STARTS]
     slowest = max(rows, key=lambda row: row["median_synchronised_at"])
     median = round(slowest["median_synchronised_at"])
     time = "1 generation" if median == 1 else f"{figures(median)} generations"
+    if design.scenario.kind.time_step:
+        time = f"{figures(slowest['median_synchronised_at'])} units of time"
     if slowest["runs"] == 1:
         return f"At k = {k}, the {slowest['start']} start took {time}."
     return f"At k = {k}, the {slowest['start']} starts typically took {time}."
 
 
-def _single_answer(answer: Row, evidence: list[Row]) -> str:
+def _single_answer(design: Design, answer: Row, evidence: list[Row]) -> str:
     k = answer["threshold_k"]
     checked_to = answer["checked_to"]
     if k:
@@ -53,9 +55,9 @@ def _single_answer(answer: Row, evidence: list[Row]) -> str:
         ]
         if k == checked_to:
             sentences = [f"The threshold is k = {k}: every start tried there ended in synchrony."]
-        if k > 1:
-            sentences.append(_count_at(k - 1, evidence))
-        return " ".join([*sentences, _slowest_start(k, evidence)])
+        if lower := [row["k"] for row in evidence if row["k"] < k]:
+            sentences.append(_count_at(max(lower), evidence))
+        return " ".join([*sentences, _slowest_start(design, k, evidence)])
     if _found_none(answer):
         return f"No threshold was found up to k = {checked_to}. {_count_at(checked_to, evidence)}"
     return "The search did not come to an answer."
@@ -95,13 +97,14 @@ def _several_answers(design: Design, answers: list[Row]) -> str:
 def headline(design: Design, answers: list[Row], evidence: list[Row]) -> str:
     """State the threshold, from the rows of a search's main and evidence tables."""
     if len(answers) == 1:
-        return _single_answer(answers[0], evidence)
+        return _single_answer(design, answers[0], evidence)
     return _several_answers(design, answers)
 
 
-def answer_notes(answers: list[Row]) -> list[str]:
+def answer_notes(design: Design, answers: list[Row]) -> list[str]:
     """Give a single search's remarks as sentences. Several searches have theirs in a table."""
     if len(answers) > 1:
-        return [_MEANING]
+        unit = "unit of time" if design.scenario.kind.time_step else "generation"
+        return [_MEANING.format(unit=unit)]
     remarks = _remarks(answers[0])
     return [sentence(remark) for remark in remarks if not remark.startswith(NO_THRESHOLD)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hptui.errors import InputError, unknown
 from hptui.scenarios.events import MOST_STEPS
-from hptui.scenarios.values import whole
+from hptui.scenarios.values import Real, whole
 from hptui.studies.threshold.command import ThresholdOptions
 
 SEARCHES = ("scan", "bisect")
@@ -24,7 +24,9 @@ _LIMITS = {
     "max_k": (1, _LARGEST_COUNT),
 }
 
-Passed = Mapping[int, bool]  # for each k that was tried, whether every start synchronised
+_PRECISIONS = Real(0.001, 1)
+
+Passed = Mapping[float, bool]  # for each k that was tried, whether every start synchronised
 
 
 class Start(NamedTuple):
@@ -34,7 +36,7 @@ class Start(NamedTuple):
     replicate: int  # counted from 1 within its type
 
 
-def _highest_failure(passed: Passed) -> int:
+def _highest_failure(passed: Passed) -> float:
     """Return the highest k at which some start did not synchronise, or 0 if there is none."""
     return max((k for k in passed if not passed[k]), default=0)
 
@@ -47,6 +49,10 @@ class SearchOptions(ThresholdOptions):
         for name, (low, high) in _LIMITS.items():
             checked = whole(name.replace("_", "-"), getattr(self, name), low, high)
             object.__setattr__(self, name, checked)
+        try:
+            object.__setattr__(self, "precision", _PRECISIONS(self.precision))
+        except InputError as error:
+            raise InputError(f"precision {error}") from None
         if not self.starts:
             raise InputError("packs, patches and spirals are all 0, so there is no start to try")
         if self.search not in SEARCHES:
@@ -62,8 +68,8 @@ class SearchOptions(ThresholdOptions):
         return starts
 
     def next_ks(self, passed: Passed) -> list[int]:
-        """List the values of k to try next. The list is empty once the search is over."""
-        failed = _highest_failure(passed)
+        """List the whole values of k to try next. The list is empty once the search is over."""
+        failed = int(_highest_failure(passed))
         candidate = failed + 1
         if self.search == "bisect" and failed < self.max_k and candidate not in passed:
             return [self._bisect(passed, failed)]
@@ -81,7 +87,7 @@ class SearchOptions(ThresholdOptions):
         """Double k until one passes, and then halve the gap between that and the last failure."""
         higher = [k for k in passed if k > failed]
         if higher:
-            return (failed + min(higher)) // 2
+            return (failed + int(min(higher))) // 2
         doubled = max(2 * failed, 1)
         return min(doubled, self.max_k)
 
@@ -89,7 +95,7 @@ class SearchOptions(ThresholdOptions):
 class Conclusion(NamedTuple):
     """What a finished search found."""
 
-    threshold: int | None  # None if the highest k that was tried failed
+    threshold: float | None  # None if the highest k that was tried failed
     monotone: bool  # whether no k passed below one that failed
     remark: str
 
@@ -98,10 +104,9 @@ def conclude(passed: Passed) -> Conclusion:
     """Find the least k from which every k that was tried passed."""
     failed = _highest_failure(passed)
     highest = max(passed)
-    threshold: int | None = failed + 1
+    threshold = min((k for k in passed if k > failed), default=None)
     remarks = []
     if failed == highest:
-        threshold = None
         remarks.append(f"{NO_THRESHOLD} up to k = {failed}")
     elif threshold == highest:
         remarks.append("not checked above the answer")

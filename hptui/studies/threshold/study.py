@@ -1,16 +1,20 @@
 """The least k from which every tried start synchronises (Nguyen-Huu et al. 2006)."""
 
+import math
 import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
 from hptui.analysis.outcomes.proportions import wilson_interval
-from hptui.analysis.outcomes.verdict import HOLD, PATTERNED, SYNCHRONISED
+from hptui.analysis.outcomes.timescale import cycle_time, round_number, timescale_of
+from hptui.analysis.outcomes.verdict import PATTERNED, SYNCHRONISED
 from hptui.errors import InputError
 from hptui.models.starts.spiral import local_cycle
+from hptui.models.time.pace import own_rate
 from hptui.progress import Progress
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.parameters import has_rates
+from hptui.scenarios.scenario import Scenario, duration
 from hptui.studies.core.early_stop import early_stop_notes
 from hptui.studies.core.engine import Engine
 from hptui.studies.core.results import Cell
@@ -21,6 +25,8 @@ from hptui.studies.design.combinations import Design
 from hptui.studies.design.seeds import fingerprint, run_seed
 from hptui.studies.design.unused_settings import is_random
 from hptui.studies.summaries.losses import LOST_SPECIES, deaths_text, fate, lost_species
+from hptui.studies.threshold.command import GENERATIONS, PRECISION
+from hptui.studies.threshold.ladders import Ladder, RealLadder, WholeLadder
 from hptui.studies.threshold.search import ALL_STARTS, SearchOptions, Start, conclude
 from hptui.studies.threshold.search import START_TYPES as START_TYPES  # the app imports it here
 from hptui.writing.documents import Document
@@ -29,6 +35,7 @@ from hptui.writing.migrations import losses_are_known, with_losses
 
 EVIDENCE = "evidence"
 RUNS = "runs"
+_USUAL_CYCLES = 1000  # for which a run with rates lasts
 _RESULT_COLUMNS = ("outcome", "synchronised_at", "error", LOST_SPECIES)
 _COLUMNS = {
     MAIN: ("threshold_k", "monotone", "checked_to", "remark"),
@@ -54,11 +61,11 @@ _Results = dict[int, Result]  # by the number of the run
 class _SearchState:
     """How far one combination's search has come."""
 
-    passed: dict[int, bool]  # for each finished k, whether every start synchronised
-    waiting: list[int]  # the values of k that it needs next, or none if it is over
+    passed: dict[float, bool]  # for each finished k, whether every start synchronised
+    waiting: list[float]  # the values of k that it needs next, or none if it is over
 
 
-def _first_error(tried: dict[int, _Results]) -> str | None:
+def _first_error(tried: dict[float, _Results]) -> str | None:
     for results in tried.values():
         for result in results.values():
             if "error" in result:
@@ -66,7 +73,7 @@ def _first_error(tried: dict[int, _Results]) -> str | None:
     return None
 
 
-def _loss_remarks(tried: dict[int, _Results]) -> list[str]:
+def _loss_remarks(tried: dict[float, _Results]) -> list[str]:
     """Remark on runs that lost a species. They fail the test, which a larger k may never mend."""
     deaths: Counter[str] = Counter()
     ks_with_losses = []
@@ -88,11 +95,24 @@ def _loss_remarks(tried: dict[int, _Results]) -> list[str]:
     return [f"{deaths_text(deaths)} of the {runs:,} runs {where}"]
 
 
+def _time_for_runs(scenario: Scenario, search: SearchOptions) -> float:
+    """Give the length of each run of a scenario with rates."""
+    if search.generations != GENERATIONS:
+        scenario.steps(generations=search.generations)  # This refuses it, and says why.
+    if search.time is not None:
+        steps = scenario.steps(time=search.time)
+        if not steps:
+            raise InputError("time must be above 0")
+        return scenario.time_of(steps)
+    usual = round_number(_USUAL_CYCLES * cycle_time(scenario))
+    return scenario.time_of(math.ceil(round(usual / scenario["dt"], 6)))
+
+
 class Threshold:
     """The study that searches for the threshold in each combination of some values.
 
-    Runs are numbered by combination, then by k, and then by start. Every k up to the highest
-    allowed has its numbers, whether the search tries it or not.
+    Runs are numbered by combination, then by k, and then by start. Every k on the `ladder`
+    has its numbers, whether the search tries it or not.
     """
 
     command = "threshold"
@@ -108,7 +128,18 @@ class Threshold:
             )
         self._search = search
         self._starts = search.starts
-        runs_each = search.max_k * len(self._starts)
+        self.options = asdict(search)
+        self.ladder: Ladder = WholeLadder(search)
+        if has_rates(scenario.values):
+            time = _time_for_runs(scenario, search)
+            self.ladder = RealLadder(search, first=own_rate(scenario), time=time)
+            del self.options["generations"], self.options["search"]
+            self.options["time"] = time
+        elif search.time is not None or search.precision != PRECISION:
+            raise InputError("time and precision are for rates; this scenario goes by generations")
+        else:
+            del self.options["time"], self.options["precision"]
+        runs_each = self.ladder.rungs * len(self._starts)
         # With the spiral as the base, `at` names its core and stays in the sidecar.
         base = Scenario(scenario.model, {**scenario.values, "start": "spiral"})
         self.design = Design(base, vary, runs_each, tries_every_start=True)
@@ -116,11 +147,10 @@ class Threshold:
             if name in self.design.names:
                 raise InputError(f"{name} cannot be varied: the search sets it")
         self.design.require_a_valid_one()
-        self.design.require_series_to_last(search.generations)
+        self.design.require_length(self._steps_of(scenario))
         self.caveats: Sequence[str] = early_stop_notes(scenario)
         self._headers = {name: self.design.header(columns) for name, columns in _COLUMNS.items()}
         self.capacity = self.design.size * runs_each
-        self.options = asdict(search)
         self.fingerprint = fingerprint(self.design, self.command, *self.options.values())
 
     def place(self, number: int) -> tuple[int, Document]:
@@ -167,26 +197,38 @@ class Threshold:
     def recovered(self, finished: FinishedStudy) -> Iterator[tuple[int, Result]]:
         """Yield the results in a finished table of runs.
 
-        Each k there has a row for every start, and each combination begins at k = 1.
+        Each k there has a row for every start, and k rises within each combination.
         """
         combination = -1
+        earlier: list[Cell] = []
+        earlier_k = math.inf
         for index, row in enumerate(finished.rows(RUNS)):
             position = index % len(self._starts)
-            if position == 0 and row["k"] == 1:
+            varied = [row[column] for column in self.design.columns]
+            if position == 0 and (row["k"] <= earlier_k or varied != earlier):
                 combination += 1
+            earlier = varied
+            earlier_k = row["k"]
             if losses_are_known(row, self.design.scenario.species) and not row["error"]:
                 kept = row.keys() & {"outcome", "synchronised_at", LOST_SPECIES}
                 result = {name: row[name] for name in sorted(kept)}
                 yield self._numbers(combination, row["k"])[position], result
 
-    def _numbers(self, combination: int, k: int) -> range:
+    def _numbers(self, combination: int, k: float) -> range:
         """Return the numbers of a combination's runs at one k."""
-        first = (combination * self._search.max_k + k - 1) * len(self._starts)
+        rung = self.ladder.rung_of(k)
+        first = (combination * self.ladder.rungs + rung - 1) * len(self._starts)
         return range(first, first + len(self._starts))
 
-    def _combination_and_k(self, number: int) -> tuple[int, int]:
-        combination, position = divmod(number // len(self._starts), self._search.max_k)
-        return combination, position + 1
+    def _combination_and_k(self, number: int) -> tuple[int, float]:
+        combination, position = divmod(number // len(self._starts), self.ladder.rungs)
+        return combination, self.ladder.k_at(position + 1)
+
+    def _steps_of(self, scenario: Scenario) -> int:
+        """Count the steps of a run, which with rates depend on its dt."""
+        if "time" in self.options:
+            return scenario.steps(time=self.options["time"])
+        return self._search.generations
 
     def _start_of(self, number: int) -> Start:
         return self._starts[number % len(self._starts)]
@@ -207,9 +249,9 @@ class Threshold:
 
     def _single_run(self, number: int) -> SingleRun:
         scenario = self.design.scenario.with_values(self._values(number))
-        return SingleRun(scenario, self._search.generations, early_stop=self._search.early_stop)
+        return SingleRun(scenario, self._steps_of(scenario), early_stop=self._search.early_stop)
 
-    def _results_at(self, combination: int, k: int, journal: Journal) -> _Results:
+    def _results_at(self, combination: int, k: float, journal: Journal) -> _Results:
         """Return the results of a combination's finished runs at one k."""
         species = self.design.scenario.species
         return {
@@ -218,23 +260,23 @@ class Threshold:
             if number in journal
         }
 
-    def _is_finished(self, combination: int, k: int, journal: Journal) -> bool:
+    def _is_finished(self, combination: int, k: float, journal: Journal) -> bool:
         """Say whether every run at this k is done, and none failed."""
         numbers = self._numbers(combination, k)
         return all(number in journal and "error" not in journal[number] for number in numbers)
 
     def _replay(self, combination: int, journal: Journal) -> _SearchState:
         """Follow a combination's search for as far as the finished runs take it."""
-        passed: dict[int, bool] = {}
-        ks = self._search.next_ks(passed)
+        passed: dict[float, bool] = {}
+        ks = self.ladder.next_ks(passed)
         while ks and all(self._is_finished(combination, k, journal) for k in ks):
             for k in ks:
                 results = self._results_at(combination, k, journal).values()
                 passed[k] = all(fate(result) == SYNCHRONISED for result in results)
-            ks = self._search.next_ks(passed)
+            ks = self.ladder.next_ks(passed)
         return _SearchState(passed, waiting=ks)
 
-    def _tried(self, combination: int, journal: Journal) -> dict[int, _Results]:
+    def _tried(self, combination: int, journal: Journal) -> dict[float, _Results]:
         """Return the results at each k of this search, in rising order of k.
 
         The journal may hold others, which a smaller search left off this one's path.
@@ -262,15 +304,20 @@ class Threshold:
             remarks = _loss_remarks(tried)
             if conclusion.remark:
                 remarks.append(conclusion.remark)
-            remarks += self._scenario_remarks(combination, journal)
+            if "time" in self.options and conclusion.threshold == self.ladder.k_at(1):
+                remarks.append(
+                    "the lowest k tried gives one dispersal event in a run at most, so the patches "
+                    "come into step with next to no dispersal"
+                )
+            remarks += self._scenario_remarks(combination, min(tried), journal)
             yield [conclusion.threshold, conclusion.monotone, checked_to, "; ".join(remarks)]
 
-    def _scenario_remarks(self, combination: int, journal: Journal) -> list[str]:
+    def _scenario_remarks(self, combination: int, lowest_k: float, journal: Journal) -> list[str]:
         """Remark on whatever in the scenario or the options weakens the answer."""
         scenario = self.design.scenario.with_values(self.design.settings(combination))
         remarks = []
         if self._search.spirals:
-            first_spiral = self._numbers(combination, 1)[-self._search.spirals]
+            first_spiral = self._numbers(combination, lowest_k)[-self._search.spirals]
             if scenario.kind.own and local_cycle(scenario) is None:
                 remarks.append("one patch alone does not cycle, so the spiral starts were random")
             elif journal[first_spiral]["synchronised_at"] == 0:
@@ -281,8 +328,10 @@ class Threshold:
             remarks.append(
                 "whole animals keep parting the patches, so the answer depends on numbers and luck"
             )
-        if self._search.generations <= HOLD:
-            remarks.append(f"synchrony must hold for {HOLD} generations, so the runs are too short")
+        hold = timescale_of(scenario).hold
+        if self._steps_of(scenario) <= hold:
+            needed = duration(scenario, hold)
+            remarks.append(f"synchrony must hold for {needed}, so the runs are too short")
         return remarks
 
     def _evidence_rows(self, combination: int, journal: Journal) -> Iterator[list[Cell]]:

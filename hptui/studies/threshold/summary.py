@@ -5,17 +5,25 @@ import itertools
 import numpy as np
 
 from hptui.drawing.charts.panels import CYCLE, Chart, Panel, Series
+from hptui.scenarios.parameters import has_rates
 from hptui.studies.core.results import Cell, Report
 from hptui.studies.core.study import Row
 from hptui.studies.design.combinations import Design
 from hptui.studies.summaries.shares import SHARE_RANGE, share_series, share_text, with_interval_key
 from hptui.studies.threshold.answer import answer_notes, headline, search_name
 from hptui.studies.threshold.search import ALL_STARTS, START_TYPES
+from hptui.wording import figures
 from hptui.writing.migrations import notes_on_evidence_without_losses
 
-EVIDENCE_HEADINGS = ["k", *START_TYPES, "synchronise (95%)", "median generation", "lost a species"]
 _K_MARGIN = 0.03  # of the highest k
 _LEAST_K_MARGIN = 0.2
+_K_FACTOR = 1.1  # the margin on a logarithmic axis
+
+
+def evidence_headings(design: Design) -> list[str]:
+    """Name the cells of a line of evidence."""
+    median = f"median {design.scenario.kind.clock}"
+    return ["k", *START_TYPES, "synchronise (95%)", median, "lost a species"]
 
 
 def _of_all_starts(evidence: list[Row]) -> list[Row]:
@@ -33,15 +41,17 @@ def _count_text(row: Row | None) -> str | None:
     return f"{row['synchronised']}/{row['runs']}"
 
 
-def evidence_cells(rows: list[Row]) -> list[Cell]:
-    """Put one k's rows of evidence on a single line, under `EVIDENCE_HEADINGS`."""
+def evidence_cells(rows: list[Row], *, continuous: bool = False) -> list[Cell]:
+    """Put one k's rows of evidence on a single line, under `evidence_headings`."""
     by_start = {row["start"]: row for row in rows}
     counts = [_count_text(by_start.get(start)) for start in START_TYPES]
     total = by_start[ALL_STARTS]
     share = share_text(total["synchronised"], total["runs"], drawn=_has_interval(total))
     median = total["median_synchronised_at"]
-    if median:
+    if median and not continuous:
         median = round(median)
+    elif median:
+        median = figures(median)
     return [total["k"], *counts, share, median, total.get("lost")]
 
 
@@ -49,7 +59,7 @@ def _varied_cells(design: Design, row: Row) -> list[Cell]:
     return [row[column] for column in design.columns]
 
 
-def _threshold_line(k: int, label: str, ink: str) -> Series:
+def _threshold_line(k: float, label: str, ink: str) -> Series:
     return Series([k, k], SHARE_RANGE, label, ink, "dashed")
 
 
@@ -78,15 +88,20 @@ def _share_chart(design: Design, answers: list[Row], searches: list[list[Row]]) 
     if design.size > len(CYCLE):
         title += f", for the first {len(CYCLE)} of {design.size:,}"
     # A threshold at either end must not be hidden by the frame.
-    highest = max((row["k"] for evidence in searches for row in evidence), default=1)
-    margin = max(_K_MARGIN * highest, _LEAST_K_MARGIN)
+    tried = [row["k"] for evidence in searches for row in evidence] or [1]
+    margin = max(_K_MARGIN * max(tried), _LEAST_K_MARGIN)
+    k_range = (1 - margin, max(tried) + margin)
+    continuous = has_rates(design.scenario.values)
+    if continuous:
+        k_range = (min(tried) / _K_FACTOR, max(tried) * _K_FACTOR)
     return Chart(
         title,
         "k",
         "share of starts",
         with_interval_key(series),
-        x_range=(1 - margin, highest + margin),
+        x_range=k_range,
         y_range=SHARE_RANGE,
+        log_x=continuous,
     )
 
 
@@ -95,27 +110,33 @@ def _threshold_chart(design: Design, answers: list[Row]) -> Chart:
     [axis] = design.axes
     ordered = sorted(answers, key=lambda row: row[axis.column])
     points = np.array([(row[axis.column], row["threshold_k"]) for row in ordered], dtype=float)
-    highest = np.fmax.reduce(points[:, 1], initial=1)
+    top = np.fmax.reduce(points[:, 1], initial=1) + 1
+    if has_rates(design.scenario.values):
+        top = _K_FACTOR * (np.fmax.reduce(points[:, 1], initial=0) or 1)
     series = Series.through(points, "", "deep", "points")
-    return Chart("Threshold", axis.label, "least k", [series], y_range=(0, highest + 1))
+    return Chart("Threshold", axis.label, "least k", [series], y_range=(0, top))
 
 
 def threshold_summary(design: Design, answers: list[Row], evidence: list[Row]) -> Report:
     """Summarise the searches of a design, from the rows of its main and evidence tables."""
     by_combination = itertools.groupby(evidence, lambda row: _varied_cells(design, row))
     searches = [list(rows) for _, rows in by_combination]
+    continuous = has_rates(design.scenario.values)
     table = []
     for search in searches:
         varied = [str(cell) for cell in _varied_cells(design, search[0])]  # not to be rounded
         for _, rows in itertools.groupby(search, lambda row: row["k"]):
-            table.append([*varied, *evidence_cells(list(rows))])
+            k, *cells = evidence_cells(list(rows), continuous=continuous)
+            if continuous:
+                k = str(k)  # nor is this
+            table.append([*varied, k, *cells])
 
     panels: list[Panel] = [_share_chart(design, answers, searches)]
     if len(design.axes) == 1 and design.axes[0].numeric and design.size > 1:
         panels.append(_threshold_chart(design, answers))
     lead = [*threshold_loss_notes(design, evidence), headline(design, answers, evidence)]
-    columns = [*design.columns, *EVIDENCE_HEADINGS]
-    return Report(columns, table, panels, notes=answer_notes(answers), lead=lead)
+    columns = [*design.columns, *evidence_headings(design)]
+    return Report(columns, table, panels, notes=answer_notes(design, answers), lead=lead)
 
 
 def answers_table(design: Design, answers: list[Row]) -> Report:

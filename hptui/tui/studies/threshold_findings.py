@@ -29,10 +29,11 @@ class ThresholdFindings(Findings):
     def __init__(self, study: Study, journal: Journal) -> None:
         super().__init__(study, journal)
         self._ks = []
-        self.table = [summary.EVIDENCE_HEADINGS]
+        self.table = [summary.evidence_headings(study.design)]
+        continuous = bool(study.design.scenario.kind.time_step)
         for k, rows in itertools.groupby(self.rows, key=lambda row: row["k"]):
             self._ks.append(k)
-            cells = summary.evidence_cells(list(rows))
+            cells = summary.evidence_cells(list(rows), continuous=continuous)
             self.table.append([_cell_text(cell) for cell in cells])
         if not self._ks:  # the cursor needs a place before the first result
             self._ks = [1]
@@ -69,6 +70,6 @@ class ThresholdFindings(Findings):
         """Return the panels on screen, which are the command's too."""
         return self.panels
 
-    def _k_at(self, position: Position) -> int:
+    def _k_at(self, position: Position) -> float:
         _, line = position
         return self._ks[line]

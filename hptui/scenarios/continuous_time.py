@@ -76,6 +76,9 @@ def _in_continuous_time(parameter: Parameter) -> Parameter:
         return parameter
     if parameter.name.partition("-")[0] == "mu":
         return _as_rate_of_leaving(parameter)
+    if parameter.of_species and parameter.group == START:
+        # Even where a file gives the start, these say where the search for the pace begins.
+        return replace(parameter, only=None)
     match parameter.name:
         case "k":
             return replace(parameter, reader=FACTOR, help="Dispersal events per unit of time")

@@ -80,8 +80,9 @@ def correlate(
     resamples: int = 0,
     resample: str | None = None,
     bearings: Bearings = None,
-    lag: int | None = None,
+    lag: float | None = None,
     progress: Shown = None,
+    time: float | None = None,
 ) -> tuple[ResultTable, Summary]:
     """Run a scenario, and estimate how synchrony between its patches falls with distance.
 
@@ -91,7 +92,8 @@ def correlate(
     Args:
         source: A preset's name, a scenario file or a Scenario.
         generations: How many generations to simulate.
-        window: How many of the last generations to correlate.
+        window: How many of the last generations to correlate; with rates, how many frames.
+        time: How long to simulate a scenario with rates; by default, 1200 frames.
         species: The species to correlate. Write "A,B" for one against another, or "cross" for
             the first two.
         estimator: "marginal" (the default for runs) or "pearson" (for field data).
@@ -100,7 +102,8 @@ def correlate(
         resamples: How often to resample for 95% confidence limits. With 0 there are none.
         resample: What to resample: "times", "sites" or "both" (the default).
         bearings: Directions in degrees from north, such as [0, 90], to get a curve for each.
-        lag: Compare each site with the others this many steps later, by direction.
+        lag: Compare each site with the others this many steps later, by direction. With rates
+            it is in units of time.
         progress: True or False to show or hide progress, or a function of (done, total).
 
     Returns:

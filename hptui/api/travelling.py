@@ -44,7 +44,7 @@ def waves(
     site: Names = None,
     x: str | None = None,
     y: str | None = None,
-    time: Names = None,
+    time: Names | float = None,
     value: str | None = None,
     latlon: bool = False,
     decimal: str | None = None,
@@ -67,7 +67,7 @@ def waves(
     Args:
         source: A preset's name, a scenario file or a Scenario.
         generations: How many generations to simulate; 1200 by default.
-        window: How many of the last generations to measure; 200 by default.
+        window: How many of the last generations to measure, or with rates frames; 200 by default.
         species: The species whose wave is measured; "hosts" by default.
         shuffles: How many shuffles of the sites, and of the times, test the wave; 199 by default.
         seed: The seed for the run and the shuffles, in place of the scenario's.
@@ -79,7 +79,8 @@ def waves(
         site: The column of the sites' names, or a list of columns such as ["site", "plot"].
         x: The column of x, or of longitude.
         y: The column of y, or of latitude.
-        time: The column of times, or a list of columns such as ["year", "month"].
+        time: The column of times, or a list of columns such as ["year", "month"]. For a scenario
+            with rates it is how long to simulate; by default, 1200 frames.
         value: The column of values, in a long table.
         latlon: Whether x is longitude and y latitude. Distances are then in km.
         decimal: "point" or "comma", if the file leaves the decimal mark in doubt.

@@ -1,5 +1,6 @@
 """Warning that a measured run is no longer the system that the user asked about."""
 
+from hptui.scenarios.scenario import moment_in_words
 from hptui.simulation import Simulation
 
 
@@ -8,6 +9,7 @@ def hidden_losses(simulation: Simulation) -> list[str]:
     if simulation.ended:
         return []
     return [
-        f"The population of {name} died out at generation {step:,}, and the run went on without it."
+        f"The population of {name} died out at {moment_in_words(simulation.scenario, step)}, "
+        "and the run went on without it."
         for name, step in simulation.lost.items()
     ]

@@ -20,14 +20,18 @@ class MeasureOptions:
     """How long to simulate, or else how to read a table of field data."""
 
     generations: int = generations_option(GENERATIONS, "Simulate this many generations.")
-    window: int = option(WINDOW, "Measure only the last N of them.")
+    window: int = option(WINDOW, "Measure only the last N of them; with rates, the last N frames.")
     species: str = option("hosts", "Measure this species.", metavar="NAME")
     site: str | None = table_option(
         "COLUMN", "This column holds the sites' names. Write A,B for several."
     )
     x: str | None = table_option("COLUMN", "This column holds x, or the longitude.")
     y: str | None = table_option("COLUMN", "This column holds y, or the latitude.")
-    time: str | None = table_option("COLUMN", "This column holds the times. Write A,B for several.")
+    time: str | None = table_option(
+        "COLUMN",
+        "This column holds the times. Write A,B for several. With rates and no data, it is how "
+        "long to run.",
+    )
     value: str | None = table_option("COLUMN", "This column holds the values, in a long table.")
     latlon: bool = option(
         default=False, help="Take x as longitude and y as latitude.", group=Group.TABLES

@@ -7,6 +7,7 @@ from hptui.measures.options import GENERATIONS, WINDOW, MeasureOptions
 from hptui.options.fields import OptionValue
 from hptui.reading.columns.table_options import Source, TableOptions
 from hptui.reading.scenarios.scenario_files import LoadedScenario
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario
 
 _DECIMAL_MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
@@ -38,6 +39,13 @@ class MeasureRequest:
         """Whether field data are measured beside a network of the same sites."""
         return bool(self.data and self.loaded.scenario.sites)
 
+    @property
+    def run_time(self) -> str | None:
+        """How long a scenario with rates is to run. With data, `time` names a column instead."""
+        if self.data is None and has_rates(self.loaded.scenario.values):
+            return self.options.time
+        return None
+
     def mixes_data_and_simulation(self) -> bool:
         """Tell whether a model or a length was chosen that the field data leave unused."""
         if self.data is None or self.compares:
@@ -51,6 +59,8 @@ class MeasureRequest:
         if self.data is not None:
             return []
         names = self.options.table_options_set()
+        if self.run_time:
+            names.remove("time")
         if self.cross:
             names.append("cross")
         if self.sites:
@@ -97,6 +107,8 @@ class MeasureRequest:
             unused = ["generations", "window"]
         else:
             unused = self.options.table_option_names()
+        if self.run_time:
+            unused = ["generations", *(name for name in unused if name != "time")]
         if not self.options.plane:  # so that earlier releases can still read the sidecar
             unused.append("plane")
         return {name: value for name, value in options.items() if name not in unused}

@@ -461,6 +461,11 @@ def duration(scenario: Scenario, steps: int) -> str:
     return f"{steps:,} generations"
 
 
+def moment_in_words(scenario: Scenario, step: int) -> str:
+    """Name a step for a sentence, as `generation 1,200` or `time 2.5`."""
+    return f"{scenario.kind.clock} {scenario.time_of(step):,.13g}"
+
+
 def step_name(scenario: Scenario) -> str:
     """Name what a bar of progress counts."""
     if scenario.kind.time_step:

@@ -47,18 +47,26 @@ class EachBatch(Observer):
 
 
 class EachStep(Observer):
-    """Calls a function after every single step."""
+    """Calls a function after every single step, or after each `stride` of steps."""
 
-    def __init__(self, look: Callable[[], object]) -> None:
+    def __init__(self, look: Callable[[], object], stride: int = 1) -> None:
         self._look = look
+        self._stride = stride
+        self._due = 0
+
+    def begin(self, simulation: "Simulation") -> None:
+        """Count the strides from here."""
+        self._due = simulation.generation + self._stride
 
     def next_due(self, simulation: "Simulation") -> int:
-        """Ask for the very next step."""
-        return simulation.generation + 1
+        """Ask for the end of the present stride."""
+        return self._due
 
     def observe(self, simulation: "Simulation", rows: Floats) -> None:
-        """Call the function."""
-        self._look()
+        """Call the function, if a stride has ended."""
+        if simulation.generation == self._due:
+            self._due += self._stride
+            self._look()
 
 
 class FieldKeeper(Observer):

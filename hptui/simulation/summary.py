@@ -6,7 +6,7 @@ from hptui.analysis.outcomes.in_step import ending_words
 from hptui.analysis.outcomes.verdict import DIVERGED, SYNCHRONISED
 from hptui.analysis.stability.uniform_state import UNTESTED_NOTE
 from hptui.scenarios.parameters import has_rates
-from hptui.scenarios.scenario import Scenario, duration
+from hptui.scenarios.scenario import Scenario, duration, moment_in_words
 from hptui.scenarios.spaces import baseline_notes
 from hptui.simulation.run import Simulation
 from hptui.wording import figures, listed
@@ -16,11 +16,6 @@ _WELL = 0.05
 _ROUGHLY = 0.2
 _NEGLIGIBLE_ERROR = 1e-6
 _MOST_DIGITS = 6  # of a correlation
-
-
-def _moment(scenario: Scenario, step: int) -> str:
-    """Name a step, such as `generation 1,200` or `time 2.5`."""
-    return f"{scenario.kind.clock} {scenario.time_of(step):,.12g}"
 
 
 def _duration(scenario: Scenario, steps: int) -> str:
@@ -39,14 +34,17 @@ def _losses(simulation: Simulation) -> list[str]:
     sentences = []
     for step, names in by_step.items():
         subject = "The population" if len(names) == 1 else "The populations"
-        sentences.append(f"{subject} of {listed(names)} died out at {_moment(scenario, step)}.")
+        sentences.append(
+            f"{subject} of {listed(names)} died out at {moment_in_words(scenario, step)}."
+        )
     return sentences
 
 
 def _absences(simulation: Simulation) -> list[str]:
     """Say which species are at zero without being lost."""
+    scenario = simulation.scenario
     return [
-        f"The population of {name} has been at zero since {_moment(simulation.scenario, step)}. "
+        f"The population of {name} has been at zero since {moment_in_words(scenario, step)}. "
         "It is not counted as lost, because a formula or a later event can bring it back."
         for name, step in simulation.absent.items()
     ]
@@ -54,7 +52,7 @@ def _absences(simulation: Simulation) -> list[str]:
 
 def _ending(simulation: Simulation) -> str:
     """Say when and why a run ended early."""
-    reached = _moment(simulation.scenario, simulation.generation)
+    reached = moment_in_words(simulation.scenario, simulation.generation)
     if simulation.outcome == DIVERGED:
         return f"The run diverged: a total passed 1e100 at {reached}."
     return f"The run {ending_words(simulation.outcome, reached)}."
@@ -81,7 +79,7 @@ def _synchronised(simulation: Simulation, since: int) -> str:
     if simulation.by_correlation and simulation.pairwise_correlation() is not None:
         needed = current["min-correlation"]
         return f"synchronised: {_correlation(simulation)}, where synchrony needs {needed:g}."
-    when = f"since {_moment(current, since)}"
+    when = f"since {moment_in_words(current, since)}"
     if since == 0:
         when = "since the start"
     if simulation.uniform_warnings not in ([], [UNTESTED_NOTE]):
@@ -153,7 +151,7 @@ def _not_synchronised(simulation: Simulation) -> str:
 
 def _synchrony(simulation: Simulation) -> str:
     """Give the verdict on the patches of a run that has not ended."""
-    reached = _moment(simulation.scenario, simulation.generation)
+    reached = moment_in_words(simulation.scenario, simulation.generation)
     if simulation.patches == 1:
         return f"The run reached {reached}. It has one patch, so there is no synchrony to judge."
     places = "sites" if simulation.scenario.sites else "patches"

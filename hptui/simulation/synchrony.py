@@ -102,7 +102,7 @@ def is_undisturbed(simulation: "Simulation") -> bool:
     current = simulation.current
     if simulation.calm_since is None or simulation.model.ended or current.counts_animals:
         return False
-    if has_rates(current.values):  # Its verdict already rests on a disturbed copy.
+    if has_rates(current.values) and not simulation.is_parting:  # Its verdict rests on a nudge.
         return False
     last_change = 0
     if simulation.past_events:

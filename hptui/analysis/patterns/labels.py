@@ -130,6 +130,7 @@ class _Evidence:
         habitable: Flags | None,
         scf: Correlogram,
         probe: RunCopier | None,
+        *,
         interval: float | None,
     ) -> None:
         self._a_step = "a generation" if interval is None else "per unit of time"
@@ -366,7 +367,7 @@ def name_pattern(
     if not varies(layers[species], habitable):
         evidence = f"densities are the same everywhere{remark}"
         return Pattern("uniform", evidence, cores=0.0, lasting_cores=0.0)
-    measured = _Evidence(layers, species, habitable, scf, probe, interval)
+    measured = _Evidence(layers, species, habitable, scf, probe, interval=interval)
     finding = measured.conclude()
     return Pattern(
         label=finding.label,

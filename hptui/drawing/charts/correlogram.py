@@ -92,7 +92,7 @@ def correlation_charts(
     return [replace(data_chart, series=series)]
 
 
-def direction_chart(profiles: dict[float, Profile], lag: int, unit: str) -> Chart:
+def direction_chart(profiles: dict[float, Profile], lag: float, unit: str) -> Chart:
     """Chart the correlation along each bearing. The keys of `profiles` are in degrees."""
     series = []
     for number, (bearing, profile) in enumerate(profiles.items()):
@@ -103,6 +103,6 @@ def direction_chart(profiles: dict[float, Profile], lag: int, unit: str) -> Char
         series.append(Series(profile.distance, profile.correlation, label, CYCLE[colour], look))
     title = "Correlation by direction"
     if lag > 0:
-        title += f", lag {lag}"
+        title += f", lag {lag:.12g}"
     x_label = _with_unit("distance along the bearing", unit)
     return Chart(title, x_label, "correlation", series, levels={"": 0})

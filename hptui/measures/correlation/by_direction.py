@@ -50,13 +50,19 @@ def usual_step(clock: Floats) -> float:
 
 @dataclass(frozen=True)
 class Compass:
-    """The bearings that are wanted, in degrees clockwise from north, and the lag in steps."""
+    """The bearings that are wanted, in degrees clockwise from north, and the lag in steps.
+
+    In a run with rates the lag is given as a `time`, and its steps follow from the frames.
+    """
 
     bearings: tuple[float, ...]
     lag: int
+    time: float | None = None
 
     @classmethod
-    def read(cls, bearings: str | None, lag: int | None) -> "Compass | None":
+    def read(
+        cls, bearings: str | None, lag: float | None, *, in_time: bool = False
+    ) -> "Compass | None":
         """Check the options `--bearings` and `--lag`. Returns None if neither was given."""
         if bearings is None and lag is None:
             return None
@@ -64,10 +70,11 @@ class Compass:
         if bearings is not None:
             listed = [_read_bearing(text) for text in bearings.split(",")]
             angles = tuple(dict.fromkeys(listed))  # without repeats
-        lag = whole("lag", lag or 0, 0, MOST_STEPS)
         if len(angles) > _MOST_BEARINGS:
             raise InputError(f"give at most {_MOST_BEARINGS} bearings")
-        return cls(angles, lag)
+        if in_time:
+            return cls(angles, 0, lag)
+        return cls(angles, whole("lag", lag or 0, 0, MOST_STEPS))
 
     def shifted(self, series: list[Floats], clock: Floats) -> tuple[Floats, Floats]:
         """Return the first species at later times, and the last species one lag earlier.
@@ -81,8 +88,8 @@ class Compass:
         _, later, earlier = np.intersect1d(steps, steps + self.lag, return_indices=True)
         if len(later) < FEWEST_CORRELATED_TIMES:
             raise InputError(
-                f"a lag of {self.lag:,} leaves {len(later)} of the {len(clock):,} times, and a "
-                f"correlation needs {FEWEST_CORRELATED_TIMES}"
+                f"a lag of {self.time or self.lag:,} leaves {len(later)} of the {len(clock):,} "
+                f"times, and a correlation needs {FEWEST_CORRELATED_TIMES}"
             )
         return series[0][order[later]], series[-1][order[earlier]]
 
@@ -96,7 +103,7 @@ class Directions:
     """A curve for each bearing, with the facts of their fit."""
 
     profiles: dict[float, Profile]
-    lag: int
+    lag: float
     pairs: int
     estimator: str
 
@@ -106,7 +113,7 @@ class Directions:
         profiles = {bearing: profile(offsets, bearing, df) for bearing in compass.bearings}
         if not any(curve.df for curve in profiles.values()):
             raise InputError("too few distances: no bearing has pairs at 4 or more")
-        return cls(profiles, compass.lag, round(offsets.counts.sum()), estimator)
+        return cls(profiles, compass.time or compass.lag, round(offsets.counts.sum()), estimator)
 
     def columns(self) -> dict[str, Floats]:
         """Return the table of the curves, one bearing after another."""
@@ -124,7 +131,7 @@ class Directions:
         df = max(curve.df or 0 for curve in self.profiles.values())
         notes = [f"Estimator {self.estimator}, {df:.3g} degrees of freedom, {self.pairs:,} pairs."]
         if self.lag > 0:
-            notes.append(f"With a lag of {self.lag}, a peak lies where the wave has gone.")
+            notes.append(f"With a lag of {self.lag:.12g}, a peak lies where the wave has gone.")
         return notes
 
     @property

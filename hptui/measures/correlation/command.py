@@ -50,7 +50,9 @@ class CorrelateOptions(MeasureOptions):
     bearings: str | None = option(
         None, "Give a curve for each direction, such as 0,45,90.", metavar="DEGREES"
     )
-    lag: int | None = option(None, "Compare each site with others N steps later.")
+    lag: float | None = option(
+        None, "Compare each site with others N steps later; with rates, N units of time."
+    )
 
 
 @dataclass(frozen=True)

@@ -38,13 +38,21 @@ from hptui.measures.options import WINDOW
 from hptui.measures.site_grid import distance_unit
 from hptui.measures.site_pairs import site_pairs
 from hptui.measures.species import CROSS, chosen_species
-from hptui.measures.window import FEWEST_CORRELATED_TIMES, MOST_STEPS, open_in_window, window_frames
+from hptui.measures.window import (
+    FEWEST_CORRELATED_TIMES,
+    MOST_STEPS,
+    measured_run,
+    open_in_window,
+    window_frames,
+    with_lag,
+)
 from hptui.models.geography import places_of
 from hptui.models.protocol import Flags, Floats
 from hptui.models.whole_animals import scatter_notes
 from hptui.progress import Progress
 from hptui.reading.field_data.series import FieldData
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.parameters import has_rates
+from hptui.scenarios.scenario import Scenario, duration, moment_in_words
 from hptui.scenarios.values import whole
 from hptui.simulation import Simulation
 
@@ -154,6 +162,8 @@ def correlate_fields(
     settings: Settings,
     sites: FieldData | None = None,
     probe: RunCopier | None = None,
+    *,
+    interval: float | None = None,
 ) -> Correlations:
     """Estimate the curve that was asked for and an SCCF, and name a lattice's pattern.
 
@@ -163,6 +173,7 @@ def correlate_fields(
         settings: How to estimate the curves.
         sites: Where the patches of a network's one row lie.
         probe: Copies the run, for the experiments that help to name its pattern.
+        interval: With rates, the time between the frames.
     """
     result = Correlations(unit="patches")
     if sites is not None:
@@ -183,17 +194,19 @@ def correlate_fields(
         usual_curves = {}
         if estimator == "marginal" and not settings.df:
             usual_curves = result.curves
-        result.pattern = name_pattern(layers, habitable, usual_curves, probe)
+        result.pattern = name_pattern(layers, habitable, usual_curves, probe, interval=interval)
     return result
 
 
 def correlate_frames(
-    frames: Floats | None, simulation: Simulation, settings: Settings
+    frames: Floats | None, simulation: Simulation, settings: Settings, stride: int = 1
 ) -> Correlations:
     """Correlate what `window_frames` gave. A run that ended has a pattern's name, but no curves."""
     if frames is None:
         label = DIVERGED if simulation.outcome == DIVERGED else "extinct"
-        ending = ending_words(simulation.outcome, f"generation {simulation.generation:,}")
+        ending = ending_words(
+            simulation.outcome, moment_in_words(simulation.scenario, simulation.generation)
+        )
         evidence = f"the run {ending}"
         return Correlations(pattern=Pattern(label, evidence))
     layers = dict(zip(simulation.scenario.species, frames, strict=True))
@@ -204,33 +217,44 @@ def correlate_frames(
     probe = RunCopier(
         simulation.current, simulation.generation, frames[:, -1], simulation.model.save_stationary()
     )
-    return correlate_fields(layers, open_in_window(frames, simulation), settings, sites, probe)
+    interval = None
+    if has_rates(simulation.scenario.values):
+        interval = simulation.scenario.time_of(stride)
+    habitable = open_in_window(frames, simulation)
+    return correlate_fields(layers, habitable, settings, sites, probe, interval=interval)
 
 
 def correlate_run(
-    scenario: Scenario, generations: int, window: int, settings: Settings
+    scenario: Scenario, generations: int, window: int, settings: Settings, time: str | None = None
 ) -> Correlations:
-    """Run a scenario, and correlate its last `window` generations."""
+    """Run a scenario, and correlate its last `window` frames. With rates it runs for `time`."""
     if scenario.kind.picture == "patches":
         raise InputError("too few distances: two patches have no correlation function")
-    until = scenario.steps(generations)
+    run = measured_run(scenario, generations, time)
+    window = whole("window", window, FEWEST_CORRELATED_TIMES, MOST_STEPS)
+    is_too_long = window * run.stride > run.until
+    count = window
+    if settings.compass and settings.compass.time:
+        stretch = window * run.stride
+        run, lag = with_lag(run, settings.compass.time)
+        count = stretch // run.stride
+        settings = replace(settings, compass=replace(settings.compass, lag=lag))
     chosen_species(settings.species, scenario.species)  # refuses a wrong name before the run
-    simulation = Simulation(scenario, cores(), distances=False)
-    frames = window_frames(simulation, until, window, settings.run_progress)
+    simulation = Simulation(run.scenario, cores(), distances=False)
+    frames = window_frames(simulation, run.until, count, settings.run_progress, run.stride)
 
-    result = correlate_frames(frames, simulation, settings)
+    result = correlate_frames(frames, simulation, settings, run.stride)
     result.place_on_map(scenario)
     result.losses = hidden_losses(simulation)
     result.warnings += result.losses
     if frames is not None:
         result.warnings += scatter_notes(simulation.current, frames[0])
-    window = whole("window", window, FEWEST_CORRELATED_TIMES, MOST_STEPS)
-    first_generation = max(until - window, 0) + 1
-    result.stretch = f"generations {first_generation:,}–{until:,}"
-    if result.has_curves and window > until:
+    result.stretch = run.describe(run.clock(count))
+    if result.has_curves and is_too_long:
+        whole_run = duration(run.scenario, run.until)
         result.warnings.append(
-            f"--window {window:,} is longer than the run, so all {until:,} generations are "
-            "correlated, the transient included; raise --generations or lower --window."
+            f"--window {window:,} is longer than the run, so all {whole_run} are "
+            f"correlated, the transient included; raise {run.length_flag} or lower --window."
         )
     return result
 

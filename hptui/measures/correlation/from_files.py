@@ -175,8 +175,11 @@ def _about_unordered_times(times: list[str], result: Correlations, *, over_time:
 
 def _pattern_of(run: ExportedRun) -> Pattern:
     """Name the pattern as that of the run itself would be, for which every species is needed."""
-    consecutive = bool((np.diff(run.clock) == 1).all())  # cores cannot be followed across gaps
-    return name_pattern(run.layers, run.habitable, {}, run.probe, consecutive=consecutive)
+    # Cores cannot be followed across gaps.
+    consecutive = bool(np.allclose(np.diff(run.clock), run.interval or 1))
+    return name_pattern(
+        run.layers, run.habitable, {}, run.probe, consecutive=consecutive, interval=run.interval
+    )
 
 
 def correlate_files(

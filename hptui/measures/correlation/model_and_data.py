@@ -11,13 +11,13 @@ from hptui.measures.correlation.from_series import correlate_data
 from hptui.measures.correlation.result import Correlations
 from hptui.measures.correlation.settings import Settings
 from hptui.measures.species import CROSS, chosen_species
-from hptui.measures.window import window_frames
+from hptui.measures.window import measured_run, window_frames
 from hptui.models.geography import places_of
 from hptui.models.protocol import Floats
 from hptui.reading.field_data.series import FieldData
 from hptui.reading.tables.dataframes import columns_table
 from hptui.reading.tables.table import Table
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.scenario import Scenario, duration, moment_in_words
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.species import BUILT_IN
 from hptui.simulation import Simulation
@@ -90,10 +90,13 @@ def add_model(
     site_numbers = _site_numbers(sites, data)
     chosen = _model_species(result, scenario, settings.species)
 
-    simulation = Simulation(scenario, cores(), distances=False)
-    frames = window_frames(simulation, scenario.steps(generations), window, settings.run_progress)
+    run = measured_run(scenario, generations)
+    simulation = Simulation(run.scenario, cores(), distances=False)
+    frames = window_frames(simulation, run.until, window, settings.run_progress, run.stride)
     if frames is None:
-        ending = ending_words(simulation.outcome, f"generation {simulation.generation:,}")
+        ending = ending_words(
+            simulation.outcome, moment_in_words(run.scenario, simulation.generation)
+        )
         result.warnings.append(f"The model has no curve: its run {ending}.")
         return
     species_numbers = [scenario.species.index(name) for name in chosen]
@@ -110,7 +113,8 @@ def add_model(
     modelled = correlate_data(first, second, replace(settings, resamples=0, min_overlap=None))
     [curve] = modelled.curves.values()
     result.curves[_MODEL] = curve
+    stretch = duration(run.scenario, layers.shape[1] * run.stride)
     result.notes.append(
         f"The model's curve is of {' with '.join(chosen)} at the same {len(data.places):,} of its "
-        f"{sites.count:,} sites, over its last {layers.shape[1]:,} generations."
+        f"{sites.count:,} sites, over its last {stretch}."
     )

@@ -21,6 +21,8 @@ from hptui.progress import Progress
 from hptui.reading.columns.table_options import Source, name_of
 from hptui.reading.scenarios.scenario_files import LoadedScenario
 from hptui.reading.tables.decoding import decode, read_bytes
+from hptui.scenarios.parameters import has_rates
+from hptui.scenarios.scenario import step_name
 
 
 def _is_own_sidecar(loaded: LoadedScenario) -> bool:
@@ -49,7 +51,7 @@ class CorrelationRequest(MeasureRequest):
             self._settings(),
             progress=stage("resamples"),
             pair_progress=stage("blocks of pairs"),
-            run_progress=stage("generations"),
+            run_progress=stage(step_name(self.loaded.scenario)),
         )
         if self.compares and settings.compass:
             raise InputError("--bearings and --lag take a network or field data, one at a time")
@@ -57,13 +59,17 @@ class CorrelationRequest(MeasureRequest):
             result = self._correlate_data(self.data, settings, say)
         else:
             scenario = self.loaded.scenario
-            result = correlate_run(scenario, options.generations, options.window, settings)
+            result = correlate_run(
+                scenario, options.generations, options.window, settings, self.run_time
+            )
         result.warnings += self._idle_option_warnings(result, settings)
         return result
 
     def record(self, result: Correlations) -> dict[str, OptionValue]:
         """Return the options with which a sidecar repeats this result."""
         settled: dict[str, OptionValue] = {"resample": self._settings().scheme}
+        if self.options.lag is not None and self.options.lag % 1 == 0:
+            settled["lag"] = int(self.options.lag)
         if self.options.resamples is None:
             settled["resamples"] = result.resamples
         return self.options_used(settled | result.settled)
@@ -80,8 +86,13 @@ class CorrelationRequest(MeasureRequest):
             resample=lowered(options.resample or self._recorded_scheme()),
             transform=read_transforms(options.transform),
             min_overlap=options.min_overlap,
-            compass=Compass.read(options.bearings, options.lag),
+            compass=self._compass(),
         )
+
+    def _compass(self) -> Compass | None:
+        """Read the bearings and the lag, which for a run with rates is a time."""
+        in_time = self.data is None and has_rates(self.loaded.scenario.values)
+        return Compass.read(self.options.bearings, self.options.lag, in_time=in_time)
 
     def _correlate_data(
         self, data: Source, settings: Settings, say: Callable[[str], None]

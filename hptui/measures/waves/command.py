@@ -8,6 +8,7 @@ from hptui.measures.options import DataFiles, MeasureOptions
 from hptui.options.commands import command
 from hptui.options.common import OutputOptions
 from hptui.options.fields import Group, option
+from hptui.scenarios.scenario import step_name
 from hptui.wording import estimate_text, limits_text
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ def waves(
     outputs.check(output.tracks, inputs=inputs.values())
 
     with front.stages() as stage:
-        result = request.carry_out(stage("generations"), front.say)
+        result = request.carry_out(stage(step_name(loaded.scenario)), front.say)
 
     row = result.row()
     outputs.table(list(row), [list(row.values())])

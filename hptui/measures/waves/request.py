@@ -20,7 +20,7 @@ from hptui.measures.species import one_species
 from hptui.measures.waves.advice import about_transforms, about_trend_in_run, suggestion
 from hptui.measures.waves.command import WaveOptions
 from hptui.measures.waves.from_run import run_waves
-from hptui.measures.waves.result import Waves
+from hptui.measures.waves.result import TIME_UNIT, Waves
 from hptui.models.geography import flattened
 from hptui.models.protocol import Floats
 from hptui.options.fields import OptionValue
@@ -52,14 +52,17 @@ def _measure_export(run: ExportedRun, data: FieldData, shuffles: int, seed: int)
         clock=run.clock,
     )
     result = Waves(motion, run.clock, layers[0].shape[1:])
+    if run.interval:
+        result.time_unit = TIME_UNIT
     result.suggest_moving_species(run.layers, run.habitable)
     remedy = suggestion(("log", "detrend"))
     result.warnings += about_trend_in_run(motion.wave, layers[species], run.clock, remedy)
     longest_step = np.diff(run.clock).max()
-    if longest_step > 1:
+    if longest_step > run.longest_step:
+        wanted = "more often" if run.interval else "every generation"
         result.warnings.append(
-            f"Frames are up to {longest_step:,.0f} generations apart. A cycle shorter than twice "
-            "that shows a false period, speed and handedness; export every generation."
+            f"Frames are up to {longest_step:,.9g} {result.time_unit}s apart. A cycle shorter than "
+            f"twice that shows a false period, speed and handedness; export {wanted}."
         )
     return result
 
@@ -172,6 +175,7 @@ class WaveRequest(MeasureRequest):
                 species=options.species,
                 shuffles=options.shuffles,
                 progress=progress,
+                time=self.run_time,
             )
         result = self._measure_data(self.data, say)
         if self.tracks and result.motion.tracks is None:

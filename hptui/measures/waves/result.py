@@ -19,6 +19,8 @@ from hptui.scenarios.spaces import boundary_of
 from hptui.simulation import Simulation
 from hptui.wording import counted, figures, listed, sentence
 
+TIME_UNIT = "time unit"
+
 Row = dict[str, float | str | None]
 Columns = dict[str, NDArray[np.generic]]
 
@@ -160,13 +162,18 @@ class Waves:
         # A core seen in the first or the last frame may have lived longer than was seen.
         in_an_end_frame = (frame == 0) | (frame == tracks.frames - 1)
         censored = np.bincount(core, in_an_end_frame) > 0
+        times: Columns = {"time": self.clock[frame]}
+        frame_step = float(f"{self._frame_step():.12g}")
+        if self.time_unit != TIME_UNIT:
+            times = {"generation": self.clock[frame].astype(int)}
+            frame_step = round(frame_step)
         return {
             "core": core + 1,
-            "generation": self.clock[frame].astype(int),
+            **times,
             "row": rows,
             "column": columns,
             "handedness": np.where(sightings.clockwise[order], "clockwise", "anticlockwise"),
-            "lifetime": tracks.lifetimes[core] * round(self._frame_step()),
+            "lifetime": tracks.lifetimes[core] * frame_step,
             "lasting": tracks.lasting[core],
             "censored": censored[core],
         }
@@ -286,6 +293,7 @@ def motion_in_run(
     *,
     shuffles: int = QUICK_SHUFFLES,
     seed: int = 0,
+    stride: int = 1,
 ) -> Motion:
     """Measure one species' wave, and the cores, in a run's frames (species, time, row, column)."""
     scenario = simulation.current
@@ -300,10 +308,11 @@ def motion_in_run(
         species=species,
         shuffles=shuffles,
         seed=seed,
+        clock=np.arange(frames.shape[1]) * float(scenario.time_of(stride)),
     )
 
 
-def wave_speed(frames: Floats, simulation: Simulation) -> float | None:
+def wave_speed(frames: Floats, simulation: Simulation, stride: int = 1) -> float | None:
     """Measure the speed of the wave in a run's leading species, if there is a wave."""
     species = leading_species(list(frames), open_in_window(frames, simulation))
-    return motion_in_run(frames, simulation, species).wave.speed
+    return motion_in_run(frames, simulation, species, stride=stride).wave.speed

@@ -1,14 +1,19 @@
 """The rule that lets a study's run stop early, once its verdict can no longer change."""
 
+import math
+
 import numpy as np
 
 from hptui.analysis.outcomes.verdict import SYNCHRONISED
 from hptui.analysis.stability import ripples
+from hptui.analysis.stability.attractor import disturbance_growth
 from hptui.analysis.stability.equilibria import aggregated_model
 from hptui.formulas.rule import Rule
-from hptui.models.protocol import Floats
+from hptui.models.protocol import AggregatedModel, Floats
+from hptui.scenarios.drift import drift_values
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario, rule_of
-from hptui.scenarios.species import formula_names
+from hptui.scenarios.species import formula_names, mobility_values
 from hptui.simulation import Simulation
 from hptui.simulation.observers import Observer
 
@@ -17,11 +22,42 @@ _SAFETY = 1e-6  # V must stay below this share of the threshold.
 _SHORTEST_PROBE = 20_000
 _LONGEST_PROBE = 200_000
 _LONGEST_REMAINDER = 50 * _LONGEST_PROBE
+_SHORTEST_PROBE_OF_RATES = 4000
+_FEWEST_PATCHES_WITH_RATES = 100
+_MOST_DAMPING = 100.0  # e-folds in one step; more could underflow
 
 
 def _allows_it(rule: Rule) -> bool:
     """Say whether the Jacobians of the present densities show what becomes of small ripples."""
     return rule.is_plain and not (rule.has_jumps or rule.movement)
+
+
+def _move_alike(scenario: Scenario) -> bool:
+    """Say whether dispersal damps every species' part of a ripple alike, and carries none along."""
+    values = scenario.values
+    return len(set(mobility_values(values))) == 1 and not any(drift_values(values))
+
+
+def _is_possible(scenario: Scenario) -> bool:
+    """Say whether the rule applies. With rates, a few patches are sooner simulated than probed."""
+    if has_rates(scenario.values):
+        is_worthwhile = math.prod(scenario.shape) >= _FEWEST_PATCHES_WITH_RATES
+        if not (is_worthwhile and _move_alike(scenario)):
+            return False
+    return ripples.has_uniform_state(scenario) and _allows_it(rule_of(scenario))
+
+
+def _ripple_growth(
+    scenario: Scenario, aggregated: AggregatedModel, orbit: Floats, units: Floats
+) -> tuple[float, float]:
+    """Give the fastest mean log growth of a ripple along an orbit, and its greatest surge."""
+    to_units = units / units[:, None]  # A surge must be measured as the disparity is.
+    if not has_rates(scenario.values):
+        return ripples.ripple_growth(scenario, aggregated.jacobians(orbit) * to_units)
+    leaving = scenario["k"] * mobility_values(scenario.values)[0]
+    damping = leaving * ripples.losses_of(scenario).min() * aggregated.time_step
+    factor = math.exp(-min(damping, _MOST_DAMPING))
+    return disturbance_growth(aggregated.propagators(orbit) * to_units, factor)
 
 
 def early_stop_notes(scenario: Scenario) -> list[str]:
@@ -32,6 +68,8 @@ def early_stop_notes(scenario: Scenario) -> list[str]:
             "densities, and may have no bound."
         ]
     rule = scenario.kind.own
+    if has_rates(scenario.values) and scenario.kind.picture == "map" and not _move_alike(scenario):
+        return ["No run stops early. With rates, that needs species that all move alike."]
     if rule is None or _allows_it(rule) or scenario.kind.picture != "map":
         return []
     return [
@@ -73,22 +111,30 @@ class EarlyStop(Observer):
         if not disparity < faint:
             return
         current = simulation.current
-        self._possible = ripples.has_uniform_state(current) and _allows_it(rule_of(current))
+        self._possible = _is_possible(current)
         if not self._possible or simulation.outcome != SYNCHRONISED:
             return
 
         aggregated = aggregated_model(simulation.current)
         length = max(steps_left, _SHORTEST_PROBE)
+        if aggregated.continuous:  # Its orbits have steps of their own.
+            samples_left = math.ceil(current.time_of(steps_left) / aggregated.time_step)
+            length = min(max(samples_left, _SHORTEST_PROBE_OF_RATES), _LONGEST_PROBE)
         orbit = aggregated.orbit(simulation.totals, length)
         self._possible = len(orbit) == length and ((orbit > 0) == (simulation.totals > 0)).all()
         if not self._possible:
             return
         if self._safe_below is None:
-            units = simulation.model.units  # A surge must be measured as the disparity is.
-            jacobians = aggregated.jacobians(orbit[:_LONGEST_PROBE]) * (units / units[:, None])
-            rate, surge = ripples.ripple_growth(simulation.current, jacobians)
+            units = simulation.model.units
+            rate, surge = _ripple_growth(current, aggregated, orbit[:_LONGEST_PROBE], units)
             self._possible = rate < 0
             # A surge of e**s in amplitude is e**(2 s) in variance, and it may strike twice.
             self._safe_below = faint * float(np.exp(-4 * surge))
-        if self._possible and disparity < self._safe_below:
-            self.remainder = orbit[:steps_left]
+        if not (self._possible and disparity < self._safe_below):
+            return
+        remainder = orbit[:steps_left]
+        if aggregated.continuous:
+            remainder = aggregated.forecast(simulation.totals, simulation.generation, steps_left)
+        self._possible = bool(np.isfinite(remainder).all())
+        if self._possible:
+            self.remainder = remainder

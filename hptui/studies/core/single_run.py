@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hptui.analysis.outcomes.near_extinction import vanishing
+from hptui.analysis.outcomes.timescale import cycle_time, frame_rows
 from hptui.analysis.outcomes.verdict import with_lows
 from hptui.errors import InputError
 from hptui.models.protocol import Floats, model_class_of
 from hptui.models.whole_animals import occupancy
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario
 from hptui.simulation import Saved, Simulation
 from hptui.simulation.observers import Observer
@@ -42,7 +44,8 @@ _UNDISTURBED = (
     "unstable, or the landscape is too large to test it; use start = random"
 )
 _LATE_SHARE = 5  # Means are over the last fifth.
-_PATTERN_WINDOW = 200
+_PATTERN_WINDOW = 200  # frames
+_FEWEST_ROWS_IN_CYCLE = 4
 # A batch has about this many patches times steps, and a number of steps between these.
 _BATCH_PATCH_STEPS = 4_000_000
 _SMALLEST_BATCH = 10
@@ -135,8 +138,9 @@ class _LateMeans(Observer):
 class _BeforeWindow(Observer):
     """Saves the last moment between batches that comes before the window of the pattern."""
 
-    def __init__(self, steps: int) -> None:
+    def __init__(self, steps: int, stride: int) -> None:
         self._steps = steps
+        self._stride = stride
         self.saved: Saved | None = None
 
     def begin(self, simulation: Simulation) -> None:
@@ -147,7 +151,7 @@ class _BeforeWindow(Observer):
         self._save_if_before(simulation)
 
     def _save_if_before(self, simulation: Simulation) -> None:
-        window_start = max(self._steps - _PATTERN_WINDOW, 0)
+        window_start = max(self._steps - _PATTERN_WINDOW * self._stride, 0)
         if simulation.generation <= window_start and not simulation.ended:
             self.saved = simulation.save()
 
@@ -162,7 +166,7 @@ def run_to_row(run: SingleRun) -> Result:
     observers: list[Observer] = [late]
     before_window = None
     if run.correlate:
-        before_window = _BeforeWindow(run.steps)
+        before_window = _BeforeWindow(run.steps, frame_rows(run.scenario))
         observers.append(before_window)
     elif run.early_stop and not run.scenario.events:
         observers.append(early_stop)
@@ -237,7 +241,7 @@ def _notes_on_verdict(simulation: Simulation) -> list[str]:
         "write that difference in another form, such as a product"
         for name, subtraction in simulation.rounded_away.items()
     ]
-    if simulation.uniform_warnings:
+    if not simulation.is_parting and simulation.uniform_warnings:
         notes.append(_UNDISTURBED)
     return notes
 
@@ -256,9 +260,13 @@ def _pattern_columns(simulation: Simulation, steps: int) -> Result:
     from hptui.measures.correlation.curves import Settings, correlate_frames, window_frames
     from hptui.measures.waves.result import wave_speed
 
+    scenario = simulation.scenario
+    if has_rates(scenario.values) and scenario["dt"] > cycle_time(scenario) / _FEWEST_ROWS_IN_CYCLE:
+        return {NOTES: ["have blank pattern columns: dt is too long to follow their cycles"]}
+    stride = frame_rows(scenario)
     try:
-        frames = window_frames(simulation, steps, _PATTERN_WINDOW)
-        report = correlate_frames(frames, simulation, Settings(resamples=0))
+        frames = window_frames(simulation, steps, _PATTERN_WINDOW, stride=stride)
+        report = correlate_frames(frames, simulation, Settings(resamples=0), stride)
     except InputError as error:  # The rest of the row stands.
         return {NOTES: [f"have blank pattern columns: {error}"]}
     scf = _summary_of_curve(report, simulation.scenario.species[0])
@@ -277,7 +285,7 @@ def _pattern_columns(simulation: Simulation, steps: int) -> Result:
         values["pattern"] = report.pattern.label
         values |= {name: getattr(report.pattern, name) for name in MOTION_COLUMNS}
     elif frames is not None:
-        values["speed"] = wave_speed(frames, simulation)
+        values["speed"] = wave_speed(frames, simulation, stride)
     if cause := _cause_of_blanks(report, simulation):
         values[NOTES].append(f"have blank pattern columns: {cause}")
     return values

@@ -46,7 +46,7 @@ class RecordingOptions:
     )
     fields_at: str | None = option(
         None,
-        "Save them at these steps, such as 0,50 or 101:200.",
+        "Save them at these generations or times, such as 0,50 or 101:200.",
         metavar="VALUES",
         group=Group.OUTPUT,
     )

@@ -199,4 +199,7 @@ def _notes_on_fields(simulation: Simulation, plan: RunPlan) -> list[str]:
     missed = plan.outputs.next_frame(simulation.generation + 1)
     if missed is None or missed > plan.until:
         return []
-    return [f"The run ended early, so {path} lacks step {missed} and those after it."]
+    first = f"step {missed}"
+    if simulation.scenario.kind.time_step:
+        first = moment(simulation.scenario, missed)
+    return [f"The run ended early, so {path} lacks {first} and those after it."]

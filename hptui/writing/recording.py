@@ -12,6 +12,7 @@ import numpy as np
 from hptui.errors import DensityError, InputError
 from hptui.models.protocol import Floats
 from hptui.scenarios.events import MOST_STEPS
+from hptui.scenarios.parameters import has_rates
 from hptui.simulation import Simulation
 from hptui.simulation.notes import notes_for
 from hptui.simulation.observers import Observer, StopWhen
@@ -295,10 +296,13 @@ class Recording(Observer):
             return facts
         time_of = simulation.scenario.time_of
         step = simulation.synchronised_at
+        lost: Document = simulation.lost
+        if has_rates(simulation.scenario.values):  # The refuge model's sidecars count rows.
+            lost = {name: time_of(fell_at) for name, fell_at in lost.items()}
         return facts | {
             "reached": time_of(simulation.generation),
             "outcome": simulation.outcome,
             "synchronised-at": None if step is None else time_of(step),
-            "lost": simulation.lost,
+            "lost": lost,
             "mean-pairwise-correlation": simulation.pairwise_correlation(),
         }

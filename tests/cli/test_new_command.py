@@ -74,7 +74,9 @@ def test_given_beats_stored_which_beats_the_default():
 
 def test_a_search_keeps_the_order_that_fingerprints_hold():
     order = " ".join(field.name for field in fields(SearchOptions))
-    assert order == "packs patches spirals generations max_k confirm search early_stop"
+    assert (
+        order == "packs patches spirals generations max_k confirm search early_stop time precision"
+    )
 
 
 def test_declared_defaults_agree_with_those_of_the_numerical_code():

@@ -42,6 +42,7 @@ def assert_alike(text, name):
         pytest.param("distances", "-n 12", marks=pytest.mark.slow),
         pytest.param("budmoth", "-n 12", marks=pytest.mark.slow),
         pytest.param("steered", "-n 12", marks=pytest.mark.slow),
+        pytest.param("rates", "--time 6", marks=pytest.mark.slow),
     ],
 )
 def test_sidecars_and_checkpoints(model, length):

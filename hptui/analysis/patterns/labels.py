@@ -151,7 +151,7 @@ class _Evidence:
         # The app may pass a part of the lattice, whose edges are not joined.
         if probe is not None and probe.fields.shape[1:] == self._habitable.shape:
             periodic = probe.periodic
-        clock = np.arange(len(layers[0])) * (interval or 1.0)
+        clock = np.arange(len(layers[0]), dtype=np.float64) * (interval or 1.0)
         self.motion: Motion = motion_of(
             layers, habitable, periodic=periodic, species=species, clock=clock
         )

@@ -308,7 +308,7 @@ def motion_in_run(
         species=species,
         shuffles=shuffles,
         seed=seed,
-        clock=np.arange(frames.shape[1]) * float(scenario.time_of(stride)),
+        clock=np.arange(frames.shape[1], dtype=np.float64) * float(scenario.time_of(stride)),
     )
 
 

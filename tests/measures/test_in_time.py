@@ -23,7 +23,7 @@ def plane_wave(**values):
 
 @pytest.mark.parametrize("dt", [0.05, 20])
 def test_period_and_speed_do_not_depend_on_dt(dt):
-    row, _ = hptui.waves(plane_wave(dt=dt), time=400, shuffles=19)
+    row, _ = hptui.waves(plane_wave(dt=dt), time=400, window=150, shuffles=19)
     assert row["period"] == pytest.approx(PERIOD, rel=0.01)
     assert row["speed"] == pytest.approx(WAVELENGTH / PERIOD, rel=0.02)
     assert row["bearing"] == pytest.approx(90, abs=1)

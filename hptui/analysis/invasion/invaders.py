@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hptui.analysis.rates.trajectory import is_flow
 from hptui.analysis.stability.forcing import jacobians_by_generation
 from hptui.models.aggregated.extended import ExtendedMap
 from hptui.models.protocol import AggregatedModel, Flags, Floats, Totals
-from hptui.models.time.flow import AggregatedFlow
 from hptui.scenarios.mobility import Formula
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import EQUATIONS, formula_names
@@ -69,7 +69,7 @@ def variable_names(scenario: Scenario, classes: int = 1) -> list[str]:
 
 def whole_point(aggregated: AggregatedModel, totals: Totals) -> Floats:
     """Copy some totals, and add any states and lags as they are at the start of a run."""
-    if isinstance(aggregated, ExtendedMap | AggregatedFlow):
+    if isinstance(aggregated, ExtendedMap) or is_flow(aggregated):
         return aggregated.whole_point(totals)
     return np.array(totals, dtype=float)
 
@@ -88,7 +88,7 @@ class Probe:
         self._scenario = scenario
         self._aggregated = aggregated
         classes = 1
-        if isinstance(aggregated, ExtendedMap | AggregatedFlow):
+        if isinstance(aggregated, ExtendedMap) or is_flow(aggregated):
             classes = aggregated.classes.size
         self._names = variable_names(scenario, classes)
         point = whole_point(aggregated, usual)

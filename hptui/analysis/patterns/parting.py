@@ -5,15 +5,19 @@ No length of watching rules that out, since they may begin as close as one likes
 run is nudged, and followed to see whether the differences grow.
 """
 
+import math
+
 import numpy as np
 
 from hptui.analysis.outcomes.timescale import cycle_time
+from hptui.analysis.stability.forcing import forcing_period
 from hptui.models.protocol import Model, State, model_class_of
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.scenario import Scenario, rule_of
 
 _NUDGE = 1e-4  # the root mean square of the relative changes in density
 _ROWS_IN_CYCLE = 16
 _CYCLES_IN_STRETCH = 10
+_MOST_CYCLES_IN_STRETCH = 1000
 _STRETCHES = 6
 # These are multiples of the variance between the patches just after the nudge.
 _PARTED = 1e3
@@ -33,6 +37,14 @@ def _nudged_copy(scenario: Scenario, model: Model) -> Model:
     return model_class_of(copied)(copied, state, 1)
 
 
+def _rows_in_stretch(scenario: Scenario) -> int:
+    """Count the copy's rows in one stretch, which spans every season of any forcing."""
+    cycles = _CYCLES_IN_STRETCH
+    if not rule_of(scenario).is_autonomous and (period := forcing_period(scenario)):
+        cycles = max(cycles, math.ceil(period / cycle_time(scenario)))
+    return _ROWS_IN_CYCLE * min(cycles, _MOST_CYCLES_IN_STRETCH)
+
+
 def would_part(scenario: Scenario, model: Model) -> bool:
     """Say whether small differences between a run's patches grow.
 
@@ -47,9 +59,10 @@ def would_part(scenario: Scenario, model: Model) -> bool:
     nudged = copy.record[place] ** power
     parted = max(scenario.limit**power, _PARTED * nudged)
 
+    stretch = _rows_in_stretch(scenario)
     peaks: list[float] = []
     for _ in range(_STRETCHES):
-        rows = copy.advance(_CYCLES_IN_STRETCH * _ROWS_IN_CYCLE)
+        rows = copy.advance(stretch)
         if copy.ended or copy.fault:
             return False
         peak = rows[:, place].max() ** power

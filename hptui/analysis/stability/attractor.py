@@ -9,7 +9,6 @@ from hptui.kernels.aggregated import orbits
 from hptui.kernels.simd.vectors import WIDTH, aligned_zeros
 from hptui.models.aggregated.extended import ExtendedMap
 from hptui.models.protocol import AggregatedModel, Flags, Floats, Totals
-from hptui.models.time.flow import AggregatedFlow
 
 TRANSIENT = 8192  # steps that are discarded
 SAMPLES = 2048  # steps that stand for the attractor
@@ -122,7 +121,7 @@ class Attractor:
 
     def __init__(self, aggregated: AggregatedModel | None, start: Totals) -> None:
         self.points: Floats | None = None
-        self._is_curve = isinstance(aggregated, AggregatedFlow)
+        self._is_curve = is_flow(aggregated)
         self._distance_without = np.nan if never_repeats(aggregated) else 1.0
         if aggregated is not None and not never_repeats(aggregated):
             self.points = settle(aggregated, start, TRANSIENT, SAMPLES)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hptui.analysis.linear.products import exponentials
 from hptui.analysis.outcomes.verdict import SYNCHRONISED
 from hptui.analysis.stability import ripples
 from hptui.analysis.stability.attractor import disturbance_growth
@@ -57,7 +58,8 @@ def _ripple_growth(
     leaving = scenario["k"] * mobility_values(scenario.values)[0]
     damping = leaving * ripples.losses_of(scenario).min() * aggregated.time_step
     factor = math.exp(-min(damping, _MOST_DAMPING))
-    return disturbance_growth(aggregated.propagators(orbit) * to_units, factor)
+    propagators = exponentials(aggregated.jacobians(orbit) * aggregated.time_step).real
+    return disturbance_growth(propagators * to_units, factor)
 
 
 def early_stop_notes(scenario: Scenario) -> list[str]:

@@ -2,7 +2,7 @@
 
 from hptui.studies.core.study import Row
 from hptui.studies.design.combinations import Design
-from hptui.studies.threshold.search import ALL_STARTS, NO_THRESHOLD
+from hptui.studies.threshold.search import ALL_STARTS, LINEAR_K, NO_THRESHOLD
 from hptui.wording import counted, figures, listed, sentence
 
 _MOST_NAMED_SEARCHES = 6
@@ -101,10 +101,24 @@ def headline(design: Design, answers: list[Row], evidence: list[Row]) -> str:
     return _several_answers(design, answers)
 
 
+def _theory_notes(answer: Row) -> list[str]:
+    predicted = answer.get(LINEAR_K)
+    if predicted is None:
+        return []
+    where = "at every k"
+    if predicted:
+        where = f"above k = {figures(predicted)}"
+    return [
+        f"Linear theory says that small differences between patches fade {where}. A large "
+        "difference, such as a spiral, may last even then."
+    ]
+
+
 def answer_notes(design: Design, answers: list[Row]) -> list[str]:
     """Give a single search's remarks as sentences. Several searches have theirs in a table."""
     if len(answers) > 1:
         unit = "unit of time" if design.scenario.kind.time_step else "generation"
         return [_MEANING.format(unit=unit)]
     remarks = _remarks(answers[0])
-    return [sentence(remark) for remark in remarks if not remark.startswith(NO_THRESHOLD)]
+    notes = [sentence(remark) for remark in remarks if not remark.startswith(NO_THRESHOLD)]
+    return notes + _theory_notes(answers[0])

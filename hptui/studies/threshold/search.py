@@ -12,6 +12,7 @@ from hptui.studies.threshold.command import ThresholdOptions
 SEARCHES = ("scan", "bisect")
 START_TYPES = ("pack", "patch", "spiral")
 ALL_STARTS = "all"  # in place of a type of start, in a row that counts them together
+LINEAR_K = "linear_k"  # the column of the prediction, which only rates have
 NO_THRESHOLD = "no threshold"  # begins the remark of a search that found none
 
 _LARGEST_COUNT = 100_000

@@ -1,5 +1,6 @@
 """The least k from which every tried start synchronises (Nguyen-Huu et al. 2006)."""
 
+import functools
 import math
 import statistics
 from collections import Counter
@@ -8,7 +9,8 @@ from dataclasses import asdict, dataclass
 
 from hptui.analysis.outcomes.proportions import wilson_interval
 from hptui.analysis.outcomes.timescale import cycle_time, round_number, timescale_of
-from hptui.analysis.outcomes.verdict import PATTERNED, SYNCHRONISED
+from hptui.analysis.outcomes.verdict import DIVERGED, PATTERNED, SYNCHRONISED
+from hptui.analysis.stability.ripples import synchronising_k
 from hptui.errors import InputError
 from hptui.models.starts.spiral import local_cycle
 from hptui.models.time.pace import own_rate
@@ -27,14 +29,19 @@ from hptui.studies.design.unused_settings import is_random
 from hptui.studies.summaries.losses import LOST_SPECIES, deaths_text, fate, lost_species
 from hptui.studies.threshold.command import GENERATIONS, PRECISION
 from hptui.studies.threshold.ladders import Ladder, RealLadder, WholeLadder
-from hptui.studies.threshold.search import ALL_STARTS, SearchOptions, Start, conclude
+from hptui.studies.threshold.search import ALL_STARTS, LINEAR_K, SearchOptions, Start, conclude
 from hptui.studies.threshold.search import START_TYPES as START_TYPES  # the app imports it here
+from hptui.wording import counted
 from hptui.writing.documents import Document
 from hptui.writing.journal import Journal, Result
 from hptui.writing.migrations import losses_are_known, with_losses
 
 EVIDENCE = "evidence"
 RUNS = "runs"
+_NO_DISPERSAL_NEEDED = (
+    "the lowest k tried gives one dispersal event in a run at most, so the patches come into step "
+    "with next to no dispersal"
+)
 _USUAL_CYCLES = 1000  # for which a run with rates lasts
 _RESULT_COLUMNS = ("outcome", "synchronised_at", "error", LOST_SPECIES)
 _COLUMNS = {
@@ -95,6 +102,16 @@ def _loss_remarks(tried: dict[float, _Results]) -> list[str]:
     return [f"{deaths_text(deaths)} of the {runs:,} runs {where}"]
 
 
+def _divergence_remarks(tried: dict[float, _Results]) -> list[str]:
+    """Remark on runs that grew without limit, which fail the test whatever their synchrony."""
+    ks = []
+    for k, results in tried.items():
+        ks += [k for result in results.values() if result["outcome"] == DIVERGED]
+    if not ks:
+        return []
+    return [f"{counted(len(ks), 'run')} grew without limit, at up to k = {max(ks)}"]
+
+
 def _time_for_runs(scenario: Scenario, search: SearchOptions) -> float:
     """Give the length of each run of a scenario with rates."""
     if search.generations != GENERATIONS:
@@ -150,6 +167,9 @@ class Threshold:
         self.design.require_length(self._steps_of(scenario))
         self.caveats: Sequence[str] = early_stop_notes(scenario)
         self._headers = {name: self.design.header(columns) for name, columns in _COLUMNS.items()}
+        self._prediction = functools.cache(self._predict)
+        if has_rates(scenario.values):
+            self._headers[MAIN] = self.design.header([*_COLUMNS[MAIN], LINEAR_K])
         self.capacity = self.design.size * runs_each
         self.fingerprint = fingerprint(self.design, self.command, *self.options.values())
 
@@ -187,7 +207,7 @@ class Threshold:
 
     def table(self, name: str, journal: Journal) -> Iterator[Sequence[Cell]]:
         """Yield a table's header, then its rows for the runs finished so far."""
-        makers = {MAIN: self._answer_rows, EVIDENCE: self._evidence_rows, RUNS: self._run_rows}
+        makers = {MAIN: self._main_rows, EVIDENCE: self._evidence_rows, RUNS: self._run_rows}
         make_rows = makers[name]
         yield self._headers[name]
         for combination in range(self.design.size):
@@ -289,28 +309,44 @@ class Threshold:
                 tried[k] = results
         return tried
 
-    def _answer_rows(self, combination: int, journal: Journal) -> Iterator[list[Cell]]:
+    def _predict(self, combination: int) -> float | None:
+        """Give the k above which linear theory says that the patches stay in step, if any."""
+        try:
+            scenario = self.design.scenario.with_values(self.design.settings(combination))
+        except InputError:  # Its runs fail, and say why.
+            return None
+        return synchronising_k(scenario)
+
+    def _main_rows(self, combination: int, journal: Journal) -> Iterator[list[Cell]]:
         """Yield a combination's only row in the main table."""
+        row = self._answer(combination, journal)
+        if LINEAR_K in self._headers[MAIN]:
+            predicted = self._prediction(combination)
+            row.append(None if predicted == math.inf else predicted)
+        yield row
+
+    def _answer(self, combination: int, journal: Journal) -> list[Cell]:
+        """Return the cells that say what a combination's search found."""
         state = self._replay(combination, journal)
         tried = self._tried(combination, journal)
         error = _first_error(tried)
         checked_to = max(state.passed, default=None)
         if error:
-            yield [None, None, None, f"a run failed: {error}"]
-        elif state.waiting:
-            yield [None, None, checked_to, "not finished"]
-        else:
-            conclusion = conclude(state.passed)
-            remarks = _loss_remarks(tried)
-            if conclusion.remark:
-                remarks.append(conclusion.remark)
-            if "time" in self.options and conclusion.threshold == self.ladder.k_at(1):
-                remarks.append(
-                    "the lowest k tried gives one dispersal event in a run at most, so the patches "
-                    "come into step with next to no dispersal"
-                )
-            remarks += self._scenario_remarks(combination, min(tried), journal)
-            yield [conclusion.threshold, conclusion.monotone, checked_to, "; ".join(remarks)]
+            return [None, None, None, f"a run failed: {error}"]
+        if state.waiting:
+            return [None, None, checked_to, "not finished"]
+        conclusion = conclude(state.passed)
+        remarks = _loss_remarks(tried)
+        if conclusion.remark:
+            remarks.append(conclusion.remark)
+        if "time" in self.options:
+            remarks += _divergence_remarks(tried)
+            if conclusion.threshold == self.ladder.k_at(1):
+                remarks.append(_NO_DISPERSAL_NEEDED)
+            if self._prediction(combination) == math.inf:
+                remarks.append("linear theory says that small differences grow however large k is")
+        remarks += self._scenario_remarks(combination, min(tried), journal)
+        return [conclusion.threshold, conclusion.monotone, checked_to, "; ".join(remarks)]
 
     def _scenario_remarks(self, combination: int, lowest_k: float, journal: Journal) -> list[str]:
         """Remark on whatever in the scenario or the options weakens the answer."""

@@ -11,7 +11,7 @@ from hptui.studies.core.study import Row
 from hptui.studies.design.combinations import Design
 from hptui.studies.summaries.shares import SHARE_RANGE, share_series, share_text, with_interval_key
 from hptui.studies.threshold.answer import answer_notes, headline, search_name
-from hptui.studies.threshold.search import ALL_STARTS, START_TYPES
+from hptui.studies.threshold.search import ALL_STARTS, LINEAR_K, START_TYPES
 from hptui.wording import figures
 from hptui.writing.migrations import notes_on_evidence_without_losses
 
@@ -142,6 +142,8 @@ def threshold_summary(design: Design, answers: list[Row], evidence: list[Row]) -
 def answers_table(design: Design, answers: list[Row]) -> Report:
     """Set the answers of several searches side by side, with their remarks if there are any."""
     measured = ["threshold_k", "checked_to"]
+    if LINEAR_K in answers[0]:
+        measured.append(LINEAR_K)
     if any(answer["remark"] for answer in answers):
         measured.append("remark")
     rows = []

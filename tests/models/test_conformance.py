@@ -132,7 +132,10 @@ def test_equilibria_stay_put_and_jacobians_match_finite_differences(scenario):
     np.testing.assert_allclose(twin.orbit(tuple(rest), 1)[0], rest, rtol=1e-9)
 
     def image(point):
-        return point * twin.per_head(*point) if twin.continuous else twin.orbit(tuple(point), 1)[0]
+        if twin.continuous:
+            rates, _ = twin.linearised(point[None])
+            return rates[0]
+        return twin.orbit(tuple(point), 1)[0]
 
     point = rest * np.resize([1.3, 0.6], len(rest))
     steps = np.diag(1e-6 * point)

@@ -177,7 +177,7 @@ class RowModel(PatchModel):
         if lost:
             return [f"The spiral start lost its {' and '.join(lost)}; try another start."]
         if self.record[self.layout.disparity] < scenario.limit:
-            return [spiral.FADED_NOTE.format(scenario.model)]
+            return [spiral.faded_note(scenario)]
         return []
 
     def _empty_closed_patches(self, scenario: Scenario) -> None:

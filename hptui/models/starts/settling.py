@@ -6,7 +6,8 @@ from typing import Protocol, cast
 
 from hptui.errors import DensityError
 from hptui.models.protocol import Floats, Model, State, model_class_of
-from hptui.models.starts.spiral import SETTLING_GENERATIONS
+from hptui.models.starts.spiral import settling_steps
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario
 
 _LARGEST_CACHED_SPIRAL = 250_000  # patches
@@ -28,7 +29,10 @@ def _settle(scenario: Scenario, threads: int) -> Floats:
     model_class = cast(_SpiralModelClass, model_class_of(scenario))
     model = model_class(scenario, None, threads, settle=False)
     steps = max(1, min(_MOST_STEPS_PER_CALL, _MOST_VALUES_PER_CALL // model.fields().size))
-    while model.generation < SETTLING_GENERATIONS and not model.ended:
+    last = settling_steps(scenario)
+    if has_rates(scenario.values):
+        steps = 1  # a step is then a whole cycle
+    while model.generation < last and not model.ended:
         model.advance(steps)
         if model.fault:
             raise DensityError(f"while the spiral start settled, {model.fault}")

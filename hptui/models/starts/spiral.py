@@ -1,5 +1,6 @@
 """The spiral start: the local cycle wound once around a core, then left to settle."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,13 +16,16 @@ from hptui.models.aggregated.units import (
 from hptui.models.forcing.traits import frozen
 from hptui.models.protocol import Floats
 from hptui.models.starts.seeding import choose_site, generator_for
-from hptui.scenarios.parameters import Values
+from hptui.scenarios.parameters import Values, has_rates
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.values import AUTO, Patch
 
 SETTLING_GENERATIONS = 2000
 FADED_NOTE = "No spiral lasts on this {} even at k = 1, so the start is already uniform."
+_FADED_NOTE_FOR_RATES = (
+    "No spiral lasts on this {} even with slow dispersal, so the start is already uniform."
+)
 BORROWED_NOTE = (
     "One patch alone does not cycle with these parameters, so the spiral was grown with the "
     "2006 paper's local parameters."
@@ -34,6 +38,13 @@ FROZEN_NOTE = (
 _TRANSIENT = 2000  # generations before a patch is taken to be on its attractor
 _CYCLE_POINTS = 4000
 _LEAST_VARIATION = 1e-3  # a species cycles if its standard deviation is this share of its mean
+
+# With rates, a spiral is grown by the patch's own cycle, so that the unit of time does not matter.
+_MOVES_PER_CYCLE = 12  # of each animal; the arms of a spiral are then some 20 patches apart
+_CYCLES_PER_PATCH = 1.0  # of the longer side; the arms spread outwards from the core so slowly
+_FEWEST_CYCLES = 40
+_MOST_CYCLES = 150
+_SETTLING_ACCURACY = 1e-5
 
 
 class SettlingPlan(NamedTuple):
@@ -80,11 +91,47 @@ def local_cycle(scenario: Scenario) -> Floats | None:
     return None
 
 
+def _period_of(cycle: Floats, scenario: Scenario) -> float:
+    """Measure the mean period of a patch's cycle in continuous time."""
+    densities = _varying_species(cycle)[:, 0]
+    is_high = densities > densities.mean()
+    rises = np.flatnonzero(is_high[1:] & ~is_high[:-1])
+    rows_per_cycle = float(len(cycle))
+    if len(rises) > 1:
+        rows_per_cycle = float(np.diff(rises).mean())
+    patch = average_patch(scenario, closed_too=True)
+    return rows_per_cycle * aggregated_model_of_patch(patch).time_step
+
+
+def _pace_of_rates(cycle: Floats, scenario: Scenario) -> Values:
+    """Choose the dispersal with which a spiral of rates is grown. Each step is then one cycle."""
+    period = _period_of(cycle, scenario)
+    return {"k": _MOVES_PER_CYCLE / period, "dt": period, "accuracy": _SETTLING_ACCURACY}
+
+
+def settling_steps(scenario: Scenario) -> int:
+    """Say how many steps a spiral takes to settle, in the scenario of a `SettlingPlan`."""
+    if not has_rates(scenario.values):
+        return SETTLING_GENERATIONS
+    longer_side = max(scenario.shape)
+    if scenario.sites:
+        longer_side = math.isqrt(scenario.sites.count)
+    cycles = round(_CYCLES_PER_PATCH * longer_side)
+    return min(max(cycles, _FEWEST_CYCLES), _MOST_CYCLES)
+
+
+def faded_note(scenario: Scenario) -> str:
+    """Say that the spiral faded while it settled."""
+    if has_rates(scenario.values):
+        return _FADED_NOTE_FOR_RATES.format(scenario.model)
+    return FADED_NOTE.format(scenario.model)
+
+
 def plan_settling(scenario: Scenario, layout: Values) -> SettlingPlan:
     """Decide how a spiral start is grown. `layout` holds the values that lay out its space."""
-    cycles = local_cycle(scenario) is not None
+    cycle = local_cycle(scenario)
     scales = np.ones(len(scenario.species))
-    if scenario.kind.own and not cycles:
+    if scenario.kind.own and cycle is None:
         return SettlingPlan(None, scales, [RANDOM_NOTE])
 
     notes = []
@@ -100,8 +147,10 @@ def plan_settling(scenario: Scenario, layout: Values) -> SettlingPlan:
     # The settling run is never judged.
     values["extinction"] = 0.0
     values["threshold"] = 1.0
-    if cycles:
+    if cycle is not None:
         values.update(local_values(scenario))
+        if has_rates(scenario.values):
+            values.update(_pace_of_rates(cycle, scenario))
         return SettlingPlan(Scenario(scenario.model, values), scales, notes)
 
     if scenario.values["threshold"] == AUTO:  # a borrowed spiral is converted to these units

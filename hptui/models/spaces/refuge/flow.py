@@ -123,7 +123,7 @@ class RefugeFlow:
         return self.return_rate / (self.return_rate + self.alpha * parasitoids**self.power)
 
     def _local_growth(
-        self, hosts: float, share: _Numbers, parasitoids: _Numbers
+        self, hosts: _Numbers, share: _Numbers, parasitoids: _Numbers
     ) -> tuple[_Numbers, _Numbers, _Numbers]:
         """Return the growth per head of hosts in the open, hosts in the refuge, and parasitoids."""
         return (
@@ -132,7 +132,7 @@ class RefugeFlow:
             self.c * self.a * share * hosts - self.mortality,
         )
 
-    def per_head(self, hosts: float, parasitoids: _Numbers) -> tuple[_Numbers, _Numbers]:
+    def per_head(self, hosts: _Numbers, parasitoids: _Numbers) -> tuple[_Numbers, _Numbers]:
         """Return the growth per head of the two totals in the aggregated model."""
         share = self.exposed(parasitoids)
         in_open, in_refuge, parasitoid_growth = self._local_growth(hosts, share, parasitoids)
@@ -218,6 +218,11 @@ class RefugeFlow:
             gain * hosts * (share + share_slope * parasitoids) - self.mortality,
         ]
         return np.stack(entries, axis=-1).reshape(-1, 2, 2)
+
+    def linearised(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the rates of N and P at each row of totals, and their derivative."""
+        hosts, parasitoids = points.T
+        return points * np.column_stack(self.per_head(hosts, parasitoids)), self.jacobians(points)
 
     def propagators(self, points: Floats) -> Floats:
         """Return the matrix by which one step multiplies a small disturbance at each point."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hptui.analysis.outcomes.clock import Clock
 from hptui.analysis.outcomes.history import History
 from hptui.analysis.outcomes.in_step import outcome_words
 from hptui.analysis.outcomes.verdict import PATTERNED, SYNCHRONISED
@@ -312,7 +313,7 @@ def run(
     except DensityError as error:
         error.run = _run_of(simulation, [*batches, error.rows], frames)
         raise
-    history = History.starting(0, batches[0][0])
+    history = History.starting(0, batches[0][0], widest_stride=Clock(chosen).row_stride)
     for batch in batches[1:]:
         history = history.extended(batch)
     drawing = partial(_panels, replace(simulation.save(), samples=()), history)

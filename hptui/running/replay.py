@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hptui.analysis.outcomes.clock import Clock
 from hptui.analysis.outcomes.history import History
 from hptui.errors import DensityError, InputError
 from hptui.front_end import FrontEnd
@@ -35,7 +36,10 @@ class Pictures(Observer):
         gif: GifSize | None,
         shown: str | None = None,
     ) -> None:
-        self.history = History.starting(simulation.generation, simulation.row())
+        stride = Clock(simulation.scenario).row_stride
+        self.history = History.starting(
+            simulation.generation, simulation.row(), widest_stride=stride
+        )
         self.gif_size = gif
         self.shown = shown
         self.animation = None

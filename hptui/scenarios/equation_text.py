@@ -10,6 +10,7 @@ drift-moths = 0.5,0                       the wind that carries its migrants
 lambda = 2                                a constant
 series warmth = climate.csv then repeat   a series
 
+In continuous time, `d moths/dt =` and `state d leaves/dt =` give the rates in place of the primes.
 A comment after a constant is its description.
 """
 
@@ -39,6 +40,10 @@ _LINE = re.compile(
     r"\s*(?:(?P<keyword>state|initial|series)\s+)?"
     r"(?P<name>[^\s'′’=]+)\s*(?P<prime>['′’]?)\s*=\s*(?P<text>.*?)\s*"
 )
+_RATE_LINE = re.compile(
+    r"\s*(?:(?P<keyword>state)\s+)?"
+    r"d\s*\(?\s*(?P<name>[^\s'′’=/()]+)\s*\)?\s*(?P<prime>/\s*dt)\s*=\s*(?P<text>.*?)\s*"
+)
 _COMMENT_COLUMN = 24  # a longer line does not push the other comments to the right
 _MOVEMENT = ("mu-", "drift-")  # how the parameters that a line may set begin
 _ANY_VALUE = Real(-1e300, 1e300)
@@ -62,7 +67,25 @@ class _Definition(NamedTuple):
     """A line that defines a name, or gives a state's initial value."""
 
     line: int
-    match: re.Match[str]  # of _LINE
+    match: re.Match[str]  # of _LINE or _RATE_LINE
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether it gives a derivative."""
+        return self.match.re is _RATE_LINE
+
+    @property
+    def is_of_variable(self) -> bool:
+        """Whether it says how a species or a state changes."""
+        keyword, prime = self.match.group("keyword", "prime")
+        return keyword == "state" or (bool(prime) and not keyword)
+
+
+def derivative_of(name: str) -> str:
+    """Write a rate's left side: dN/dt, or d moths/dt where the name is a word."""
+    if len(name) == 1:
+        return f"d{name}/dt"
+    return f"d {name}/dt"
 
 
 def sheet_of(scenario: Scenario) -> str:
@@ -71,10 +94,11 @@ def sheet_of(scenario: Scenario) -> str:
     lines = []
     for name, text in rule.texts.items():
         formula = " ".join(text.split())
+        change = derivative_of(name) if rule.continuous else f"{name}'"
         if name in rule.species:
-            lines.append(f"{name}' = {formula}")
+            lines.append(f"{change} = {formula}")
         elif name in rule.state_names:
-            lines.append(f"state {name}' = {formula}")
+            lines.append(f"state {change} = {formula}")
             lines.append(f"initial {name} = {value_text(scenario[name])}")
         else:
             lines.append(f"{name} = {formula}")
@@ -130,16 +154,34 @@ def _read_definitions(sheet: str) -> dict[str, _Definition]:
         line, _, _comment = whole_line.partition("#")
         if not line.strip():
             continue
-        match = _LINE.fullmatch(whole_line, endpos=len(line))
+        match = _RATE_LINE.fullmatch(whole_line, endpos=len(line))
+        match = match or _LINE.fullmatch(whole_line, endpos=len(line))
         if match is None:
-            raise SheetError("write name' = formula, or name = formula", number, 0, len(line))
+            cause = "write name' = formula, d name/dt = formula, or name = formula"
+            raise SheetError(cause, number, 0, len(line))
         name = match["name"]
         if match["keyword"] == "initial":
             name = f"initial {name}"
         if name in definitions:
             raise SheetError(f"{name} is defined twice", number, *match.span("name"))
         definitions[name] = _Definition(number, match)
+    _require_one_kind_of_time(definitions)
     return definitions
+
+
+def _require_one_kind_of_time(definitions: dict[str, _Definition]) -> None:
+    """Refuse a text that has both rates and next generations."""
+    variables = [each for each in definitions.values() if each.is_of_variable]
+    for definition in variables:
+        if definition.is_rate == variables[0].is_rate:
+            continue
+        first_name = variables[0].match["name"]
+        name = definition.match["name"]
+        if variables[0].is_rate:
+            cause = f"{first_name} has a rate, so write {derivative_of(name)} = here too"
+        else:
+            cause = f"{first_name} goes by generations, so write {name}' = here too"
+        raise SheetError(cause, definition.line, *definition.match.span("name"))
 
 
 def _constant_value(scenario: Scenario, name: str, text: str) -> Value | None:
@@ -172,10 +214,12 @@ def _as_tables(scenario: Scenario, definitions: dict[str, _Definition]) -> dict[
     tables: dict[str, Value] = {
         table: {} for table in ("species", "state", "terms", "constants", "series")
     }
-    for line, match in definitions.values():
+    for definition in definitions.values():
+        line, match = definition
         keyword, name, text = match.group("keyword", "name", "text")
+        formula_key = "rate" if definition.is_rate else "next"
         if keyword == "state":
-            tables["state"].setdefault(name, {})["next"] = text
+            tables["state"].setdefault(name, {})[formula_key] = text
         elif keyword == "initial":
             if name not in definitions or definitions[name].match["keyword"] != "state":
                 cause = f"{name} is no state; write state {name}' = formula"
@@ -186,7 +230,7 @@ def _as_tables(scenario: Scenario, definitions: dict[str, _Definition]) -> dict[
         elif name.startswith(_MOVEMENT) and not match["prime"]:
             continue  # It is a parameter, which `_mobilities` reads.
         elif match["prime"]:
-            tables["species"][name] = text
+            tables["species"][name] = {formula_key: text}
         elif (value := _constant_value(scenario, name, text)) is not None:
             tables["constants"][name] = value
         else:

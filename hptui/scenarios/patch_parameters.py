@@ -179,12 +179,20 @@ def movement_lines(values: Values, place: str, landing: str, *edges: str) -> lis
         landing: Where those that leave go, as the end of a sentence.
         *edges: Sentences on what happens at the edges.
     """
-    moment = "Before" if disperses_first(values) else "After"
-    lines = [f"{moment} that, k times over, a share μ leaves each {place}, {landing}.", *edges]
+    if parameters.has_rates(values):
+        quantity = "rate is k ·"
+        opening = f"Meanwhile animals leave each {place} at the rate k · μ, {landing}."
+        formula_line = "A formula of μ follows the densities at every moment."
+    else:
+        quantity = "share is"
+        moment = "Before" if disperses_first(values) else "After"
+        opening = f"{moment} that, k times over, a share μ leaves each {place}, {landing}."
+        formula_line = "A formula of μ is worked out just before each of those events."
+    lines = [opening, *edges]
     if species.formula_names(values):
-        lines.append("A formula of μ is worked out just before each of those events.")
+        lines.append(formula_line)
     lines += drift_lines(values)
     if values["tau"]:
         for follower, leader in species.followers(values):
-            lines.append(f"For {follower} the share is μ / (1 + τ · {leader}^β).")
+            lines.append(f"For {follower} the {quantity} μ / (1 + τ · {leader}^β).")
     return lines

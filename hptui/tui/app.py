@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from operator import attrgetter
 from typing import ClassVar, TypeVar
@@ -25,7 +26,7 @@ from hptui.tui.controls.cursor import CursorControl
 from hptui.tui.controls.help import HelpControl
 from hptui.tui.controls.jobs import Jobs
 from hptui.tui.controls.lesson import LessonControl
-from hptui.tui.controls.open_requests import opening_speed, request_first_run
+from hptui.tui.controls.open_requests import request_first_run
 from hptui.tui.controls.opening import OpeningControl
 from hptui.tui.controls.quitting import QuitControl
 from hptui.tui.controls.runs import RunControl
@@ -38,6 +39,7 @@ from hptui.tui.panes.pane import Pane
 from hptui.tui.panes.timeline import TimelineBar
 from hptui.tui.session.session import Session
 from hptui.tui.session.snapshot import Snapshot
+from hptui.tui.session.speeds import DEFAULT_SPEED
 from hptui.tui.session.worker import Pace, Worker
 from hptui.tui.terminal.bandwidth import SILENT_SECONDS, TerminalLink
 from hptui.tui.terminal.base_app import BaseApp
@@ -88,8 +90,9 @@ class HptuiApp(BaseApp):
         self.form = self.widgets.form
         self.picture = self.widgets.picture
 
+        at_own_speed = speed is None
         if speed is None:
-            speed = opening_speed(loaded.scenario)
+            speed = DEFAULT_SPEED  # until the worker has opened the run
         elif speed == 0:
             speed = math.inf
         self.worker = Worker(
@@ -99,7 +102,7 @@ class HptuiApp(BaseApp):
             on_failure=lambda message: self.call_soon(lambda: self._show_failure(message)),
         )
         self._loaded = loaded
-        self._first_request = request_first_run(loaded, beside)
+        self._first_request = replace(request_first_run(loaded, beside), at_own_speed=at_own_speed)
         self.session = Session(
             self.worker,
             run_name=self._first_request.identity.name,
@@ -356,8 +359,8 @@ class HptuiApp(BaseApp):
             self.appearance.zoom_out()
 
     def on_pane_picked(self, event: Pane.Picked) -> None:
-        """Start a trajectory where the phase plane of a continuous model was clicked."""
-        if event.pane.id in ("phase", "both-phase") and self.current.kind.time_step:
+        """Start a trajectory where the phase plane of one or two patches was clicked."""
+        if event.pane.id in ("phase", "both-phase"):
             self.cursor.start_at(event.x, event.y)
 
     def on_timeline_bar_chosen(self, event: TimelineBar.Chosen) -> None:

@@ -24,7 +24,9 @@ class AppOptions:
 
     fps: float = option(20.0, "Draw at most this many frames a second.", least=0.1, most=60)
     speed: float | None = option(
-        None, "Run this many generations a second; 0 is as fast as possible.", least=0
+        None,
+        "Run this many generations or rows a second; 0 is as fast as possible.",
+        least=0,
     )
     lesson: str | None = option(
         None,

@@ -95,7 +95,9 @@ def _option_terms() -> list[Term]:
 # fmt: off
 TERMS = (
     Term("gen", "Generation: one round of moving, breeding and attacking.", "gen|generations?"),
-    Term("stride", "The generations from one frame to the next, or a multiple at speed. Auto "
+    Term("time", "The clock of equations that are rates, in the unit of those rates. One step is "
+        "dt long.", r"time(?= \d)"),
+    Term("stride", "The steps from one frame to the next, or a multiple at speed. Auto "
         "picks those that make the motion smooth, like a strobe; s changes it.",
         r"stride(?: auto)?"),
     Term("timeline", "The line of the run's past. ● is the moment on screen, ▼ an edit and • a "
@@ -143,7 +145,8 @@ TERMS = (
     Term("threshold", "The least k at which every start synchronises; t searches for it. The "
         "parameter of this name is something else: it sets the mark on the meter."),
     Term("synchronised", "The patches rise and fall as one: the meter has been on the calm side "
-        "of its mark for 100 steps, or from the start.", "synchronised|synchrony"),
+        "of its mark for 100 steps (with rates, for 5 cycles), or from the start.",
+        "synchronised|synchrony"),
     Term("not synchronised", "The species live on, but the patches differ by more than the "
         "meter's mark allows. Tables call this outcome patterned, whether or not there is a "
         "pattern."),
@@ -165,7 +168,7 @@ TERMS = (
     Term("correlation", "How closely two series rise and fall together: 1 is in step, 0 is "
         "unrelated, and -1 is opposite."),
     Term("density", "Animals in one patch. It need not be a whole number.", "density|densities"),
-    Term("weather", "Random good and bad generations, of the strength that noise sets."),
+    Term("weather", "Random good and bad times, of the strength that noise sets."),
     Term("profile", "The densities along the row of patches."),
     Term("SCF", "Spatial correlation function: how alike one species' ups and downs are in two "
         "patches, against their distance. Waves make it dip below 0. It can pass 1, because it is "
@@ -197,8 +200,12 @@ TERMS = (
     Term("verdict", "Whether the run counts as synchronised, not synchronised or extinct."),
     Term("refuge", "The patch in which parasitoids cannot reach the hosts.", models=_REFUGE),
     Term("open", "The patch in which parasitoids attack.", "open(?: patch)?", _REFUGE),
-    Term("N′=0", "The hosts' nullcline: on it, their total neither rises nor falls."),
-    Term("P′=0", "The parasitoids' nullcline: on it, their total neither rises nor falls."),
+    Term("nullcline", "A curve on which one species' total neither rises nor falls in the "
+        "aggregated model. It has that species' colour. Two of them cross at an equilibrium.",
+        "nullclines?"),
+    Term("rate of change", "How fast a total grows, in animals per unit of time. The aggregated "
+        "curve is what it would be if the animals were well mixed.",
+        "rate of change|[Gg]rowth against total"),
     Term("N, P", "The totals of hosts and of parasitoids.", r"[NP](?= \d)", _REFUGE),
     Term("separatrix", "The border between two basins: its two sides end in different states."),
     Term("basin", "All the starts that end in the same stable state."),

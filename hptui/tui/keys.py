@@ -41,7 +41,7 @@ KEYS = (
         "plus,equals_sign",
         "+",
         "runs.disperse_faster",
-        "Faster dispersal: raise k, or halve ε",
+        "Faster dispersal: raise k (with rates, double it), or halve ε",
         hint="mix more",
     ),
     Key(
@@ -87,7 +87,7 @@ KEYS = (
     Key("right_square_bracket", "]", "clock.wind_forward", "Forward a second, through the past"),
     Key("left_curly_bracket", "{", "clock.go_to_previous_mark", "Back to the previous edit"),
     Key("right_curly_bracket", "}", "clock.go_to_next_mark", "On to the next edit, or to now"),
-    Key("s", "s", "clock.next_stride", "Stride: the generations between frames"),
+    Key("s", "s", "clock.next_stride", "Stride: the steps between frames"),
     Key("v", "v", "appearance.next_species", "Show each species, all, then each state and series"),
     Key("l", "l", "appearance.toggle_log_colours", "Linear or log colours"),
     Key("L", "L", "appearance.toggle_scale_lock", "Lock or free the colour scale of what is shown"),

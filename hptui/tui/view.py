@@ -52,10 +52,9 @@ def _recorded_start(middle: int, side: int) -> int:
 def _shared_ceiling(runs: list[Snapshot]) -> float | None:
     """Return the highest value that the runs' bars or profiles reach, or None for maps."""
     highs = []
-    if runs[0].chart_data.plane:
+    if runs[0].current.kind.picture == "patches":
         for run in runs:
-            totals = run.chart_data.history.recent[-_RECENT_STEPS:, run.chart_data.layout.totals]
-            highs.append(float(totals.max()))
+            highs.append(float(run.chart_data.totals(_RECENT_STEPS).max()))
     elif not runs[0].current.kind.is_landscape:
         for run in runs:
             highs.append(float(run.fields.max()))
@@ -92,6 +91,7 @@ class View:
     _scales: dict[Layer, ColourScale | ConditionScale] = field(default_factory=dict)
     _run: object = None  # stands for the run of the last frame
     _generation: int = 0
+    _frame: int = 0  # colour scales age by this count of frames, and not by each short step
 
     @property
     def in_colour(self) -> bool:
@@ -131,6 +131,7 @@ class View:
         jumped = run is not self._run or generation < self._generation
         self._run = run
         self._generation = generation
+        self._frame = generation // snapshot.frame_stride
         self.ceiling = 0.0
         if jumped:
             self.stretch += 1
@@ -213,7 +214,7 @@ class View:
     def _fit_scale(self, layer: Layer, *runs: Floats) -> None:
         scale = self._scale_of(layer)
         if layer not in self.locked or not scale.fitted:
-            scale.fit(self._generation, *runs)
+            scale.fit(self._frame, *runs)
 
     def _sample(self, run: Snapshot, layer: Layer) -> Floats:
         """Return enough of the values in view to fit a colour scale to."""

@@ -8,22 +8,22 @@ import numpy as np
 
 from hptui.analysis.stability.phase_plane import PhasePlane
 from hptui.drawing.charts.differences import difference_phrases, wordings
+from hptui.drawing.charts.growth import growth_chart, growth_points
 from hptui.drawing.charts.log_axes import with_log_axes_for_outbreaks, with_log_y_for_outbreaks
 from hptui.drawing.charts.panels import SPECIES_INKS, Chart, Heatmap, Look, Panel, Series, round_up
 from hptui.drawing.charts.phase import (
     equilibrium_markers,
-    orbit_in_plane,
     plane_labels,
     plane_series,
-    with_new_starts,
 )
 from hptui.drawing.charts.run import (
     DEFAULT_DEPTH,
-    FIGURE_ROWS,
     attractor_series,
     axis_top,
     departure_chart,
+    orbit_of,
     totals_chart,
+    totals_window,
 )
 from hptui.drawing.charts.run_data import RunChartData
 from hptui.drawing.charts.value_range import ValueRange
@@ -43,6 +43,8 @@ def incomparable(one: Scenario, other: Scenario) -> str:
         return "they are of different models"
     if one.species != other.species:
         return "their species differ"
+    if one.kind.clock != other.kind.clock:
+        return "only one goes by generations"
     if one.time_of(1) != other.time_of(1):
         return "their time steps differ"
     return ""
@@ -71,15 +73,14 @@ def _totals_since(run: RunChartData, first: int) -> Floats:
 
 def _times_since(run: RunChartData, first: int) -> Floats:
     steps = run.history.recent_steps
-    return steps[steps >= first] * run.time_step
+    return steps[steps >= first] * run.clock.step
 
 
 def _orbit(run: RunChartData, steps: int, other: int) -> Floats:
     """Return a run's latest points in the phase plane."""
-    orbit = orbit_in_plane(run.history.recent[-steps:, run.layout.totals], other)
-    if run.plane:
-        return with_new_starts(orbit, run.history.last, run.scenario.events)
-    return orbit
+    if run.plots_growth:
+        return growth_points(run, steps)
+    return orbit_of(run, run.totals(steps), other)
 
 
 def _ends_of(panel: Panel) -> tuple[float, float]:
@@ -171,8 +172,11 @@ class Comparison:
 
     def _forecast(self, run: RunChartData, name: str, line: Series, species: int) -> list[Series]:
         """Return the forecast of a run's line from its left end, in its colour, if there is one."""
-        count = np.size(line.x)
-        if not count or not run.forecast_label(count, roomy=False):
+        rows = np.size(line.x)
+        if not rows:
+            return []
+        count = run.history.last - int(run.history.recent_steps[-rows]) + 1
+        if not run.forecast_label(count, roomy=False):
             return []
         kind = "baseline" if run.has_only_baseline else "forecast"
         predicted = run.forecast(count).totals[:, species]
@@ -184,12 +188,15 @@ class Comparison:
     def _lines_of_one_species(self, species: int, first: int) -> list[Series]:
         """Return a line for each run, in colours that tell them apart. A figure adds forecasts."""
         pinned_label, present_label = self._legend_labels
+        pinned_look = self._pinned_look
+        if self.roomy:  # on paper, dashes are for forecasts
+            pinned_look = "heavy" if self.present.clock.is_continuous else "points"
         pinned = Series(
             _times_since(self.pinned, first),
             _totals_since(self.pinned, first)[:, species],
             pinned_label,
             PINNED_INK,
-            "points" if self.roomy else self._pinned_look,  # on paper, dashes are for forecasts
+            pinned_look,
         )
         present = Series(
             _times_since(self.present, first),
@@ -243,7 +250,7 @@ class Comparison:
             attractors = [
                 run.attractor[:, shown] for run in self._runs if run.attractor is not None
             ]
-        time_step = self.present.time_step
+        time_step = self.present.clock.step
         chart = Chart(
             f"Total {name}, {self._leading.stretch(steps)}",
             self.present.scenario.kind.clock,
@@ -253,7 +260,7 @@ class Comparison:
             y_range=(0, axis_top(np.concatenate(recent), *attractors)),
             marks=self.present.marks(),
         )
-        if self.present.plane:
+        if self.present.clock.is_continuous:
             return chart
         return with_log_y_for_outbreaks(chart, *recent)
 
@@ -273,7 +280,7 @@ class Comparison:
 
     def _attractors(self, other: int) -> list[Series]:
         """Return the attractors, with one colour and one label if they look alike."""
-        if self.present.plane:
+        if self.present.takes_new_starts or self.present.plots_growth:
             return []
         if self.dashed and not self.roomy:
             return []  # with no colour, a third cloud could not be told from those of the runs
@@ -294,7 +301,8 @@ class Comparison:
         """Return the separatrices and equilibria, if both runs have the same aggregated model."""
         if not self.pinned.plane or plane.equilibria != self.pinned.plane.equilibria:
             return []
-        separatrices = [series for series in plane_series(plane) if series.look == "line"]
+        curves = plane_series(plane, self.present.layout.species)
+        separatrices = [series for series in curves if series.look == "line"]
         basins = separatrices + equilibrium_markers(plane.equilibria)
         if self.roomy:
             return basins
@@ -306,6 +314,14 @@ class Comparison:
         pinned_label, present_label = self._legend_labels
         pinned = _orbit(self.pinned, steps, other)
         present = _orbit(self.present, steps, other)
+        paths = [
+            Series.through(pinned, pinned_label, PINNED_INK, self._pinned_look),
+            Series.through(present, present_label, PRESENT_INK),
+            Series.through(pinned[-1:], "", PINNED_INK, "cross"),
+            Series.through(present[-1:], "", PRESENT_INK, "cross"),
+        ]
+        if self.present.plots_growth:
+            return growth_chart("Phase portraits", self.present, paths)
         attractors = self._attractors(other)
 
         points = np.concatenate([pinned, present])
@@ -315,13 +331,9 @@ class Comparison:
         tops = np.array([x_top, y_top])
         if plane:
             tops = np.maximum(tops, plane.extent)
-            series = [
-                *self._shared_basins(plane),
-                Series.through(pinned, pinned_label, PINNED_INK, self._pinned_look),
-                Series.through(present, present_label, PRESENT_INK),
-                Series.through(pinned[-1:], "", PINNED_INK, "cross"),
-                Series.through(present[-1:], "", PRESENT_INK, "cross"),
-            ]
+            series = [*attractors, *self._shared_basins(plane), *paths]
+        elif self.present.clock.is_continuous:
+            series = [*attractors, *paths]
         else:
             series = [
                 *attractors,
@@ -335,7 +347,7 @@ class Comparison:
             x_range=(0, round_up(tops[0])),
             y_range=(0, round_up(tops[1])),
         )
-        if plane:
+        if self.present.clock.is_continuous:
             return chart
         return with_log_axes_for_outbreaks(chart, pinned, present)
 
@@ -374,14 +386,12 @@ class Comparison:
             if difference and difference != label:
                 title += f": {difference}"
             panels.append(replace(_with_ends(final, ends), title=title))
-        rows = len(self._leading.history.recent)
-        totals_rows = rows
-        phase_rows = rows
-        if not self.present.plane:
-            totals_rows = min(rows, FIGURE_ROWS)
-            phase_rows = rows // 2 + 1
+        totals_steps = totals_window(self._leading, roomy=True)
+        phase_steps = self._leading.history.recent_span
+        if not self.present.clock.is_continuous:
+            phase_steps = phase_steps // 2 + 1
         panels.append(self.departure())
         for index in range(len(self.present.layout.species)):
-            panels.append(self.totals([index], max(totals_rows, 2)))
-        panels.append(self.phase(phase_rows))
+            panels.append(self.totals([index], totals_steps))
+        panels.append(self.phase(phase_steps))
         return panels

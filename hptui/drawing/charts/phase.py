@@ -3,7 +3,7 @@
 The first species is always on the x axis, and `other` is the index of the species on the y axis.
 """
 
-import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from hptui.analysis.stability.equilibria import Equilibrium
 from hptui.analysis.stability.phase_plane import PhasePlane
-from hptui.drawing.charts.panels import Chart, Look, Series
+from hptui.drawing.charts.panels import SPECIES_INKS, Chart, Look, Series
 from hptui.models.protocol import Floats
 from hptui.scenarios.events import Event, Stroke
+from hptui.scenarios.scenario import Scenario
 
 
 def plane_labels(species: Sequence[str], other: int = 1) -> tuple[str, str]:
@@ -37,41 +38,43 @@ def orbit_in_plane(orbit: Floats, other: int = 1) -> Floats:
     return in_plane(orbit, other)
 
 
-def _replace_both_patches(first: Stroke, second: Stroke) -> bool:
-    """Tell whether two strokes at one moment remove every animal from patch 0 and then patch 1."""
-    return (
-        first.generation == second.generation
-        and first.column == 0
-        and second.column == 1
-        and min(*first.remove, *second.remove) == 1
-    )
+def _new_starts(events: Sequence[Event], patches: int) -> dict[int, Floats]:
+    """Give the new totals at each step where strokes replaced every patch's animals in turn."""
+    starts = {}
+    for index in range(len(events) - patches + 1):
+        strokes = [
+            event
+            for column, event in enumerate(events[index : index + patches])
+            if isinstance(event, Stroke)
+            and event.generation == events[index].generation
+            and event.column == column
+            and min(event.remove) == 1
+        ]
+        if len(strokes) == patches:
+            starts[strokes[0].generation] = np.sum([stroke.add for stroke in strokes], axis=0)
+    return starts
 
 
-def with_new_starts(orbit: Floats, last: int, events: Sequence[Event]) -> Floats:
-    """Break an orbit, with a row of NaN, wherever strokes replaced the animals of both patches.
+def with_new_starts(orbit: Floats, steps: Floats, scenario: Scenario) -> Floats:
+    """Break an orbit, with a row of NaN, wherever strokes replaced the animals of every patch.
 
-    The orbit ends at step `last`.
+    `steps` holds the step of each row of the orbit.
     """
-    first = last + 1 - len(orbit)
     orbit = orbit.copy()
     breaks = set()
-    for before, event in itertools.pairwise(events):
-        if not isinstance(before, Stroke) or not isinstance(event, Stroke):
-            continue
-        if _replace_both_patches(before, event) and first <= event.generation <= last:
-            row = event.generation - first
-            orbit[row] = np.add(before.add, event.add)
+    for step, totals in _new_starts(scenario.events, math.prod(scenario.shape)).items():
+        if steps[0] <= step <= steps[-1]:
+            row = int(steps.searchsorted(step, side="right")) - 1
+            orbit[row] = totals
             breaks.add(row)
-    if not breaks:
-        return orbit
     return np.insert(orbit, sorted(breaks), np.nan, axis=0)
 
 
-def plane_series(plane: PhasePlane) -> list[Series]:
-    """Return the nullclines and the separatrices, which share one entry in the legend."""
+def plane_series(plane: PhasePlane, species: Sequence[str]) -> list[Series]:
+    """Return the nullclines, and the separatrices, which share one entry in the legend."""
     series = [
-        Series.through(plane.host_nullcline, "N′=0", "hosts", "dashed"),
-        Series.through(plane.parasitoid_nullcline, "P′=0", "parasitoids", "dashed"),
+        Series.through(curve, f"{name} nullcline", ink, "dashed")
+        for curve, name, ink in zip(plane.nullclines, species, SPECIES_INKS, strict=False)
     ]
     label = "separatrix"
     for curve in plane.separatrices:
@@ -80,10 +83,16 @@ def plane_series(plane: PhasePlane) -> list[Series]:
     return series
 
 
-def equilibrium_markers(equilibria: list[Equilibrium]) -> list[Series]:
-    """Mark unstable equilibria with open circles, and stable ones with filled circles."""
+def equilibrium_markers(equilibria: list[Equilibrium], *, on_x_axis: bool = False) -> list[Series]:
+    """Mark unstable equilibria with open circles, and stable ones with filled circles.
+
+    A lone species' lie on the diagonal, or else `on_x_axis`.
+    """
     unstable = [equilibrium.totals for equilibrium in equilibria if not equilibrium.stable]
     stable = [equilibrium.totals for equilibrium in equilibria if equilibrium.stable]
+    if on_x_axis:
+        unstable = [(totals[0], 0.0) for totals in unstable]
+        stable = [(totals[0], 0.0) for totals in stable]
     series = []
     if unstable:
         series.append(Series.through(in_plane(unstable), "unstable", "plain", "open"))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hptui.drawing.charts.growth import growth_chart, growth_points
 from hptui.drawing.charts.log_axes import with_log_axes_for_outbreaks, with_log_y_for_outbreaks
 from hptui.drawing.charts.panels import (
     SPECIES_INKS,
@@ -32,12 +33,15 @@ from hptui.drawing.charts.site_map import site_map
 from hptui.drawing.charts.value_range import ValueRange
 from hptui.models.protocol import Flags, Floats
 
-FIGURE_ROWS = 51  # more generations than this blur into a band
+_FIGURE_ROWS = 51  # more generations than this blur into a band
 _TERMINAL_ROWS = 31  # likewise, in a chart of characters
+_FIGURE_CYCLES = 8  # the same two limits, in continuous time
+_TERMINAL_CYCLES = 5
 DEFAULT_DEPTH = 1e-32  # times the threshold: the least departure that a chart tells from none
 _RUNAWAY = 5  # times the complete model's peak
 _MOST_LABELLED_SPECIES = 3  # with more, one entry in the legend stands for all their forecasts
 _STEADYING_ROWS = 300  # a live axis is fitted to at least these, so that it seldom moves
+_STEADYING_CYCLES = 6
 _WIDEST_LINEAR_RATIO = 30  # between the peaks of two species
 _LONG_RUN = 400  # rows; the phase portrait of such a run leaves out its first half
 
@@ -59,8 +63,8 @@ def _totals_series(
     run: RunChartData, species: list[int], steps: int, label: str, *, roomy: bool
 ) -> list[Series]:
     """Return the lines of the totals, and of their forecasts if those have a `label`."""
-    times = run.history.recent_steps[-steps:] * run.time_step
-    totals = run.history.recent[-steps:, run.layout.totals]
+    times = run.times(steps)
+    totals = run.totals(steps)
     predicted = run.forecast(steps).totals
     complete = []
     forecasts = []
@@ -97,7 +101,7 @@ def _live_top(run: RunChartData, species: list[int], recent: Floats, predicted: 
         long_run = 1.2 * recent
     else:
         long_run = run.attractor[:, species]
-    if run.plane:
+    if run.clock.is_continuous and not run.current.kind.is_landscape:
         return axis_top(recent, long_run, predicted)
     return axis_top(recent, long_run)
 
@@ -118,13 +122,13 @@ def totals_chart(
     shown = list(species)
     if not roomy:
         steps = min(steps, run.longest_forecast)
-    times = run.history.recent_steps[-steps:] * run.time_step
+    times = run.times(steps)
     predicted = run.forecast(steps).totals[:, shown]
-    if roomy:
-        fitted_rows = steps
-    else:
-        fitted_rows = max(steps, _STEADYING_ROWS)
-    recent = run.history.recent[-fitted_rows:, run.layout.totals][:, shown]
+    fitted_steps = steps
+    if not roomy:
+        steadying = run.clock.window(generations=_STEADYING_ROWS, cycles=_STEADYING_CYCLES)
+        fitted_steps = max(steps, steadying)
+    recent = run.totals(fitted_steps)[:, shown]
     if roomy:
         top = axis_top(recent, predicted)
     else:
@@ -142,13 +146,13 @@ def totals_chart(
         run.scenario.kind.clock,
         y_label,
         _totals_series(run, shown, steps, label, roomy=roomy),
-        x_range=(times[0], max(times[-1], times[0] + (steps - 1) * run.time_step)),
+        x_range=(times[0], max(times[-1], times[0] + (steps - 1) * run.clock.step)),
         y_range=(0, top),
         marks=run.marks(),
     )
     if roomy:
         chart = _with_log_y_for_rare_species(chart, recent, top)
-    if run.plane:
+    if run.clock.is_continuous:
         return chart
     return with_log_y_for_outbreaks(chart, recent)
 
@@ -180,46 +184,77 @@ def _cloud_and_attractor(totals: Floats, attractor: Series | None) -> list[Serie
     return [attractor, cloud]
 
 
-def phase_chart(run: RunChartData, steps: int, other: int = 1, *, roomy: bool = False) -> Chart:
-    """Chart the first species against another, or a lone one against its last generation."""
-    history = run.history
-    totals = orbit_in_plane(history.recent[-steps:, run.layout.totals], other)
-    if run.plane:
-        aggregated = orbit_in_plane(run.forecast(steps).totals, other)
-    elif run.attractor is not None:
-        aggregated = orbit_in_plane(run.attractor, other)
-    else:
-        aggregated = totals
-    x_top = axis_top(totals[:, 0], aggregated[:, 0])
-    y_top = axis_top(totals[:, 1], aggregated[:, 1])
+def orbit_of(run: RunChartData, totals: Floats, other: int) -> Floats:
+    """Turn rows of totals that end at the run's last step into points of its phase portrait."""
+    orbit = orbit_in_plane(totals, other)
+    if not run.takes_new_starts:
+        return orbit
+    return with_new_starts(orbit, run.history.recent_steps[-len(orbit) :], run.scenario)
 
-    if run.plane is None:
-        series = _cloud_and_attractor(totals, attractor_series(run, other, roomy=roomy))
+
+def _latest_marker(points: Floats, *, roomy: bool) -> Series:
+    if roomy:
+        return Series.through(points[-1:], "latest", "plain", "cross")
+    return Series.through(points[-1:], "", "complete", "cross")
+
+
+def _predicted_orbit(run: RunChartData, steps: int, other: int, *, roomy: bool) -> Series | None:
+    """Return what a phase portrait compares the totals with.
+
+    A few patches in continuous time follow the forecast all the way. Other runs are compared with
+    the attractor.
+    """
+    has_many_patches = run.current.kind.is_landscape and not run.takes_new_starts
+    if run.plane is None or has_many_patches:
+        return attractor_series(run, other, roomy=roomy)
+    points = orbit_of(run, run.forecast(steps).totals, other)
+    label = run.forecast_label(steps, roomy=roomy)
+    return _prediction(points[:, 0], points[:, 1], label, "aggregated")
+
+
+def phase_chart(run: RunChartData, steps: int, other: int = 1, *, roomy: bool = False) -> Chart:
+    """Chart the first species against another.
+
+    A lone species is charted against its last generation, or against its rate of change.
+    """
+    title = f"Phase portrait, {run.stretch(min(steps, run.history.recent_span))}"
+    if run.plots_growth:
+        points = growth_points(run, steps)
+        path = Series.through(points, "complete", "complete")
+        return growth_chart(title, run, [path, _latest_marker(points, roomy=roomy)])
+
+    totals = orbit_of(run, run.totals(steps), other)
+    predicted = _predicted_orbit(run, steps, other, roomy=roomy)
+    known = totals[~np.isnan(totals[:, 0])]
+    aggregated = known
+    if predicted is not None:
+        aggregated = np.column_stack([predicted.x, predicted.y])
+    x_top = axis_top(known[:, 0], aggregated[:, 0])
+    y_top = axis_top(known[:, 1], aggregated[:, 1])
+
+    if not run.clock.is_continuous:
+        series = _cloud_and_attractor(totals, predicted)
     else:
+        series = [Series.through(totals, "complete", "complete")]
+        is_marked_by_plane = run.plane and predicted and predicted.look == "open"
+        if predicted is not None and not is_marked_by_plane:
+            series.insert(0, predicted)
+    if run.plane:
         x_top = max(x_top, run.plane.extent[0])
         y_top = max(y_top, run.plane.extent[1])
-        totals = with_new_starts(totals, history.last, run.scenario.events)
-        aggregated = with_new_starts(aggregated, history.last, run.scenario.events)
-        label = run.forecast_label(steps, roomy=roomy)
         series = [
-            *plane_series(run.plane),
-            _prediction(aggregated[:, 0], aggregated[:, 1], label, "aggregated"),
-            Series.through(totals, "complete", "complete"),
+            *plane_series(run.plane, run.layout.species),
+            *series,
             *equilibrium_markers(run.plane.equilibria),
         ]
-    if roomy:
-        series.append(Series.through(totals[-1:], "latest", "plain", "cross"))
-    else:
-        series.append(Series.through(totals[-1:], "", "complete", "cross"))
-
     chart = Chart(
-        f"Phase portrait, {run.stretch(min(steps, len(history.recent)))}",
+        title,
         *plane_labels(run.layout.species, other),
-        series,
+        [*series, _latest_marker(totals, roomy=roomy)],
         x_range=(0, x_top),
         y_range=(0, y_top),
     )
-    if run.plane:
+    if run.clock.is_continuous:
         return chart
     return with_log_axes_for_outbreaks(chart, totals)
 
@@ -236,13 +271,13 @@ def departure_chart(
     column = run.layout.disparity
     lows = np.fmin(history.lows[:, column], 1e300).clip(threshold * depth)
     highs = np.fmin(history.highs[:, column], 1e300).clip(threshold * depth)
-    times = history.bucket_steps * run.time_step
+    times = history.bucket_steps * run.clock.step
 
     series = []
     if history.width > 1:  # a long run is kept in outline
         label = ""  # in the app, the band and its edge are one patch of dots
         if roomy:
-            unit = "rows" if run.plane else "generations"
+            unit = "rows" if run.clock.is_continuous else "generations"
             label = f"range in each {history.width:,} {unit}"
         series.append(Series(times, lows, label, "complete", "band", highs))
     series.append(Series(times, highs))
@@ -260,7 +295,7 @@ def departure_chart(
         run.departure_name,
         series,
         log_y=True,
-        x_range=(history.first * run.time_step, last * run.time_step),
+        x_range=(history.first * run.clock.step, last * run.clock.step),
         y_range=(bottom, top),
         levels=levels,
         marks=run.marks(),
@@ -335,6 +370,19 @@ def _final_profile(run: RunChartData, fields: Floats, balanced: Floats, *, roomy
     return replace(chart, series=renumbered, x_names=("1: open", "2: refuge"))
 
 
+def totals_window(run: RunChartData, *, roomy: bool) -> int:
+    """Choose how many of the latest steps the totals of a finished run are drawn for."""
+    if roomy:
+        most = run.clock.window(generations=_FIGURE_ROWS, cycles=_FIGURE_CYCLES)
+    else:
+        most = run.clock.window(generations=_TERMINAL_ROWS, cycles=_TERMINAL_CYCLES)
+    span = run.history.recent_span
+    # The start of a short run in continuous time is often the point of it.
+    if run.clock.is_continuous and span < 2 * most:
+        most = span
+    return max(min(span, most), 2)
+
+
 def run_panels(
     run: RunChartData,
     fields: Floats,
@@ -364,17 +412,13 @@ def run_panels(
         final = _condition_profile(run, shown)
     else:
         final = _final_profile(run, fields, balanced, roomy=roomy)
-    rows = len(run.history.recent)
-    totals_rows = rows
-    phase_rows = rows
-    if not run.plane:
-        totals_rows = min(rows, FIGURE_ROWS if roomy else _TERMINAL_ROWS)
-        if rows >= _LONG_RUN:
-            phase_rows = rows // 2 + 1
+    phase_steps = run.history.recent_span
+    if phase_steps >= _LONG_RUN and not run.clock.is_continuous:
+        phase_steps = phase_steps // 2 + 1
     every_species = range(len(run.scenario.species))
     return [
-        totals_chart(run, every_species, max(totals_rows, 2), roomy=roomy),
-        phase_chart(run, phase_rows, roomy=roomy),
+        totals_chart(run, every_species, totals_window(run, roomy=roomy), roomy=roomy),
+        phase_chart(run, phase_steps, roomy=roomy),
         departure_chart(run, roomy=roomy),
         final,
     ]

@@ -1,19 +1,21 @@
 """What the charts need to know about a run, and the words that they use for it."""
 
+import contextlib
 import functools
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hptui.analysis.outcomes.chart_forecast import Forecast, cached_aggregated_model, forecast
+from hptui.analysis.outcomes.clock import Clock
 from hptui.analysis.outcomes.history import History
 from hptui.analysis.outcomes.table_forecast import FORECAST_STEPS
-from hptui.analysis.stability.equilibria import aggregated_model
-from hptui.analysis.stability.phase_plane import PhasePlane, plane_of
+from hptui.analysis.stability.phase_plane import GrowthCurve, PhasePlane, growth_curve_of, plane_of
 from hptui.drawing.charts.differences import brief_value
-from hptui.models.protocol import Floats
+from hptui.errors import ConvergenceError
+from hptui.models.protocol import Floats, model_class_of
 from hptui.models.records import RecordLayout, layout_of
-from hptui.scenarios.events import Edit, Event
+from hptui.scenarios.events import Edit, Event, Stroke
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.spaces import baseline_notes
 from hptui.scenarios.species import EQUATIONS
@@ -26,8 +28,15 @@ _LONGEST_MARK = 28  # characters
 
 
 @functools.lru_cache(maxsize=2)
-def _cached_phase_plane(model: str, values: tuple[tuple[str, object], ...]) -> PhasePlane | None:
-    return plane_of(aggregated_model(Scenario(model, dict(values))))
+def _cached_portrait(
+    model: str, values: tuple[tuple[str, object], ...]
+) -> PhasePlane | GrowthCurve | None:
+    """Work out what lies behind the totals in a phase portrait in continuous time."""
+    scenario = Scenario(model, dict(values))
+    aggregated = model_class_of(scenario).aggregate(scenario)
+    with contextlib.suppress(ConvergenceError):
+        return plane_of(aggregated) or growth_curve_of(aggregated)
+    return None
 
 
 def _mark_label(event: Event) -> str:
@@ -52,9 +61,10 @@ class RunChartData:
         current: The scenario after the edits made so far.
         history: The rows that the run has recorded.
         attractor: Totals on the aggregated model's attractor, with a column for each species.
-        plane: The aggregated model's phase plane, if time is continuous and it has one.
+        clock: The clock of the scenario as it is now.
+        portrait: What the aggregated model's rates look like, if they can be drawn.
         by_correlation: Whether the verdict goes by correlation, so that V has no threshold.
-        longest_forecast: The rows of forecast that one frame can afford. They are few where
+        longest_forecast: The steps of forecast that one frame can afford. They are few where
             every patch differs.
     """
 
@@ -62,7 +72,8 @@ class RunChartData:
     current: Scenario
     history: History
     attractor: Floats | None
-    plane: PhasePlane | None
+    clock: Clock
+    portrait: PhasePlane | GrowthCurve | None
     by_correlation: bool
     longest_forecast: int
     _forecasts: dict[int, Forecast] = field(default_factory=dict, init=False, compare=False)
@@ -71,9 +82,10 @@ class RunChartData:
     def of(cls, simulation: Simulation, history: History) -> "RunChartData":
         """Gather the data from a simulation and the history that led up to it."""
         current = simulation.current
-        plane = None
-        if current.kind.time_step:
-            plane = _cached_phase_plane(current.model, tuple(current.values.items()))
+        clock = Clock(current)
+        portrait = None
+        if clock.is_continuous:
+            portrait = _cached_portrait(current.model, tuple(current.values.items()))
         aggregated = cached_aggregated_model(current)
         step_cost = aggregated.cost if aggregated else 1
         return cls(
@@ -81,14 +93,52 @@ class RunChartData:
             current=current,
             history=history,
             attractor=simulation.attractor.points,
-            plane=plane,
+            clock=clock,
+            portrait=portrait,
             by_correlation=simulation.by_correlation,
-            longest_forecast=max(_FRAME_WORK // step_cost, _SHORTEST_FORECAST),
+            longest_forecast=history.stride * max(_FRAME_WORK // step_cost, _SHORTEST_FORECAST),
         )
 
-    def forecast(self, count: int) -> Forecast:
-        """Return the forecast for the latest `count` rows, which the charts of a frame share."""
-        count = min(count, len(self.history.recent))
+    @property
+    def plane(self) -> PhasePlane | None:
+        """The aggregated model's phase plane, if it has two species in continuous time."""
+        if isinstance(self.portrait, PhasePlane):
+            return self.portrait
+        return None
+
+    @property
+    def growth_curve(self) -> GrowthCurve | None:
+        """The aggregated model's growth curve, if it has one species in continuous time."""
+        if isinstance(self.portrait, GrowthCurve):
+            return self.portrait
+        return None
+
+    @property
+    def plots_growth(self) -> bool:
+        """Whether its phase portrait is of a lone species' growth against its total."""
+        return self.clock.is_continuous and len(self.scenario.species) == 1
+
+    @property
+    def takes_new_starts(self) -> bool:
+        """Whether a point of the phase plane says enough to start the run from it."""
+        return self.plane is not None and self.current.shape in ((1, 1), (1, 2))
+
+    @property
+    def stroke_steps(self) -> list[int]:
+        """The step of each stroke of the brush."""
+        return [event.generation for event in self.scenario.events if isinstance(event, Stroke)]
+
+    def times(self, steps: int) -> Floats:
+        """Return the time of each row within the latest `steps` steps."""
+        return self.history.recent_steps[-self.history.rows_in(steps) :] * self.clock.step
+
+    def totals(self, steps: int) -> Floats:
+        """Return the totals in each row within the latest `steps` steps, by row and species."""
+        return self.history.recent[-self.history.rows_in(steps) :, self.layout.totals]
+
+    def forecast(self, steps: int) -> Forecast:
+        """Return the forecast for the latest `steps` steps, which the charts of a frame share."""
+        count = self.history.rows_in(steps)
         if count not in self._forecasts:
             self._forecasts[count] = forecast(self.scenario, self.current, self.history, count)
         return self._forecasts[count]
@@ -104,12 +154,12 @@ class RunChartData:
         first = max(last - count + 1, self.history.first)
         if first == last:
             return f"{clock} {self.moment(last)}"
-        if not self.scenario.kind.time_step:
+        if not self.clock.is_continuous:
             clock += "s"
         return f"{clock} {self.moment(first)}–{self.moment(last)}"
 
     def forecast_label(self, count: int, *, roomy: bool) -> str:
-        """Name the forecast for the latest `count` rows, or return "" if there is none to draw."""
+        """Name the forecast for the latest `count` steps, or return "" if there is none to draw."""
         prediction = self.forecast(count)
         if np.isnan(prediction.totals[1:]).all():
             return ""
@@ -143,11 +193,6 @@ class RunChartData:
         return layout_of(self.scenario.species, self.scenario.states)
 
     @property
-    def time_step(self) -> float:
-        """The time from one row to the next."""
-        return float(self.scenario.time_of(1))
-
-    @property
     def disparity(self) -> float:
         """The latest value of the measure of synchrony that is compared with the threshold."""
         return float(self.history.recent[-1, self.layout.disparity])
@@ -175,7 +220,7 @@ class RunChartData:
     def marks(self) -> list[tuple[float, str]]:
         """Return the time and the label of each of the latest events that have happened."""
         return [
-            (event.generation * self.time_step, _mark_label(event))
+            (event.generation * self.clock.step, _mark_label(event))
             for event in self.scenario.events[-_MOST_MARKS:]
             if event.generation <= self.history.last
         ]

@@ -161,7 +161,7 @@ def _phase_chart(
         return chart
     return replace(
         chart,
-        series=[*plane_series(plane), *series],
+        series=[*plane_series(plane, species), *series],
         x_range=(0, plane.extent[0]),
         y_range=(0, plane.extent[1]),
     )

@@ -1,6 +1,5 @@
 """Pausing, stepping, moving through the past, and the speed."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Unpack
@@ -8,9 +7,9 @@ from typing import Unpack
 from hptui.tui.controls.common import Notify, Redraw, next_in_cycle
 from hptui.tui.session.run_pair import RunPair
 from hptui.tui.session.session import Session
+from hptui.tui.session.speeds import speeds_for
 from hptui.tui.session.worker import PaceChanges
 
-SPEEDS = (1, 2, 5, 10, 20, 40, 80, 160, 400, 1200, 4000, 12_000, math.inf)  # generations a second
 STRIDES = (None, 1, 2, 3, 4, 5, 9, 13, 30)
 _REWIND_POINTS_A_SECOND = 4
 _FEWEST_JUMPS = 10  # across the whole past, where a large lattice has few rewind points
@@ -63,6 +62,7 @@ class ClockControl:
     """Sets the pace of the run, and moves it forward or back by hand."""
 
     def __init__(self, session: Session, notify: Notify, *, redraw: Redraw) -> None:
+        self._session = session
         self._worker = session.worker
         self._notify = notify
         self._redraw = redraw
@@ -125,13 +125,13 @@ class ClockControl:
     def speed_up(self) -> None:
         """Take the next higher speed, if there is one."""
         present = self._worker.pace.speed
-        faster = [speed for speed in SPEEDS if speed > present]
+        faster = [speed for speed in speeds_for(self._session.current) if speed > present]
         self.change_pace(speed=min(faster, default=present))
 
     def slow_down(self) -> None:
         """Take the next lower speed, if there is one."""
         present = self._worker.pace.speed
-        slower = [speed for speed in SPEEDS if speed < present]
+        slower = [speed for speed in speeds_for(self._session.current) if speed < present]
         self.change_pace(speed=max(slower, default=present))
 
     def next_stride(self) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,14 +10,16 @@ from hptui.drawing.charts.panels import round_up
 from hptui.drawing.charts.site_map import site_map
 from hptui.models.geography import spacing_of
 from hptui.models.patch_values import mean_of
+from hptui.models.protocol import Floats, model_class_of
 from hptui.scenarios.events import Stroke
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.spaces import Shape
+from hptui.simulation import Simulation
 from hptui.tui.controls.common import Notify, Redraw, next_in_cycle
 from hptui.tui.panes.maps.picture import Picture
-from hptui.tui.panes.maps.refuge import start_trajectory
 from hptui.tui.session.session import Session
 from hptui.tui.session.snapshot import Snapshot
+from hptui.tui.session.timeline import Timeline
 from hptui.tui.view import PatchIndex, View, canvas_of
 
 _RADII = (0, 1, 2, 4, 8, 16, 32)
@@ -26,11 +29,44 @@ _CURSOR_STEPS_ACROSS = 100  # about how many presses take the cursor across a la
 _LEFT_BUTTON = 1
 
 
+def _paints_every_patch(snapshot: Snapshot) -> bool:
+    """Tell whether the picture is the refuge model's two bars, which have no cursor."""
+    return snapshot.current.kind.picture == "patches"
+
+
+def _start_trajectory(timeline: Timeline, picked: tuple[float, float]) -> str | None:
+    """Replace the animals of one or two patches, spread as at the fast equilibrium.
+
+    This is done by brush strokes, so that an export replays it.
+
+    Returns:
+        A notice for the user, or None if a total is not positive.
+    """
+    if min(picked) <= 0:
+        return None
+    totals = np.array([float(f"{total:.3g}") for total in picked])
+    simulation = timeline.simulation
+    species = simulation.current.species
+    for patch, added in enumerate(_at_fast_equilibrium(simulation, totals).T.tolist()):
+        timeline.intervene(Stroke(0, 0, patch, radius=0.0, add=tuple(added), remove=(1.0, 1.0)))
+    return f"A new trajectory, from {totals[0]:g} {species[0]} and {totals[1]:g} {species[1]}."
+
+
+def _at_fast_equilibrium(simulation: Simulation, totals: Floats) -> Floats:
+    """Share some totals among a row of patches, by species and patch."""
+    saved = simulation.save()
+    patches = saved.state.fields.shape[2]
+    even = np.repeat(totals[:, None, None] / patches, patches, axis=2)
+    scenario = simulation.current
+    model = model_class_of(scenario)(scenario, replace(saved.state, fields=even), 1)
+    return model.balanced()[:, 0]
+
+
 def _amounts_to_add(snapshot: Snapshot) -> list[float]:
     """Return, for each species, a number of animals per patch that is enough to matter."""
     scenario = snapshot.current
     chart_data = snapshot.chart_data
-    if chart_data.plane is not None:
+    if _paints_every_patch(snapshot) and chart_data.plane is not None:
         extent = chart_data.plane.extent
         return [extent[0] / 6, extent[1] / 3]
     if scenario.kind.own is None:
@@ -59,7 +95,7 @@ def _brush_reach(scenario: Scenario, radius: int) -> float:
 
 def _make_stroke(snapshot: Snapshot, view: View, *, add: bool) -> Stroke:
     """Make the stroke that adds or removes the species that are shown."""
-    if snapshot.chart_data.plane is None:
+    if not _paints_every_patch(snapshot):
         row, column = view.cursor or (0, 0)
         radius = float(_brush_reach(snapshot.current, view.radius))
         removed_share = 1.0
@@ -167,10 +203,13 @@ class CursorControl:
                     self._paint(add=event.button == _LEFT_BUTTON, continues=continues)
         self._redraw()
 
-    def start_at(self, hosts: float, parasitoids: float) -> None:
-        """Put these totals, picked in a phase plane, in place of the present ones."""
+    def start_at(self, first: float, second: float) -> None:
+        """Put two totals, picked in a phase plane, in place of the present ones, if it has one."""
+        snapshot = self._session.snapshot
+        if snapshot is None or not snapshot.chart_data.takes_new_starts:
+            return
         self._clear_focus()
-        self._session.worker.send(lambda timeline: start_trajectory(timeline, hosts, parasitoids))
+        self._session.worker.send(lambda timeline: _start_trajectory(timeline, (first, second)))
 
     def toggle_brush(self) -> None:
         """Turn the mouse's brush on or off."""
@@ -206,7 +245,7 @@ class CursorControl:
         if condition := self._view.condition:
             self._notify(f"The brush paints only animals, not {condition}; v shows a species.")
             return
-        if self._view.cursor is None and snapshot.chart_data.plane is None:
+        if self._view.cursor is None and not _paints_every_patch(snapshot):
             self.move(0, 0)
         stroke = _make_stroke(snapshot, self._view, add=add)
         self._session.worker.send(lambda timeline: timeline.intervene(stroke), continues=continues)

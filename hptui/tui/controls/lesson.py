@@ -42,8 +42,8 @@ def _next_tests(condition: Condition, state: AppState | None) -> str:
 
 def _hold_words(step: Step, state: AppState | None) -> str:
     unit = "generation"
-    if state and state.snapshot.current.kind.time_step:
-        unit = "time unit"
+    if state:
+        unit = state.snapshot.chart_data.clock.unit
     if step.hold != 1:
         unit += "s"
     return f"for {step.hold:,.12g} {unit}"
@@ -218,7 +218,7 @@ class LessonControl:
         paused = self._session.worker.pace.paused
         pattern = self._correlation_pane.pattern
         basin = ""
-        if snapshot.chart_data.plane:
+        if snapshot.current.kind.picture == "patches":
             basin = self._basin.words(snapshot).name
         return AppState(
             snapshot, self._view, paused, pattern, basin, self._pressed_keys, self._events_before

@@ -17,26 +17,6 @@ from hptui.tui.session.recovery import Entry
 from hptui.tui.session.worker import OpenRequest
 
 _REOPENED = "Paused where it was left; space goes on."
-_DEFAULT_SPEED = 20.0  # generations a second, where no preset is of the same kind
-
-
-def opening_speed(scenario: Scenario) -> float:
-    """Return the speed of the preset that is most like the scenario.
-
-    A preset with the same local dynamics wins, and then the one with most values in common.
-    """
-    speed = _DEFAULT_SPEED
-    best_likeness = None
-    for preset in presets().values():
-        other = preset.scenario()
-        if other.kind is not scenario.kind:
-            continue
-        shared = [name for name, value in other.values.items() if value == scenario.values[name]]
-        likeness = ("local" in shared, len(shared))
-        if best_likeness is None or likeness > best_likeness:
-            best_likeness = likeness
-            speed = preset.pace
-    return speed
 
 
 def moves_per_step(scenario: Scenario) -> int:
@@ -53,11 +33,10 @@ def request_at_own_pace(
 ) -> OpenRequest:
     """Ask for a run at its own speed, and paused if it goes on from a saved moment."""
     scenario = origin.scenario if isinstance(origin, Saved) else origin
-    speed = opening_speed(scenario)
     paused = isinstance(origin, Saved)
     if not paused:
         identity.opened = scenario
-    return OpenRequest(origin, identity, notice, pace={"speed": speed, "paused": paused})
+    return OpenRequest(origin, identity, notice, pace={"paused": paused}, at_own_speed=True)
 
 
 def _request_with_welcome(loaded: LoadedScenario) -> OpenRequest:
@@ -131,7 +110,12 @@ def _request_successor(
         if scenario.values.get(EQUATIONS) == run.timeline.scenario.values.get(EQUATIONS):
             previous.changed = False  # the new run has those settings too
 
-    return OpenRequest(scenario, identity, notice, commit=hand_over)
+    # The present speed counts steps, so it means little once they are of another length.
+    before = run.timeline.scenario
+    has_new_clock = before.kind.clock != scenario.kind.clock or before.time_of(
+        1
+    ) != scenario.time_of(1)
+    return OpenRequest(scenario, identity, notice, commit=hand_over, at_own_speed=has_new_clock)
 
 
 def carry_over_pinned(request: OpenRequest, present: OpenRun | None) -> OpenRequest:

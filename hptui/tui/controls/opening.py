@@ -88,7 +88,7 @@ class OpeningControl:
         """Take a run that has just been opened to where its file ends, on the worker's thread."""
         if timeline.scenario != scenario:  # it could not be opened, and the user has been told
             return None
-        unit = "time" if scenario.kind.time_step else "generation"
+        unit = scenario.kind.clock
         end = f"{unit} {scenario.time_of(run.last_step):,}"
         moves = run.last_step * moves_per_step(scenario)
         if run.last_step > _MOST_REPLAYED_STEPS or moves > _MOST_REPLAYED_MOVES:

@@ -49,8 +49,12 @@ def _change_dispersal(timeline: Timeline, direction: int) -> str | None:
     scenario = timeline.simulation.current
     name = scenario.kind.dispersal_speed
     value = scenario[name]
-    # k is a whole number of moves. ε is a real number, and smaller for faster dispersal.
-    new_value = value + direction if isinstance(value, int) else value / 2**direction
+    if isinstance(value, int):
+        new_value = value + direction
+    elif name == "k":
+        new_value = value * 2.0**direction
+    else:  # ε is smaller for faster dispersal
+        new_value = value / 2.0**direction
     try:
         settings = scenario.read({name: new_value})
     except InputError:
@@ -210,11 +214,11 @@ class RunControl:
         self._replace_run(prepare, keep_view=_SHAPE_SETTINGS.isdisjoint(settings))
 
     def disperse_faster(self) -> None:
-        """Raise k by one, or halve ε."""
+        """Raise k by one, double it in continuous time, or halve ε."""
         self._session.worker.send(partial(_change_dispersal, direction=1))
 
     def disperse_slower(self) -> None:
-        """Lower k by one, or double ε."""
+        """Lower k by one, halve it in continuous time, or double ε."""
         self._session.worker.send(partial(_change_dispersal, direction=-1))
 
     def edit_equations(self) -> None:

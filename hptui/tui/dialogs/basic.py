@@ -23,6 +23,13 @@ Rows = list[tuple[str, ...]]  # the cells of a table, such as a word and its mea
 
 _PICKER_NAME_WIDTH = 15
 _MOST_WORKS_LISTED = 10
+_SUMMARY_WITH_RATES = (
+    "Time is continuous: in every patch, each species changes at the rate that its formula gives. "
+    "Meanwhile animals leave their patch at the rate k × μ. If they move fast enough, they are "
+    "always spread as movement alone would spread them, and one equation per species for the "
+    "totals, the aggregated model, predicts the whole. The meter shows how far the patches are "
+    "from that state. One step is dt long; the solver's accuracy does not depend on it."
+)
 _WELCOME = (
     "New here? Close this; n starts a lesson, and i explains the words. "
     "P compares two runs, and S studies many."
@@ -119,6 +126,13 @@ class WordList(Dialog[None]):
             yield from _headed_grids(self._by_pane)
 
 
+def _summary_of(space: Space) -> str:
+    """Describe a space. Its own summary speaks of generations, which rates do not have."""
+    if space.own and space.own.continuous:
+        return _SUMMARY_WITH_RATES
+    return space.summary
+
+
 class Help(Dialog[None]):
     """Explains the model, the keys, the words on screen and the parameters."""
 
@@ -136,7 +150,7 @@ class Help(Dialog[None]):
         parameters: Rows = [(each.name, each.symbol, each.help) for each in self._space.parameters]
         with self.frame(VerticalScroll(), "Help", "↑↓ scroll · esc closes"):
             yield Static(f"The {self._space.name} model", classes="heading")
-            yield Static(self._space.summary, markup=False)
+            yield Static(_summary_of(self._space), markup=False)
             yield Static(_WELCOME)
             yield from _headed_grids(_key_sections())
             yield from _headed_grids({"The words on screen": self._words})

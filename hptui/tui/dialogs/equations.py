@@ -14,7 +14,7 @@ from hptui.formulas.printing import typeset
 from hptui.formulas.rule import written_name
 from hptui.models.movement.individuals import moves_individuals
 from hptui.reading.scenarios.grid_settings import with_files_read
-from hptui.scenarios.equation_text import SheetError, read_sheet, sheet_of
+from hptui.scenarios.equation_text import SheetError, derivative_of, read_sheet, sheet_of
 from hptui.scenarios.parameters import DISPERSAL, Parameter
 from hptui.scenarios.scenario import Scenario, goes_on, rule_of
 from hptui.scenarios.species import formula_names
@@ -26,8 +26,10 @@ from hptui.tui.session.unsaved import Drafts
 Settings = dict[str, Value]
 
 _EDITING_HINT = "A line is a species (name' = formula), a term or a constant. F1 shows more."
+_EDITING_HINT_FOR_RATES = "A line is a species (dN/dt = …), a term or a constant. F1 shows more."
 SYNTAX = {
     "moths' = r * moths * escape": "A species, in the next generation",
+    "d prey/dt = r * prey - eaten": "Or its rate, in continuous time",
     "escape = exp(-a * wasps)": "A term, for use in other formulas",
     "r = 2  # Growth rate": "A constant, and what it means",
     "state leaf' = leaf / 2 + 1": "A state: it stays in its patch",
@@ -37,7 +39,7 @@ SYNTAX = {
     "mu-moths = moths / (1 + moths)": "The share that leaves a patch",
     "drift-moths = 0.5,0": "Wind: patches east, patches north",
     "moths[t-1]": "A lag, of up to 10 generations",
-    "t  x  y  pi  normal()": "Generation, place, π, a random draw",
+    "t  x  y  pi  normal()": "Time, place, π, a random draw",
     "if(moths > 9 and t < 50, 1, 0)": "With < <= > >= == != and or not",
 }
 _FUNCTIONS = "exp log sqrt abs min max expm1 log1p sin cos tanh floor mod and ^"
@@ -47,6 +49,14 @@ _WEATHER_FACTOR = "exp(σ · (√ρ · z + √(1 − ρ) · zᵢ) − σ² / 2)"
 _WEATHER_CORRELATIONS = {
     "noise-range": "Patches d apart have zᵢ correlated by exp(−d / L).",
     "noise-memory": "From one generation to the next, z and zᵢ are correlated by φ.",
+}
+_WEATHER_IN_TIME = (
+    "Weather adds at random to the growth per head of {}. Over one unit of time, log growth has "
+    "the standard deviation σ, and its correlation between patches is ρ."
+)
+_WEATHER_CORRELATIONS_IN_TIME = {
+    "noise-range": "The rest is correlated by exp(−d / L) between patches d apart.",
+    "noise-memory": "Two moments one unit of time apart have weather correlated by φ.",
 }
 _WHOLE_ANIMALS = "Last, each patch's count is a Poisson draw, with the result so far as its mean."
 _ONE_BY_ONE = (
@@ -83,10 +93,12 @@ def _formulas(scenario: Scenario) -> Table:
     table = Table.grid(padding=(0, 1))
     table.add_column(justify="right", no_wrap=True)
     for name, parsed in rule.parsed.items():
-        if name in rule.species or name in rule.state_names:
-            left = Text(f"{name}′ =", "bold")
-        else:
+        if name not in rule.species and name not in rule.state_names:
             left = Text(f"{name} =")
+        elif rule.continuous:
+            left = Text(f"{derivative_of(name)} =", "bold")
+        else:
+            left = Text(f"{name}′ =", "bold")
         table.add_row(left, Text(typeset(parsed.tree, symbols), overflow="fold"))
     return table
 
@@ -103,9 +115,15 @@ def _describes_dispersal(parameter: Parameter, scenario: Scenario) -> bool:
 
 
 def _weather_section(scenario: Scenario) -> Group:
-    lines = [f"{scenario.values['noise-on']} are then multiplied by {_WEATHER_FACTOR}"]
+    exposed = scenario.values["noise-on"]
+    if rule_of(scenario).continuous:
+        lines = [_WEATHER_IN_TIME.format(exposed)]
+        correlations = _WEATHER_CORRELATIONS_IN_TIME
+    else:
+        lines = [f"{exposed} are then multiplied by {_WEATHER_FACTOR}"]
+        correlations = _WEATHER_CORRELATIONS
     names = ["noise", "noise-correlation"]
-    for name, line in _WEATHER_CORRELATIONS.items():
+    for name, line in correlations.items():
         if scenario.values[name]:
             lines.append(line)
             names.append(name)
@@ -130,10 +148,11 @@ def _sections(scenario: Scenario) -> dict[str, Group]:
         space.by_name[name] for name in rule_of(scenario).constants + rule_of(scenario).series
     ]
     dispersal = [parameter for parameter in in_use if _describes_dispersal(parameter, scenario)]
+    heading = "Each generation, in each patch"
+    if rule_of(scenario).continuous:
+        heading = "In continuous time, in each patch"
     sections = {
-        "Each generation, in each patch": Group(
-            _formulas(scenario), "", _values(scenario, constants)
-        ),
+        heading: Group(_formulas(scenario), "", _values(scenario, constants)),
         "Dispersal": Group(space_equations, _values(scenario, dispersal)),
     }
     if scenario.values["noise"]:
@@ -250,7 +269,8 @@ class EquationsDialog(Dialog[Settings]):
             self._box.border_title = "Your draft of the equations, not yet applied"
             self._show_verdict(self._editor.reading)
         await self._box.remove_children()
-        await self._box.mount(Static(_EDITING_HINT), self._editor, self._verdict)
+        hint = _EDITING_HINT_FOR_RATES if rule_of(self._scenario).continuous else _EDITING_HINT
+        await self._box.mount(Static(hint), self._editor, self._verdict)
         self._editor.focus()
 
     def on_text_area_changed(self) -> None:
@@ -269,6 +289,8 @@ class EquationsDialog(Dialog[Settings]):
             self._verdict.update("No change.")
         elif goes_on(self._scenario, reading):
             self._verdict.update("Ready: the run will go on under these equations.")
+        elif self._scenario.with_values(reading).kind.clock != self._scenario.kind.clock:
+            self._verdict.update("Ready: time is counted in another way, so the run will restart.")
         else:
             self._verdict.update("Ready: the species or states differ, so the run will restart.")
 

@@ -23,7 +23,7 @@ from hptui.writing.output_locks import OutputGuard
 _FIGURE = ".png"  # unless another format is typed
 _GIF = ".gif"
 _FILE_KINDS = {
-    ".csv": "Totals of every generation",
+    ".csv": "Totals at every step",
     ".fields.csv": "The patches now",
     _FIGURE: "Figure, also as .tif, .svg or .pdf",
     _GIF: "Animation of the whole run",

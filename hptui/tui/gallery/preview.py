@@ -6,10 +6,11 @@ from functools import partial
 from textual.message import Message
 
 from hptui.errors import InputError, explain
-from hptui.tui.controls.open_requests import moves_per_step, opening_speed
+from hptui.tui.controls.open_requests import moves_per_step
 from hptui.tui.gallery.exhibits import Exhibit
 from hptui.tui.panes.maps.picture import Picture
 from hptui.tui.session.snapshot import Snapshot
+from hptui.tui.session.speeds import opening_speed
 from hptui.tui.session.timeline import Timeline
 from hptui.tui.view import View
 

@@ -25,7 +25,15 @@ from hptui.scenarios.values import Real, Value, canonical, tidy
 from hptui.tui.lessons.conditions import Condition, read_condition
 
 FORMATS = (1,)
-BUILT_IN = ("synchrony", "chain", "refuge", "correlation", "metapopulation", "spraying")
+BUILT_IN = (
+    "synchrony",
+    "chain",
+    "refuge",
+    "correlation",
+    "metapopulation",
+    "spraying",
+    "predators",
+)
 MOST_STEPS = 100
 LONGEST_TITLE = 60
 LONGEST_CAPTION = 600  # it then fills less than half of an 80 by 24 terminal

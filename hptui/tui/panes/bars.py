@@ -31,9 +31,9 @@ def _speed_words(snapshot: Snapshot | None, pace: Pace, rate: float) -> str:
     """Word the speed that was asked for, and the real one if it falls short."""
     unit = "gen"
     units_per_step = 1.0
-    if snapshot is not None and snapshot.current.kind.time_step:
-        unit = "time"
-        units_per_step = snapshot.chart_data.time_step
+    if snapshot is not None:
+        unit = snapshot.chart_data.clock.short_name
+        units_per_step = snapshot.chart_data.clock.step
     words = "flat out"
     if not math.isinf(pace.speed):
         words = f"{compact(pace.speed * units_per_step)} {unit}/s"
@@ -109,8 +109,7 @@ class StatusLine(Pane):
 
     def _clock_and_dispersal(self, snapshot: Snapshot) -> Line:
         scenario = snapshot.current
-        unit = "time" if scenario.kind.time_step else "gen"
-        clock = f"{unit} {scenario.time_of(snapshot.leading.generation)}  "
+        clock = f"{snapshot.chart_data.clock.reading(snapshot.leading.generation)}  "
         parameter = scenario.kind.dispersal_speed
         dispersal = f"{parameter} {value_text(scenario[parameter])}  "
         return [Segment(clock, self.base), *self.words(dispersal, "parasitoids", bold=True)]

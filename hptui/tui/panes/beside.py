@@ -14,7 +14,7 @@ from hptui.tui.panes.maps.picture import Picture, RunLabel
 from hptui.tui.panes.meter import CHART_DEPTH, correlation_reading, verdict
 from hptui.tui.panes.pane import Pane
 from hptui.tui.panes.totals import (
-    SERIES_STEPS_OF_A_FLOW,
+    cycles_across,
     phase_species,
     phase_steps,
     species_by_chart,
@@ -97,10 +97,11 @@ class BothSeries(_BothRuns):
         is_apart = height >= _LEAST_HEIGHT_FOR_FORECASTS and width >= _LEAST_WIDTH_FOR_FORECASTS
         groups = species_by_chart(len(snapshot.current.species), width)
         chart_count = len(NAMES) if is_apart else len(groups)
-        if snapshot.chart_data.plane:
-            steps = SERIES_STEPS_OF_A_FLOW
-        else:
-            steps = max(width // chart_count // _CELLS_PER_STEP, _FEWEST_STEPS)
+        chart_width = width // chart_count
+        steps = snapshot.chart_data.clock.window(
+            generations=max(chart_width // _CELLS_PER_STEP, _FEWEST_STEPS),
+            cycles=cycles_across(chart_width),
+        )
         hint = "edits go to the present run · P lets the pinned go"
         charts: list[Panel]
         if is_apart:

@@ -57,7 +57,7 @@ def _estimate(snapshot: Snapshot) -> _Estimate:
             return _Estimate(label=DIVERGED, evidence="the run ended")
         return _Estimate(label="extinct", evidence=snapshot.outcome.replace("-", " "))
     if len(snapshot.recent_fields) < _FEWEST_GENERATIONS:
-        return _Estimate(evidence="waiting for more generations")
+        return _Estimate(evidence="waiting for the run to go on")
 
     scenario = snapshot.current
     frames = np.stack(snapshot.recent_fields, axis=1)  # by species, generation, row and column
@@ -181,7 +181,8 @@ class CorrelationPane(Pane):
     def _set_titles_with_window(self, snapshot: Snapshot) -> None:
         """Say in the subtitle which patches and generations the curves come from."""
         # Counting in tens spares most changes of subtitle, each of which redraws the pane.
-        span = f"last {len(snapshot.recent_fields) // 10 * 10} generations"
+        steps = len(snapshot.recent_fields) // 10 * 10 * snapshot.frame_stride
+        span = f"last {snapshot.current.time_of(steps):.12g} {snapshot.chart_data.clock.unit}s"
         if sites := snapshot.current.sites:
             self.set_titles("Spatial correlation", f"{min(sites.count, _MOST_SITES)} sites, {span}")
             return

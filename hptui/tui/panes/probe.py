@@ -22,6 +22,7 @@ _LEAST_MAGNIFIED = 1e-200  # the factor for a smaller density could overflow
 _CELLS_PER_STEP = 6
 _FEWEST_STEPS = 12
 _RECENT_STEPS = 50
+_RECENT_CYCLES = 3
 _OUTBREAK_FACTOR = 4  # a total this many times its median counts as an outbreak
 
 
@@ -35,7 +36,7 @@ def _magnification(peak: float, highest_peak: float) -> float:
 def _usual_peaks(snapshot: Snapshot) -> Floats:
     """Return the greatest mean densities lately, short of outbreaks, which steady the scale."""
     run = snapshot.chart_data
-    totals = run.history.recent[-_RECENT_STEPS:, run.layout.totals]
+    totals = run.totals(run.clock.window(generations=_RECENT_STEPS, cycles=_RECENT_CYCLES))
     peaks = np.minimum(totals.max(axis=0), _OUTBREAK_FACTOR * np.median(totals, axis=0))
     return np.asarray(peaks / snapshot.fields[0].size)
 
@@ -77,11 +78,13 @@ class ProbePane(Pane):
             keys = "v shows the next map · esc closes"
         self.set_titles(title, keys)
 
-        steps = max(width // _CELLS_PER_STEP, _FEWEST_STEPS)
+        clock = snapshot.chart_data.clock
+        generations = max(width // _CELLS_PER_STEP, _FEWEST_STEPS)
+        steps = clock.window(generations=generations, cycles=_RECENT_CYCLES)
+        frames = max(steps // snapshot.frame_stride, _FEWEST_STEPS)
         charted = self._charted(snapshot)
-        past = np.array([_past_values(snapshot, layer, row, column, steps) for layer in charted])
-        generations = snapshot.generation + np.arange(1 - past.shape[1], 1)
-        times = generations * snapshot.chart_data.time_step
+        past = np.array([_past_values(snapshot, layer, row, column, frames) for layer in charted])
+        times = snapshot.steps_of_frames(past.shape[1]) * clock.step
         past_chart = self._chart(snapshot.current.kind.clock, past_label, times, past, usual_peaks)
 
         lines = self._density_lines(snapshot, row, column, width)

@@ -7,6 +7,7 @@ import numpy as np
 from hptui.analysis.outcomes.table_forecast import FORECAST_STEPS
 from hptui.drawing.charts.panels import Chart, Panel
 from hptui.drawing.charts.run import phase_chart, totals_chart
+from hptui.drawing.charts.run_data import RunChartData
 from hptui.drawing.text.braille import MARKERS
 from hptui.drawing.text.cells import Line
 from hptui.scenarios.spaces import baseline_notes
@@ -14,9 +15,10 @@ from hptui.tui.panes.pane import Pane
 from hptui.tui.session.snapshot import Snapshot
 from hptui.tui.view import View
 
-SERIES_STEPS_OF_A_FLOW = 500  # a model in continuous time takes many small steps
-
-_PHASE_STEPS_OF_A_FLOW = 1500
+_PHASE_CYCLES = 12
+_CELLS_PER_CYCLE = 14
+_FEWEST_CYCLES = 3
+_MOST_CYCLES = 8
 _PHASE_GENERATIONS = 400
 _NARROWEST_CHART = 34
 _FEWEST_STEPS = 30  # a forecast needs some cycles to part from a spiral's totals
@@ -44,9 +46,12 @@ _BASELINE_EXPLANATIONS = (
 
 def phase_steps(snapshot: Snapshot) -> int:
     """Return how many of the latest steps a phase portrait shows."""
-    if snapshot.chart_data.plane:
-        return _PHASE_STEPS_OF_A_FLOW
-    return _PHASE_GENERATIONS
+    return snapshot.chart_data.clock.window(generations=_PHASE_GENERATIONS, cycles=_PHASE_CYCLES)
+
+
+def cycles_across(chart_width: int) -> int:
+    """Return how many cycles in continuous time fit across a chart of totals."""
+    return min(max(chart_width // _CELLS_PER_CYCLE, _FEWEST_CYCLES), _MOST_CYCLES)
 
 
 def phase_species(view: View) -> int:
@@ -75,13 +80,13 @@ def _aggregated_remark(snapshot: Snapshot) -> str:
 
 def _series_steps(snapshot: Snapshot, chart_width: int) -> int:
     """Return how many of the latest steps a chart of totals shows."""
-    if snapshot.chart_data.plane:
-        return SERIES_STEPS_OF_A_FLOW
     scenario = snapshot.current
     steps = chart_width
     if scenario.kind.own is not None or scenario.values.get("local") == "logistic":
         steps = chart_width // _CELLS_PER_QUICK_STEP
-    return max(steps, _FEWEST_STEPS)
+    generations = max(steps, _FEWEST_STEPS)
+    clock = snapshot.chart_data.clock
+    return clock.window(generations=generations, cycles=cycles_across(chart_width))
 
 
 class PhasePane(Pane):
@@ -92,8 +97,8 @@ class PhasePane(Pane):
         run = snapshot.chart_data
         remark = _aggregated_remark(snapshot)
         chart = phase_chart(run, phase_steps(snapshot), phase_species(self.view))
-        if run.plane is not None:
-            chart = self._move_markers_to_subtitle(chart, remark)
+        if run.portrait is not None:
+            chart = self._move_markers_to_subtitle(chart, remark, run)
         elif remark:
             self.set_titles("Totals: phase portrait", remark)
         else:
@@ -106,8 +111,8 @@ class PhasePane(Pane):
         lines.append(self.words(f"{distance:6.1%} from the aggregated attractor".rjust(width)))
         return lines
 
-    def _move_markers_to_subtitle(self, chart: Chart, remark: str) -> Chart:
-        """Name a phase plane's markers in the subtitle, and return the chart without those names.
+    def _move_markers_to_subtitle(self, chart: Chart, remark: str, run: RunChartData) -> Chart:
+        """Name markers and nullclines in the subtitle, and return the chart without the names.
 
         Its whole legend has more entries than a small pane has room for.
         """
@@ -117,11 +122,21 @@ class PhasePane(Pane):
             if series.look in MARKERS and series.label:
                 entries.append(f"{MARKERS[series.look]} {series.label}")
                 all_series.append(replace(series, label=""))
+            elif series.look == "dashed":  # the colours say whose nullcline it is
+                all_series.append(replace(series, label=""))
             else:
                 all_series.append(series)
-        legend = "  ".join(entries)
+        markers = "  ".join(entries)
+        title = "Growth against total"
+        legend = markers
+        if run.plane:
+            title = "Phase plane"
+            legend = f"╌ nullclines  {markers}"
         subtitle = f"{remark}  {legend}".strip()
-        self.set_titles("Phase plane", f"click to start  {subtitle}", subtitle, remark or legend)
+        subtitles = [subtitle, remark or markers]
+        if run.takes_new_starts:
+            subtitles = [f"click to start  {subtitle}", f"click to start  {markers}", *subtitles]
+        self.set_titles(title, *subtitles)
         return replace(chart, series=all_series)
 
 

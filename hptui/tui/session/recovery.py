@@ -21,6 +21,7 @@ from typing import NamedTuple
 import platformdirs
 import psutil
 
+from hptui.analysis.outcomes.clock import Clock
 from hptui.errors import InputError
 from hptui.scenarios.scenario import moment
 from hptui.simulation import Saved
@@ -135,8 +136,7 @@ class Entry:
             label = stored or RunLabel.of(name_of(self.path), header.scenario)
         except InputError:
             return None
-        unit = "time" if header.scenario.kind.time_step else "gen"
-        return RunContents(label, f"{unit} {header.scenario.time_of(header.generation)}")
+        return RunContents(label, Clock(header.scenario).reading(header.generation))
 
     @property
     def title(self) -> str:

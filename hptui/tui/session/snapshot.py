@@ -33,12 +33,13 @@ class Snapshot:
     measured: InStep
     rounded_away: dict[str, str]  # for each species lost to round-off, the subtraction
     unstable: bool  # the patches are alike only because nothing has disturbed them
-    recent_fields: tuple[Floats, ...]  # the recorded area in successive generations, up to this one
+    recent_fields: tuple[Floats, ...]  # the recorded area every `frame_stride` steps, up to now
     crop: Crop
     earliest: int  # the generation that the run can go back to
     furthest: int  # the generation that it had reached before it went back
     pinned: "Snapshot | None" = None  # the run beside it
     recent_layers: tuple[Floats, ...] = ()  # as `recent_fields`, with the states and series too
+    frame_stride: int = 1
 
     @property
     def leading(self) -> "Snapshot":
@@ -83,12 +84,19 @@ class Snapshot:
         return self.layers[index]
 
     def past_of(self, which: Layer, steps: int) -> list[Floats]:
-        """Return a layer in the recorded area, for as many of the latest steps as are known."""
+        """Return a layer in the recorded area, for as many of the latest frames as are known."""
         index = self._index_of(which)
         if index is None:
             return []
         frames = self.recent_fields if isinstance(which, int) else self.recent_layers
         return [frame[index] for frame in frames[-steps:]]
+
+    def steps_of_frames(self, count: int) -> Floats:
+        """Return the step of each of the latest recorded frames. The last is the present."""
+        last_recorded = self.generation - self.generation % self.frame_stride
+        steps = last_recorded + self.frame_stride * np.arange(1.0 - count, 1)
+        steps[-1] = self.generation
+        return steps
 
     def _index_of(self, which: Layer) -> int | None:
         if isinstance(which, int):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hptui.analysis.outcomes.clock import Clock
 from hptui.analysis.outcomes.history import History
 from hptui.analysis.outcomes.near_extinction import vanishing
 from hptui.analysis.stability.uniform_state import UNTESTED_NOTE
@@ -23,6 +24,7 @@ from hptui.tui.session.rewind_points import RewindPoint, RewindPoints
 from hptui.tui.session.snapshot import Crop, Snapshot
 
 # The fields of recent generations are recorded for one area: a square, or part of a single row.
+# In continuous time, the steps between two recorded frames are the clock's `frame_stride`.
 RECORDED_GENERATIONS = 200
 RECORDED_SIDE = 96
 RECORDED_ROW_LENGTH = RECORDED_SIDE**2
@@ -65,7 +67,11 @@ class Timeline:
         self.simulation = Simulation(origin, threads)
         self._threads = threads
         self.given_events = self.simulation.scenario.events
-        self._history = History.starting(self.simulation.generation, self.simulation.row())
+        clock = Clock(self.simulation.current)
+        self._frame_stride = clock.frame_stride
+        self._history = History.starting(
+            self.simulation.generation, self.simulation.row(), widest_stride=clock.row_stride
+        )
         self._pending_rows: list[Floats] = []  # batches of rows that the history has yet to get
         self._recent_fields: deque[Floats] = deque(maxlen=RECORDED_GENERATIONS)
         self._crop: Crop | None = None
@@ -176,6 +182,15 @@ class Timeline:
 
     # Recording recent fields
 
+    @property
+    def frame_stride(self) -> int:
+        """The steps between two recorded frames."""
+        return self._frame_stride
+
+    @property
+    def _recorded_steps(self) -> int:
+        return RECORDED_GENERATIONS * self._frame_stride
+
     def record_area(self, crop: Crop | None) -> None:
         """Keep the recent fields from this corner on, and fill in the past by replaying it."""
         if crop == self._crop:
@@ -185,7 +200,7 @@ class Timeline:
         if crop is None:
             return
         generation = self.simulation.generation
-        start = self._rewind_points.latest_up_to(generation - RECORDED_GENERATIONS)
+        start = self._rewind_points.latest_up_to(generation - self._recorded_steps)
         steps = generation - start.generation
         affordable = steps * self.simulation.patches < _MOST_REPLAYED_PATCH_STEPS
         if steps > 0 and affordable and self._is_quick(steps):
@@ -219,21 +234,23 @@ class Timeline:
         self._recorded_habitat = habitable
 
     def _advance_and_record(self, simulation: Simulation, steps: int) -> list[Floats]:
-        """Advance, one step at a time through those that are recorded. Return batches of rows."""
+        """Advance, one frame at a time through those that are recorded. Return batches of rows."""
         recorded = 0
         if self._crop is not None:
-            recorded = min(steps, RECORDED_GENERATIONS)
+            recorded = min(steps, self._recorded_steps)
         unrecorded = steps - recorded
         batches = [simulation.advance(unrecorded)]
         if unrecorded:
             self._recent_fields.clear()
         if simulation.ended:
             return batches
-        for _ in range(recorded):
-            rows = simulation.advance(1)
+        while recorded:
+            to_next_frame = self._frame_stride - simulation.generation % self._frame_stride
+            rows = simulation.advance(min(to_next_frame, recorded))
+            recorded -= min(to_next_frame, recorded)
             batches.append(rows)
             self._forget_other_habitat(simulation)
-            if len(rows):
+            if len(rows) == to_next_frame:
                 self._record_frame(simulation)
         return batches
 
@@ -348,6 +365,7 @@ class Timeline:
             unstable=simulation.uniform_warnings not in ([], [UNTESTED_NOTE]),
             recent_fields=tuple(frame[:species_count] for frame in self._recent_fields),
             recent_layers=recent_layers,
+            frame_stride=self._frame_stride,
             crop=self._crop or (0, 0),
             earliest=self.earliest,
             furthest=self.furthest,

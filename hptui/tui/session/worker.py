@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple, Protocol, TypedDict
 
+from hptui.analysis.outcomes.clock import Clock
 from hptui.analysis.patterns.frame_choice import FrameChooser
 from hptui.errors import DensityError, explain
 from hptui.machine import cores
@@ -18,6 +19,7 @@ from hptui.tui.session import undo
 from hptui.tui.session.open_runs import ListedRun, OpenRun, OpenRuns, RunIdentity
 from hptui.tui.session.run_pair import RunPair
 from hptui.tui.session.snapshot import Crop, Snapshot
+from hptui.tui.session.speeds import opening_speed
 from hptui.tui.session.timeline import Timeline
 
 # Each of these returns a notice for the user, if it has one.
@@ -33,6 +35,7 @@ _CHEAP_STEP_SECONDS = 5e-4  # timing a single step this cheap would time only Py
 _STEPPING_SHARE = 0.8  # the share of a frame's interval that stepping is planned to take
 _SEARCH_INTERVALS = 1.5  # how long a frame may spend looking for a generation that moves smoothly
 _EXTRA_STEPS_WEIGHT = 0.2  # the weight of the latest frame in the running mean of extra steps
+_SMOOTH_SHARE_OF_A_CYCLE = 0.1  # in continuous time, frames so close are smooth as they are
 _FEW_STEPS_A_FRAME = 2
 
 
@@ -41,7 +44,7 @@ class Pace:
     """How fast the run goes, and which of its generations are shown."""
 
     paused: bool = False
-    speed: float = math.inf  # generations a second
+    speed: float = math.inf  # steps a second
     stride: int | None = None  # None picks generations that make the motion smooth
     fps: float = 20.0
 
@@ -63,6 +66,7 @@ class OpenRequest:
         commit: Called once the run is built. It may still refuse the run by raising an error.
         pinned: A run to start beside this one.
         hide_notes: Leave out the model's notes. An unchanged preset's panes say the same.
+        at_own_speed: Take the speed that suits the run, in place of the present one.
     """
 
     origin: Scenario | Saved
@@ -71,6 +75,7 @@ class OpenRequest:
     pace: PaceChanges = field(default_factory=lambda: PaceChanges())
     commit: Callable[[], None] = lambda: None
     pinned: "OpenRequest | None" = None
+    at_own_speed: bool = False
     hide_notes: bool = False
 
 
@@ -148,9 +153,13 @@ class Worker:
             if pinned := request.pinned:
                 run.pin(OpenRun(pinned.identity, Timeline(pinned.origin, threads)))
                 pinned.commit()
+            speed = None
+            if request.at_own_speed:
+                speed = opening_speed(run.timeline.scenario)
             request.commit()
             if previous := self._open_runs.current:
                 previous.speed = self.pace.speed
+            self.pace = replace(self.pace, speed=speed or self.pace.speed)
             self.pace = replace(self.pace, **request.pace)
             self._open_runs.switch_to(run)
             self._finish_switch(on_switch)
@@ -321,6 +330,9 @@ class Worker:
         smoothing = pace.stride is None and simulation.scenario.kind.is_landscape
         if simulation.noisy and steps_due <= _FEW_STEPS_A_FRAME:
             smoothing = False  # weather has no rhythm for the frame chooser to follow
+        clock = Clock(simulation.current)
+        if clock.is_continuous and steps_due < _SMOOTH_SHARE_OF_A_CYCLE * clock.cycle:
+            smoothing = False
         if self._step_seconds == _SLICE_SECONDS and steps_due > _FEW_STEPS_A_FRAME:
             self._advance(pair, 1)  # to find out what a step costs now
 
@@ -351,12 +363,13 @@ class Worker:
     def _advance_to_smooth_frame(self, pair: RunPair, deadline: float) -> None:
         """Step on until the frame chooser accepts a generation."""
         simulation = pair.watched.simulation
+        stride = pair.watched.frame_stride
         while not simulation.ended:
             hurry = not self._commands.empty() or time.monotonic() > deadline
             fields = simulation.model.fields()
-            if self._frame_chooser.accepts(simulation.generation, fields, hurry=hurry):
+            if self._frame_chooser.accepts(simulation.generation // stride, fields, hurry=hurry):
                 return
-            self._advance(pair, 1)
+            self._advance(pair, stride)
 
     def _advance(self, pair: RunPair, steps: int) -> None:
         """Make some steps, show their totals to the frame chooser, and time them."""
@@ -364,7 +377,8 @@ class Worker:
         first_generation = pair.generation
         rows = pair.advance(steps)
         watched = pair.watched.simulation
-        self._frame_chooser.follow(rows[:, watched.layout.totals], watched.patches)
+        totals = rows[:: pair.watched.frame_stride, watched.layout.totals]
+        self._frame_chooser.follow(totals, watched.patches)
         if steps > 1 or self._step_seconds > _CHEAP_STEP_SECONDS:
             steps_made = max(pair.generation - first_generation, 1)
             self._step_seconds = (time.perf_counter() - began) / steps_made

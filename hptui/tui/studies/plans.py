@@ -1,10 +1,13 @@
 """The studies that the app offers: their forms, and the command that each stands for."""
 
+import math
 import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from hptui.analysis.outcomes.clock import Clock
 from hptui.drawing.charts.differences import differences
+from hptui.drawing.charts.panels import round_up
 from hptui.errors import InputError
 from hptui.options.commands import all_commands
 from hptui.options.fields import Option, OptionValue, defaults_of, options_in
@@ -31,7 +34,7 @@ Texts = Mapping[str, str]  # a form's fields as they are typed, which the studie
 
 # What the forms suggest at first.
 _SWEEP_GENERATIONS = 5000
-_SWEEP_STEPS_IN_TIME = 1000
+_SWEEP_CYCLES = 100
 _RANDOM_REPLICATES = 5
 _DIAGRAM_VALUES = 140
 _MAP_COLUMNS = 60
@@ -106,8 +109,17 @@ def _require_drawable(count: int, what: str, most: int) -> None:
         raise InputError(f"that is {count:,} {what}; the app takes {most:,}, and the command more")
 
 
+def _sweep_steps(scenario: Scenario) -> int:
+    """Choose the length of a sweep's runs. In continuous time it is about a round time."""
+    clock = Clock(scenario)
+    if not clock.is_continuous:
+        return _SWEEP_GENERATIONS
+    time = round_up(_SWEEP_CYCLES * clock.cycle * clock.step)
+    return math.ceil(round(time / clock.step, 6))
+
+
 def _suggest_sweep(scenario: Scenario) -> Texts:
-    steps = _SWEEP_STEPS_IN_TIME if scenario.kind.time_step else _SWEEP_GENERATIONS
+    steps = _sweep_steps(scenario)
     texts = {"vary": ranges.dispersal(scenario), "and": ""}
     texts |= {name: value_text(value) for name, value in scenario.length_option(steps).items()}
     if is_random(scenario):

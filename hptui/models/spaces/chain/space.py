@@ -108,6 +108,8 @@ def _describe_movement(values: Values) -> list[str]:
 
     when = "Before" if disperses_first(values) else "After"
     lines = [f"{when} that, k times over:"]
+    if parameters.has_rates(values):
+        lines = ["Meanwhile, at a steady rate of k times in each unit of time:"]
     leaders = dict(species.followers(values))
     for name, drift in zip(species.species_of(own), given_drifts(values), strict=True):
         ways = "half each way"

@@ -1,4 +1,4 @@
-"""The refuge model's two patches as bars, under the name of their basin, and its new starts."""
+"""The refuge model's two patches as bars, under the name of their basin."""
 
 from typing import NamedTuple
 
@@ -8,11 +8,8 @@ from hptui.drawing.text import frame
 from hptui.drawing.text.axes import Axis, Extent, compact
 from hptui.drawing.text.cells import Line
 from hptui.models.protocol import Totals
-from hptui.models.spaces.refuge.flow import RefugeFlow
-from hptui.scenarios.events import Stroke
 from hptui.tui.panes.pane import Pane, first_that_fits
 from hptui.tui.session.snapshot import Snapshot
-from hptui.tui.session.timeline import Timeline
 from hptui.tui.view import View
 
 _HOSTS = 0
@@ -70,27 +67,6 @@ def basin_words(plane: PhasePlane, totals: Totals) -> BasinWords:
     return BasinWords(name, f"N {compact(hosts)}, P {compact(parasitoids)}")
 
 
-def start_trajectory(timeline: Timeline, hosts: float, parasitoids: float) -> str | None:
-    """Replace the animals of a refuge model, with the hosts at the fast equilibrium.
-
-    This is done by brush strokes, so that an export replays it.
-
-    Returns:
-        A notice for the user, or None if the model is another or a total is not positive.
-    """
-    scenario = timeline.simulation.current
-    if scenario.kind.picture != "patches" or min(hosts, parasitoids) <= 0:
-        return None
-    hosts = float(f"{hosts:.3g}")
-    parasitoids = float(f"{parasitoids:.3g}")
-    exposed_hosts = hosts * float(RefugeFlow(scenario).exposed(parasitoids))
-    animals = {_OPEN_PATCH: (exposed_hosts, parasitoids), _REFUGE: (hosts - exposed_hosts, 0.0)}
-    for patch, added in animals.items():
-        stroke = Stroke(generation=0, row=0, column=patch, radius=0.0, add=added, remove=(1.0, 1.0))
-        timeline.intervene(stroke)
-    return f"A new trajectory, from {hosts:g} hosts and {parasitoids:g} parasitoids."
-
-
 class Basin:
     """The words for the basin that a run is in, renewed every few steps."""
 
@@ -134,7 +110,7 @@ class RefugeBars:
         """Draw the name of the basin, the bars beside their axis, and their captions."""
         run = snapshot.chart_data
         heading = self._heading(snapshot, width)
-        top = round_up(run.history.recent[-_SCALE_STEPS:, run.layout.totals].max())
+        top = round_up(run.totals(_SCALE_STEPS).max())
         top = round_up(max(top, self._pane.view.ceiling))
         axis = Extent(0, top).fitted(max(height - len(heading) - _CAPTION_LINES, 2))
         margin = frame.margin_for(axis)

@@ -97,7 +97,7 @@ def _nullclines(flow: Flow, extent: Floats) -> tuple[Floats, Floats]:
     for per_head in (rates / points).T:
         heights = np.ma.masked_invalid(per_head.reshape(x.shape))
         contours = contour_generator(x, y, heights, line_type=LineType.ChunkCombinedNan)
-        [[curve]] = contours.lines(0.0)
+        [curve] = contours.lines(0.0)[0]
         if curve is None:
             curve = np.empty((0, 2))
         curves.append(np.asarray(curve))

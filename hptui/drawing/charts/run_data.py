@@ -152,6 +152,8 @@ class RunChartData:
         clock = self.scenario.kind.clock
         last = self.history.last
         first = max(last - count + 1, self.history.first)
+        if count <= self.history.recent_span:  # a thinned history begins at its next row
+            first = int(self.history.recent_steps[-self.history.rows_in(count)])
         if first == last:
             return f"{clock} {self.moment(last)}"
         if not self.clock.is_continuous:

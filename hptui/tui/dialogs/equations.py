@@ -22,6 +22,7 @@ from hptui.scenarios.values import Value, value_text
 from hptui.tui.controls.common import Notify
 from hptui.tui.dialogs.basic import Dialog
 from hptui.tui.session.unsaved import Drafts
+from hptui.wording import listed
 
 Settings = dict[str, Value]
 
@@ -164,6 +165,24 @@ def _sections(scenario: Scenario) -> dict[str, Group]:
     return sections
 
 
+def _verdict_on_new_clock(scenario: Scenario, settings: Settings) -> str:
+    """Say that a run restarts with another kind of time, and which values cannot carry over."""
+    edited = scenario.with_values(settings)
+    verdict = "Ready: the run will restart in generations"
+    if edited.kind.time_step:
+        verdict = "Ready: the run will restart in continuous time"
+    if edited.species != scenario.species:
+        return f"{verdict}."
+    reset = [
+        f"{name} {value_text(value)}"
+        for name, value in edited.in_use.items()
+        if name not in settings and scenario.values.get(name, value) != value
+    ]
+    if reset:
+        verdict += f", with {listed(reset)}"
+    return f"{verdict}."
+
+
 class SyntaxHelp(Dialog[None]):
     """Shows an example of every kind of line, and of all that a formula may hold."""
 
@@ -290,7 +309,7 @@ class EquationsDialog(Dialog[Settings]):
         elif goes_on(self._scenario, reading):
             self._verdict.update("Ready: the run will go on under these equations.")
         elif self._scenario.with_values(reading).kind.clock != self._scenario.kind.clock:
-            self._verdict.update("Ready: time is counted in another way, so the run will restart.")
+            self._verdict.update(_verdict_on_new_clock(self._scenario, reading))
         else:
             self._verdict.update("Ready: the species or states differ, so the run will restart.")
 

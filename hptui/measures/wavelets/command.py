@@ -20,12 +20,12 @@ class WaveletOptions(CrossOptions, MeasureOptions):
 
     species: str = option(
         "hosts",
-        "Measure this species, or relate two: A,B.",
+        "Measure this species, or two: A,B.",
         metavar="NAME",
     )
     time: str | None = option(
         None,
-        "Run a model in continuous time for this long. With --data, the column of times.",
+        "How long to run in continuous time; with --data, the column of times.",
         metavar="T",
     )
     transform: str | None = option(

@@ -59,7 +59,7 @@ class MeasureRequest:
         if self.data is not None:
             return []
         names = self.options.table_options_set()
-        if self.run_time:
+        if self.run_time and "time" in names:
             names.remove("time")
         if self.cross:
             names.append("cross")

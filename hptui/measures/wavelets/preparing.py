@@ -148,7 +148,7 @@ def _about_gaps(series: Filled, name: str) -> tuple[list[str], list[str]]:
 
 def _about_window(run: RunWindow) -> list[str]:
     """Warn if a run's window takes in its start."""
-    if run.window <= run.until:
+    if run.window == len(run.steps):
         return []
     return [f"--window {run.window:,} is longer than the run, so all of the run is measured."]
 

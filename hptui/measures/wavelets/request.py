@@ -28,6 +28,7 @@ from hptui.measures.wavelets.preparing import Prepared, prepare
 from hptui.measures.wavelets.result import Relation, Synchrony, WaveletAnalysis
 from hptui.measures.wavelets.surrogates import Band, Surrogates, read_bands
 from hptui.measures.wavelets.transform import SHORTEST_TIMESCALE, Wavelets, main_timescale
+from hptui.measures.window import MeasuredRun, measured_run
 from hptui.models.protocol import Flags
 from hptui.options.fields import OptionValue
 from hptui.progress import Progress
@@ -35,6 +36,7 @@ from hptui.reading.columns.roles import VALUE_NAMES
 from hptui.reading.columns.table_options import Source, name_of
 from hptui.reading.field_data.series import FieldData
 from hptui.reading.file_parts import file_of
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.values import Real, whole
 
 _FEWEST_SURROGATES = 19  # with fewer, no result can reach the 5% level
@@ -138,7 +140,7 @@ class WaveletRequest(MeasureRequest):
         settled = {name: value for name, value in result.settled.items() if name in names}
         record = self.options_used(settled)
         if self.data is None and self.loaded.scenario.kind.time_step:
-            del record["generations"]
+            record.pop("generations", None)
         return record
 
     def _about_slow_rhythm(self, result: WaveletAnalysis) -> list[str]:
@@ -178,17 +180,19 @@ class WaveletRequest(MeasureRequest):
         """Say what to run. In continuous time, the usual length is so many rows."""
         options = self.options
         scenario = self.loaded.scenario
-        if not scenario.kind.time_step:
-            until = scenario.steps(options.generations, options.time)
-        elif options.generations != GENERATIONS:
-            until = scenario.steps(options.generations)  # which says that --time is needed
-        else:
-            until = scenario.steps(time=options.time or scenario.time_of(GENERATIONS))
-        require_length(min(until, options.window))
+        if has_rates(scenario.values):
+            run = measured_run(scenario, options.generations, options.time)
+        elif scenario.kind.time_step and options.generations == GENERATIONS:
+            time = options.time or scenario.time_of(GENERATIONS)
+            run = MeasuredRun(scenario, scenario.steps(time=time), stride=1)
+        else:  # which also refuses a length in the wrong measure
+            run = MeasuredRun(scenario, scenario.steps(options.generations, options.time), stride=1)
         units = "generations"
         if scenario.kind.time_step:
             units = "steps"
-        return RunWindow(scenario, until, options.window, stage(units))
+        window = RunWindow(run.scenario, run.until, options.window, stage(units), run.stride)
+        require_length(len(window.steps))
+        return window
 
     def _names(self, series: SiteSeries) -> tuple[str, ...]:
         """Choose what to call the one or two series."""

@@ -63,16 +63,17 @@ def _picture_of(strip: "Strip", snapshot: Snapshot) -> _Estimate:
     unit = "generation"
     if snapshot.current.kind.time_step:
         unit = "time unit"
+    step_length = snapshot.current.time_of(1)
     values, steps, timescales = strip.picture()
     picture = timescale_picture(
         values,
-        steps * run.time_step,
-        timescales * run.time_step,
+        steps * step_length,
+        timescales * step_length,
         axis_name=unit.removesuffix(" unit"),
         unit=unit,
     )
     latest = strip.pieces[-1]
-    main = figures(latest.timescales[latest.main] * run.time_step, 2)
+    main = figures(latest.timescales[latest.main] * step_length, 2)
     where = f"in the main cycle, of {main} {unit}s"
     if latest.main == len(latest.timescales) - 1:
         where = f"at {main} {unit}s; the main cycle may be slower"

@@ -87,7 +87,8 @@ def test_a_run_in_continuous_time_and_its_sidecar():
     done = cli("wavelets cycles.toml --time 200 --surrogates 19 -o a.csv")
     assert "fluctuate most at a timescale of 1" in done.stderr and "time units" in done.stderr
     table, _ = hptui.wavelets("a.csv.toml")
-    assert (table["timescale"].min(), table["time"].max()) == (1, 198.5)
+    frame = np.diff(np.unique(table["time"])).min()
+    assert (table["timescale"].min(), table["time"].max()) == (2 * frame, 200 - 3 * frame)
     written = np.genfromtxt("a.csv", delimiter=",", names=True)
     assert np.array_equal(table["synchrony"], written["synchrony"])
 

@@ -56,6 +56,7 @@ class Design:
     """A kind of invented data."""
 
     name: str
+    stream: int = 0  # of random numbers
     sites: int = 20
     times: int = 60
     memory: float = 0.5  # the autocorrelation from one time to the next
@@ -80,15 +81,14 @@ class Design:
 
 DESIGNS = (
     Design("20 × 60, r 0.5"),
-    Design("r 0.9", memory=0.9),
-    Design("8 × 30, r 0.7", sites=8, times=30, memory=0.7),
-    Design("100 × 100", sites=100, times=100),
-    Design("One driver for all sites", shared_driver=True),
-    Design("Both cycle, with a period of 6", memory=0, cycle=0.9),
-    Design("Skewed counts, not transformed", counts=True),
-    Design("20% of values missing in both", missing=0.2),
-    Design("20% of years missing in both", gaps=whole_years, missing=0.2),
-    Design("A stretch of 30% missing in both", gaps=stretches, missing=0.3),
+    Design("r 0.9", stream=1, memory=0.9),
+    Design("8 × 30, r 0.7", stream=2, sites=8, times=30, memory=0.7),
+    Design("One driver for all sites", stream=4, shared_driver=True),
+    Design("Both cycle, with a period of 6", stream=5, memory=0, cycle=0.9),
+    Design("Skewed counts, not transformed", stream=6, counts=True),
+    Design("20% of values missing in both", stream=7, missing=0.2),
+    Design("20% of years missing in both", stream=8, gaps=whole_years, missing=0.2),
+    Design("A stretch of 30% missing in both", stream=9, gaps=stretches, missing=0.3),
 )
 
 
@@ -132,7 +132,7 @@ def false_alarms(sets: int, seed: int, chosen: Sequence[int]) -> None:
     print("| Design | Coherence, 2–4 | 4–8 | 8–16 | Synchrony, 4–8 | Any mark | Any, pointwise |")
     for number in chosen:
         design = DESIGNS[number]
-        generator = np.random.default_rng([seed, number])
+        generator = np.random.default_rng([seed, design.stream])
         rates = 100 * np.mean([alarms_in_one_set(design, generator) for _ in range(sets)], axis=0)
         print(f"| {design.name} | {' | '.join(f'{rate:.1f}' for rate in rates)} |", flush=True)
 

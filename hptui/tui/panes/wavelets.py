@@ -63,7 +63,7 @@ def _picture_of(strip: "Strip", snapshot: Snapshot) -> _Estimate:
     unit = "generation"
     if snapshot.current.kind.time_step:
         unit = "time unit"
-    step_length = snapshot.current.time_of(1)
+    step_length = snapshot.current.time_of(snapshot.frame_stride)
     values, steps, timescales = strip.picture()
     picture = timescale_picture(
         values,
@@ -105,7 +105,7 @@ class WaveletPane(EstimatingPane[_Estimate]):
         if fluctuates.sum() < 2:
             self._pieces = None
             return _Estimate("The patches are at rest, so they have no rhythm.")
-        piece = Piece.of(series[fluctuates], snapshot.generation)
+        piece = Piece.of(series[fluctuates], snapshot.generation // snapshot.frame_stride)
         strip = self._strip_continued_by(piece, subject)
         strip.add(piece)
         return replace(_picture_of(strip, snapshot), subject=subject)

@@ -84,7 +84,7 @@ def test_a_sidecar_repeats_the_result_of_data():
 @pytest.mark.slow
 def test_a_run_in_continuous_time_and_its_sidecar():
     Path("cycles.toml").write_text(CYCLES_IN_TIME)
-    done = cli("wavelets cycles.toml --time 200 --surrogates 19 -o a.csv")
+    done = cli("wavelets cycles.toml --time 200 --window 100 --surrogates 19 -o a.csv")
     assert "fluctuate most at a timescale of 1" in done.stderr and "time units" in done.stderr
     table, _ = hptui.wavelets("a.csv.toml")
     frame = np.diff(np.unique(table["time"])).min()

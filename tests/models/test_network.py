@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hptui
+from hptui.models.protocol import model_class_of
 from hptui.models.spaces.network import dispersal_matrix
 from hptui.models.spaces.network.model import shares_and_moduli
 from hptui.studies.equilibria.network_mixing import least_k
@@ -196,3 +197,16 @@ def test_starts_and_strokes_go_by_place():
     assert seeded(cleared) == [1, 3, 5, 6, 7]
     with pytest.raises(hptui.InputError, match="unknown site 's9'"):
         hptui.scenario(scenario, start="patch", at="s9")
+
+
+@pytest.mark.parametrize("r", [1.0, 2.3, 2.6])
+def test_an_orbit_that_repeats_is_what_single_steps_give(r):
+    """The hosts are alone, and so come to rest or to a short cycle."""
+    scenario = hptui.scenario("islands", r=r)
+    aggregated = model_class_of(scenario).aggregate(scenario)
+    totals = np.array([700.0, 0.0])
+    orbit = aggregated.orbit(totals, 600)
+    assert len(np.unique(orbit, axis=0)) < 300
+    for point in orbit:
+        [totals] = aggregated.orbit(totals, 1)
+        assert totals.tolist() == point.tolist()

@@ -302,12 +302,32 @@ def forecast(
         step_record(classes, records[t], records[t + 1], weather[t], exposed, floors)
 
 
+@inline
+def _are_equal(points: Floats, one: int, other: int) -> bool:
+    """Say whether two rows of totals are the same, to the last bit."""
+    equal = True
+    for species in range(points.shape[1]):
+        equal &= points[one, species] == points[other, species]
+    return equal
+
+
+@inline
+def _repeat_cycle(points: Floats, first: int, again: int) -> None:
+    """Fill the rows after `again`, which is the same as the row `first`, with the rows between."""
+    for t in range(again + 1, points.shape[0]):
+        for species in range(points.shape[1]):
+            points[t, species] = points[t - (again - first), species]
+
+
 @kernel
 def orbit(classes: PatchClasses, floors: Floats, points: Floats) -> int:
     """Fill `points[1:]` with totals, and return how many came before the orbit ended.
 
-    `points` is shaped (step, species), and begins with the start.
+    `points` is shaped (step, species), and begins with the start. Once the totals are exactly those
+    of an earlier step, the rest is copied. They are compared with those of step 1, 2, 4, 8...
     """
+    has_no_memory = classes.plain and not classes.searched
+    compared = 0
     species_count = points.shape[1]
     for t in range(points.shape[0] - 1):
         before = points[t]
@@ -322,6 +342,11 @@ def orbit(classes: PatchClasses, floors: Floats, points: Floats) -> int:
         if status == LOST:
             for species in range(species_count):
                 totals[species] *= classes.viable[0, species]
+        if has_no_memory and _are_equal(points, compared, t + 1):
+            _repeat_cycle(points, compared, t + 1)
+            break
+        if t + 1 >= 2 * compared:
+            compared = t + 1
     return points.shape[0] - 1
 
 

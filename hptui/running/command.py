@@ -46,7 +46,7 @@ class RecordingOptions:
     )
     fields_at: str | None = option(
         None,
-        "Save them at these steps, such as 0,50 or 101:200.",
+        "Save them at these generations or times, such as 0,50 or 101:200.",
         metavar="VALUES",
         group=Group.OUTPUT,
     )
@@ -66,7 +66,7 @@ class ResumeOptions:
 
     checkpoint: Path = argument("CHECKPOINT", "A file from run --checkpoint, or from the app.")
     generations: str | None = generations_option(None, "Go on until this generation.")
-    time: str | None = option(None, "Go on until this time, in the refuge model.", metavar="T")
+    time: str | None = option(None, "Go on until this time, if time is continuous.", metavar="T")
     every: int | None = option(None, "Write only every Nth row of a new table.", group=Group.OUTPUT)
 
 

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from hptui.formulas.builtin import NICHOLSON_BAILEY
 from hptui.kernels.aggregated import jacobian, newton, orbits, step
+from hptui.kernels.aggregated.quadrature import NO_NODES
 from hptui.kernels.simd.bindings import NO_BINDINGS, bindings_to
 from hptui.kernels.simd.vectors import Integers, aligned_zeros
 from hptui.models.aggregated import reappearance
 from hptui.models.aggregated.equilibrium_search import describe_search, find_equilibria
+from hptui.models.aggregated.nodes import choose_nodes
 from hptui.models.aggregated.units import extinction_floors
 from hptui.models.compiled_rule import Constants, compiled_slopes, compiled_step
 from hptui.models.forcing.weather import Weather, exposed_species
@@ -106,6 +108,12 @@ class AggregatedMap:
         if not self._rule.is_plain:
             stationary = aligned_zeros(step.COPIES, len(self._rule.stationary), size)
             bindings = bindings_to(stationary)
+        table_mask = self._step_code.table_mask(self.constants)
+        nodes = NO_NODES
+        if self._outflow_code is None:
+            nodes = choose_nodes(
+                self._rule, self.constants, padded_counts[:size], padded_shares[:, :size]
+            )
         return step.PatchClasses(
             size=size,
             counts=padded_counts,
@@ -117,12 +125,14 @@ class AggregatedMap:
             densities=densities,
             viable=aligned_zeros(2, species),
             code=self._step_code.address,
-            coefficients=self._step_code.coefficients(self.constants, 1, size)[0],
+            coefficients=self._step_code.coefficients(self.constants, 1, size, table_mask)[0],
+            table_mask=table_mask,
             kind_of_row=ONE_ROW,
             plain=self._rule.is_plain,
             stationary=stationary,
             bindings=bindings,
             searched=self._outflow_code is not None,
+            nodes=nodes,
         )
 
     @functools.cached_property

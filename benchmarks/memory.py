@@ -1,4 +1,4 @@
-"""The peak memory of large networks, correlations and tables, and the cost of a network's events.
+"""The peak memory of large networks, correlations and tables.
 
 python -m benchmarks.memory [--against FOLDER_OF_ANOTHER_RELEASE] [--keep FOLDER] [WORD ...]
 

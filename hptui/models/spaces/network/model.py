@@ -10,7 +10,10 @@ from scipy import sparse
 
 from hptui.formulas.rule import Rule
 from hptui.kernels.dispersal.links import LinkTables
+from hptui.kernels.dispersal.neighbours import Movement
 from hptui.kernels.simd.vectors import Integers, aligned_zeros, padded, padded_copy
+from hptui.models.aggregated.extended import map_of
+from hptui.models.aggregated.map import AggregatedMap
 from hptui.models.forcing.inputs import formula_bytes
 from hptui.models.forcing.traits import patch_traits
 from hptui.models.forcing.weather import weather_bytes
@@ -31,7 +34,7 @@ from hptui.models.spaces.tables import SpaceTables, build_patch_tables, single_r
 from hptui.scenarios.parameters import Values
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.sites import Sites
-from hptui.scenarios.species import mobility_values
+from hptui.scenarios.species import formula_names, mobility_values
 
 _ROUNDING = 1e-12  # shares that differ by less than this part of the largest are equal
 
@@ -122,14 +125,18 @@ def _shares_at_rest(rest: StationaryDistribution, mobility: Floats) -> Floats:
     return even
 
 
-@functools.lru_cache(maxsize=4)
-def _build(
-    sites: Sites,
-    movers: tuple[_SpeciesMovement, ...],
-    rule: Rule,
-    constants: tuple[PatchValue, ...],
-) -> SpaceTables:
-    """Build all of a network's tables. `constants` are the values of the rule's `patch_traits`."""
+class _Routes(NamedTuple):
+    """The tables that the rule has no part in, so that an edit of its constants keeps them."""
+
+    movement: Movement
+    links: LinkTables
+    shares: Floats  # each species' spread over the sites at rest
+    obstacle: str
+
+
+@functools.lru_cache(maxsize=2)
+def _build_routes(sites: Sites, movers: tuple[_SpeciesMovement, ...]) -> _Routes:
+    """Build the tables of dispersal, and find where it leaves each species."""
     shape = (1, sites.count)
     mobilities = np.concatenate([lay_out(mover.mobility, shape, sites) for mover in movers])
     shares = []
@@ -139,21 +146,44 @@ def _build(
         shares.append(_shares_at_rest(rest, mobility))
         if not obstacle:
             obstacle = _find_obstacle(rest, mobility, held=mover.held)
+    links = _link_tables(tuple(mover.dispersal for mover in movers), mobilities)
+    return _Routes(single_row(sites.count), links, np.array(shares), obstacle)
 
+
+@functools.lru_cache(maxsize=4)
+def _build(
+    sites: Sites,
+    movers: tuple[_SpeciesMovement, ...],
+    rule: Rule,
+    constants: tuple[PatchValue, ...],
+) -> SpaceTables:
+    """Build all of a network's tables. `constants` are the values of the rule's `patch_traits`."""
+    shape = (1, sites.count)
+    routes = _build_routes(sites, movers)
     laid_out = {
         name: lay_out_if_varying(value, shape, sites)
         for name, value in zip(rule.patch_traits, constants, strict=True)
     }
-    movement = single_row(sites.count)
+    movement = routes.movement
     present = np.ones(shape, dtype=bool)
     return SpaceTables(
         movement=movement,
-        long_range=_link_tables(tuple(mover.dispersal for mover in movers), mobilities),
-        patches=build_patch_tables(rule, laid_out, movement.kind_of_row, present, np.array(shares)),
+        long_range=routes.links,
+        patches=build_patch_tables(rule, laid_out, movement.kind_of_row, present, routes.shares),
         habitable=None,
-        obstacle=obstacle,
+        obstacle=routes.obstacle,
         notes=drift_notes([mover.dispersal for mover in movers]),
     )
+
+
+def _is_plain_lone_site(scenario: Scenario) -> bool:
+    """Say whether there is a single site, whose values are all numbers.
+
+    The standard units come from such a site, so one is asked for after every edit.
+    """
+    if scenario["sites"].count > 1 or formula_names(scenario.values):
+        return False
+    return all(isinstance(value, float) for value in patch_traits(scenario).values())
 
 
 class NetworkModel(RowModel):
@@ -170,6 +200,21 @@ class NetworkModel(RowModel):
         movers = tuple(map(_SpeciesMovement, matrices, mobility_values(values), held))
         constants = tuple(patch_traits(scenario).values())
         return _build(scenario["sites"], movers, rule, constants)
+
+    @classmethod
+    def build_map(cls, scenario: Scenario) -> AggregatedMap:
+        """Build the aggregated map. A lone site is one class, and needs no tables."""
+        if not _is_plain_lone_site(scenario):
+            return super().build_map(scenario)
+        traits: Values = patch_traits(scenario)  # which here are all numbers
+        return map_of(scenario, [1], 1.0, traits)
+
+    @classmethod
+    def obstacle(cls, scenario: Scenario) -> str:
+        """Say why there is no fast equilibrium. A lone site has one, and needs no tables."""
+        if _is_plain_lone_site(scenario):
+            return ""
+        return super().obstacle(scenario)
 
     @staticmethod
     def settling_layout(scenario: Scenario) -> Values:

@@ -3,9 +3,6 @@
 python -m benchmarks.landscapes
 """
 
-import resource
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -87,14 +84,7 @@ def kernels() -> float:
     print(f"A Gaussian of scale 3 on {SIDE}x{SIDE}: ns per patch and event, and ÷ hptui")
     for name, best in seconds.items():
         print(f"  {name:40}{1e9 * best / EVENTS / SIDE**2:7.1f}{best / seconds['hptui']:7.2f}")
-    lead = min(best for name, best in seconds.items() if name != "hptui") / seconds["hptui"]
-    scales = 1, 3, 10, 30, 100
-    print(f"Cost at scales {scales}, ÷ that Gaussian")
-    for kernel in ("gaussian", "exponential", "fat-tailed"):
-        cases = {str(scale): _events(kernel, scale, start) for scale in scales}
-        seconds = best_seconds(cases | {"unit": contenders["hptui"]}, 3)
-        print(f"  {kernel:14}", *(f"{seconds[name] / seconds['unit']:6.1f}" for name in cases))
-    return lead
+    return min(best for name, best in seconds.items() if name != "hptui") / seconds["hptui"]
 
 
 def _write_network(folder: Path) -> Any:
@@ -118,11 +108,6 @@ def network() -> float:
     with tempfile.TemporaryDirectory() as name:
         shares = _write_network(Path(name))
         files = {each: f"{name}/{each}.csv" for each in ("sites", "links")}
-        options = [f"--{option}={path}" for option, path in files.items()]
-        command = [sys.executable, "-m", "hptui", "run", "islands", *options, "-n", "100"]
-        subprocess.run([*command, "--out", f"{name}/out.csv"], check=True, capture_output=True)
-        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
-        print(f"{SITES:,} sites with {LINKS_EACH} links each: `hptui run` peaks at {peak:.0f} MB")
         base = hptui.scenario("islands", mu=0.5, parasitoids=5, **files)
     for k in (1, 10):
         model = Simulation(hptui.scenario(base, k=k), distances=False).model

@@ -1,6 +1,7 @@
 """The cubic smoothing spline of R's smooth.spline: its knots, and its degrees of freedom."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, optimize, sparse
@@ -60,10 +61,16 @@ def _log_smoothing_for(kept: Floats, df: float) -> float:
 class _Design:
     """The values of the B-splines at some of the distances, with a row for each of those."""
 
-    def __init__(self, rows: slice, places: Floats, knots: Floats) -> None:
+    def __init__(self, rows: slice, places: Floats, weights: Floats, knots: Floats) -> None:
         self.rows = rows
+        self._weights = weights
         self.matrix: sparse.csr_array = BSpline.design_matrix(places, knots, 3, extrapolate=True)
         self.transposed = self.matrix.T
+
+    @cached_property
+    def weighted(self) -> sparse.csr_array:
+        """The transpose, with each distance's column multiplied by its weight."""
+        return self.transposed.multiply(self._weights).tocsr()
 
     def add_products(self, weights: Floats, products: Floats) -> None:
         """Add up the weighted products of the four B-splines in each interval between knots.
@@ -98,7 +105,9 @@ class SmoothingSpline:
         self._held_designs: list[_Design] = []
         if len(x) <= _MOST_DISTANCES_HELD:
             self._held_designs = list(self._build_designs())
-        gram = self._gram_matrix()
+        gram = np.zeros((len(ranks) + 2, len(ranks) + 2))
+        for design in self._designs():
+            gram += (design.weighted @ design.matrix).toarray()
         penalty = _roughness(self._knots)
         balance = np.median(np.diag(gram)) / np.median(np.diag(penalty))
         penalty *= balance * (len(ranks) / df) ** 4 / 100
@@ -125,29 +134,19 @@ class SmoothingSpline:
     def _build_designs(self) -> Iterator[_Design]:
         for first in range(0, len(self._x), _DISTANCES_AT_ONCE):
             rows = slice(first, first + _DISTANCES_AT_ONCE)
-            yield _Design(rows, self._position(self._x[rows]), self._knots)
+            weights = self._weights[rows] / self._mean_weight
+            yield _Design(rows, self._position(self._x[rows]), weights, self._knots)
 
     def _designs(self) -> Iterable[_Design]:
         """Give the B-splines at all the distances, some at a time."""
         return self._held_designs or self._build_designs()
 
-    def _gram_matrix(self) -> Floats:
-        """Sum the weighted products of every two B-splines. Only neighbours have any."""
-        size = len(self._knots) - 4
-        products = np.zeros((size - 3, 4, 4))
-        for design in self._designs():
-            design.add_products(self._weights, products)
-        splines = np.arange(size - 3)[:, None] + np.arange(4)
-        gram = np.zeros((size, size))
-        np.add.at(gram, (splines[:, :, None], splines[:, None, :]), products)
-        return np.asarray(gram / self._mean_weight)
-
     def fit(self, values: Floats, where: Floats) -> Floats:
         """Smooth one value for each distance, and return the curve at `where`."""
         sums = np.zeros(len(self._basis))
         for design in self._designs():
-            sums += design.transposed @ (self._weights[design.rows] * values[design.rows])
-        in_basis = self._basis.T @ (sums / self._mean_weight) / self._scales
+            sums += design.weighted @ values[design.rows]
+        in_basis = self._basis.T @ sums / self._scales
         return self._evaluate(self._basis @ in_basis, where)
 
     def refit(self, totals: Floats, weights: Floats, where: Floats) -> Floats:

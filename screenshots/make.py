@@ -130,6 +130,12 @@ def state() -> None:
         session.save("state")
 
 
+def predator_prey() -> None:
+    with app("predator-prey") as session:
+        session.wait_for(r"time 1\d\d\.")
+        session.save("predator-prey")
+
+
 def readme_example() -> None:
     [scenario] = re.findall(r"```toml\n(.*?)```", (HERE.parent / "README.md").read_text(), re.S)
     with tempfile.TemporaryDirectory() as folder:
@@ -177,6 +183,7 @@ def main() -> None:
     exploring()
     gallery()
     state()
+    predator_prey()
     readme_example()
     with app("spiral", (80, 24), colours="") as session:
         session.wait_for(r"gen \d{4}")

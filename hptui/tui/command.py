@@ -31,7 +31,7 @@ class AppOptions:
     lesson: str | None = option(
         None,
         "Follow a lesson: synchrony, chain, refuge, correlation, metapopulation, spraying, "
-        "or a TOML file.",
+        "predators, or a TOML file.",
         metavar="NAME_OR_FILE",
     )
     beside: list[str] | None = option(

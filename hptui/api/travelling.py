@@ -1,7 +1,5 @@
 """Travelling waves and spiral cores, of a run or of field data."""
 
-from dataclasses import replace
-
 from hptui.api.arguments import (
     Conditions,
     GapCodes,
@@ -10,22 +8,17 @@ from hptui.api.arguments import (
     TableSource,
     as_optional_table,
     as_typed,
-    load,
+    load_for_measure,
     resolve_arguments,
 )
 from hptui.api.calls import given_arguments, public
 from hptui.api.messages import warn
 from hptui.api.progress import Meter, Shown
 from hptui.api.results import Cell, ResultTable
-from hptui.errors import InputError
 from hptui.measures.waves.command import WaveOptions
 from hptui.measures.waves.request import WaveRequest
 from hptui.options.fields import filled, options_in
-from hptui.scenarios.scenario import Scenario
-from hptui.scenarios.values import whole
 from hptui.studies.design.unused_settings import idle_notes
-
-_LARGEST_SEED = 2**63 - 1
 
 
 @public
@@ -44,7 +37,7 @@ def waves(
     site: Names = None,
     x: str | None = None,
     y: str | None = None,
-    time: Names = None,
+    time: Names | float = None,
     value: str | None = None,
     latlon: bool = False,
     decimal: str | None = None,
@@ -67,7 +60,7 @@ def waves(
     Args:
         source: A preset's name, a scenario file or a Scenario.
         generations: How many generations to simulate; 1200 by default.
-        window: How many of the last generations to measure; 200 by default.
+        window: How many of the last generations to measure, or with rates frames; 200 by default.
         species: The species whose wave is measured; "hosts" by default.
         shuffles: How many shuffles of the sites, and of the times, test the wave; 199 by default.
         seed: The seed for the run and the shuffles, in place of the scenario's.
@@ -79,7 +72,8 @@ def waves(
         site: The column of the sites' names, or a list of columns such as ["site", "plot"].
         x: The column of x, or of longitude.
         y: The column of y, or of latitude.
-        time: The column of times, or a list of columns such as ["year", "month"].
+        time: The column of times, or a list of columns such as ["year", "month"]. For a scenario
+            with rates it is how long to simulate; by default, 1200 frames.
         value: The column of values, in a long table.
         latlon: Whether x is longitude and y latitude. Distances are then in km.
         decimal: "point" or "comma", if the file leaves the decimal mark in doubt.
@@ -102,14 +96,7 @@ def waves(
         >>> row, tables = hptui.waves("spiral", 300, window=100, shuffles=19)
         >>> period = row["period"]
     """
-    if source is None:
-        if data is None:
-            raise InputError("give a scenario, or data=")
-        source = Scenario.default("lattice")
-    loaded = load(source)
-    if seed is not None:
-        seed = whole("seed", seed, 0, _LARGEST_SEED)
-        loaded = replace(loaded, scenario=loaded.scenario.with_values({"seed": seed}))
+    loaded = load_for_measure(source, data, seed)
     given = as_typed(given_arguments(), options_in(WaveOptions))
     options = filled(WaveOptions, resolve_arguments("waves", loaded, given))
     data_table = as_optional_table(data, "data")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hptui.analysis.outcomes.timescale import frame_rows
 from hptui.tui.session.snapshot import Snapshot
 
 Place = tuple[float, float]  # row and column
@@ -46,11 +47,16 @@ class Core:
         return replace(self, path=tuple(path))
 
 
+def frame_of(snapshot: Snapshot) -> int:
+    """Give the count by which cores are followed: the generation, or with rates the frame."""
+    return snapshot.generation // frame_rows(snapshot.current)
+
+
 def cores_in(snapshot: Snapshot, gap: int) -> list[Core]:
     """Find the cores that lie amid smooth phases.
 
     Their phases and lifetimes come from a copy of the run that goes ahead. If it is cheap, the
-    copy goes far enough to bridge the `gap`, in generations, to the next search.
+    copy goes far enough to bridge the `gap`, as `frame_of` counts, to the next search.
     """
     from scipy.ndimage import uniform_filter1d
 
@@ -62,7 +68,7 @@ def cores_in(snapshot: Snapshot, gap: int) -> list[Core]:
     shape = snapshot.current.shape
     copier = RunCopier(
         snapshot.current, snapshot.generation, snapshot.fields, snapshot.saved.state.stationary
-    )
+    ).in_frames()
     stride = math.ceil(max(shape) / _LONGEST_SIDE)
     affordable_frames = _AFFORDABLE_PATCH_FRAMES // snapshot.fields[0].size
     frames = max(min(2 * gap, affordable_frames), _FEWEST_FRAMES)

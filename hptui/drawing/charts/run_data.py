@@ -9,7 +9,6 @@ import numpy as np
 from hptui.analysis.outcomes.chart_forecast import Forecast, cached_aggregated_model, forecast
 from hptui.analysis.outcomes.clock import Clock
 from hptui.analysis.outcomes.history import History
-from hptui.analysis.outcomes.table_forecast import FORECAST_STEPS
 from hptui.analysis.stability.phase_plane import GrowthCurve, PhasePlane, growth_curve_of, plane_of
 from hptui.drawing.charts.differences import brief_value
 from hptui.errors import ConvergenceError
@@ -66,6 +65,7 @@ class RunChartData:
         by_correlation: Whether the verdict goes by correlation, so that V has no threshold.
         longest_forecast: The steps of forecast that one frame can afford. They are few where
             every patch differs.
+        tabled_forecast: The steps after which the forecast in the run's table starts again.
     """
 
     scenario: Scenario
@@ -76,6 +76,7 @@ class RunChartData:
     portrait: PhasePlane | GrowthCurve | None
     by_correlation: bool
     longest_forecast: int
+    tabled_forecast: int
     _forecasts: dict[int, Forecast] = field(default_factory=dict, init=False, compare=False)
 
     @classmethod
@@ -96,6 +97,7 @@ class RunChartData:
             clock=clock,
             portrait=portrait,
             by_correlation=simulation.by_correlation,
+            tabled_forecast=simulation.forecast_rows,
             longest_forecast=history.stride * max(_FRAME_WORK // step_cost, _SHORTEST_FORECAST),
         )
 
@@ -172,7 +174,7 @@ class RunChartData:
         else:
             name = "baseline"
         if prediction.is_tabled:
-            return f"{name} every {FORECAST_STEPS}"
+            return f"{name} every {self.moment(self.tabled_forecast)}"
         label = f"{name} from {self.moment(prediction.first)}"
         if prediction.restarted and roomy:
             label += " and each stroke"

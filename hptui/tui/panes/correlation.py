@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hptui.analysis.outcomes.timescale import frame_rows
 from hptui.analysis.outcomes.verdict import DIVERGED
 from hptui.drawing.charts.panels import Chart, Panel
 from hptui.drawing.text.cells import Line
 from hptui.models.geography import places_of
 from hptui.reading.field_data.series import FieldData
+from hptui.scenarios.parameters import has_rates
 from hptui.tui.panes.estimating import EstimatingPane
 from hptui.tui.session.snapshot import Snapshot
 from hptui.tui.view import View
@@ -53,7 +55,13 @@ def _estimate(snapshot: Snapshot) -> _Estimate:
         return _Estimate(evidence="waiting for the run to go on")
 
     scenario = snapshot.current
-    frames = np.stack(snapshot.recent_fields, axis=1)  # by species, generation, row and column
+    # With rates, patterns are named from frames that lie further apart than the recorded ones.
+    every = max(round(frame_rows(scenario) / snapshot.frame_stride), 1)
+    recorded = snapshot.recent_fields[::-every][::-1]
+    interval = None
+    if has_rates(scenario.values):
+        interval = float(scenario.time_of(every * snapshot.frame_stride))
+    frames = np.stack(recorded, axis=1)  # by species, generation, row and column
     top, left = snapshot.crop
     rows, columns = frames.shape[2:]
     habitable = None
@@ -66,10 +74,7 @@ def _estimate(snapshot: Snapshot) -> _Estimate:
         picked_sites = FieldData(places_of(sites)[left + picked], [], frames[0, :, 0], sites.latlon)
     # A probe would name a short tape by its future, and take too long over a great lattice.
     probe = None
-    if (
-        len(snapshot.recent_fields) >= FEWEST_FRAMES
-        and snapshot.fields[0].size <= _MOST_PROBED_PATCHES
-    ):
+    if len(recorded) >= FEWEST_FRAMES and snapshot.fields[0].size <= _MOST_PROBED_PATCHES:
         probe = RunCopier(
             scenario, snapshot.generation, snapshot.fields, snapshot.saved.state.stationary
         )
@@ -77,7 +82,7 @@ def _estimate(snapshot: Snapshot) -> _Estimate:
     layers = dict(zip(scenario.species, frames, strict=True))
     species = scenario.species[leading_species(list(frames), habitable)]
     settings = Settings(species, resamples=0)
-    result = correlate_fields(layers, habitable, settings, picked_sites, probe)
+    result = correlate_fields(layers, habitable, settings, picked_sites, probe, interval=interval)
 
     extent = float(max(rows, columns))
     scf = result.curves.get(species)

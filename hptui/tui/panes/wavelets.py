@@ -60,19 +60,18 @@ def _picture_of(strip: "Strip", snapshot: Snapshot) -> _Estimate:
     from hptui.measures.wavelets.charts import timescale_picture
 
     run = snapshot.chart_data
-    unit = "generation"
-    if snapshot.current.kind.time_step:
-        unit = "time unit"
+    unit = run.clock.unit
+    frame_time = snapshot.frame_stride * run.clock.step  # a strip's steps are recorded frames
     values, steps, timescales = strip.picture()
     picture = timescale_picture(
         values,
-        steps * run.time_step,
-        timescales * run.time_step,
+        steps * frame_time,
+        timescales * frame_time,
         axis_name=unit.removesuffix(" unit"),
         unit=unit,
     )
     latest = strip.pieces[-1]
-    main = figures(latest.timescales[latest.main] * run.time_step, 2)
+    main = figures(latest.timescales[latest.main] * frame_time, 2)
     where = f"in the main cycle, of {main} {unit}s"
     if latest.main == len(latest.timescales) - 1:
         where = f"at {main} {unit}s; the main cycle may be slower"
@@ -104,7 +103,7 @@ class WaveletPane(EstimatingPane[_Estimate]):
         if fluctuates.sum() < 2:
             self._pieces = None
             return _Estimate("The patches are at rest, so they have no rhythm.")
-        piece = Piece.of(series[fluctuates], snapshot.generation)
+        piece = Piece.of(series[fluctuates], snapshot.generation // snapshot.frame_stride)
         strip = self._strip_continued_by(piece, subject)
         strip.add(piece)
         return replace(_picture_of(strip, snapshot), subject=subject)

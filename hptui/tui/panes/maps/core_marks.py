@@ -18,7 +18,7 @@ from hptui.errors import explain
 from hptui.tui.layout import PictureTile
 from hptui.tui.panes.pane import Pane
 from hptui.tui.session.snapshot import Snapshot
-from hptui.tui.trails import Core, Place, Trails, cores_in
+from hptui.tui.trails import Core, Place, Trails, cores_in, frame_of
 
 _Cell = tuple[int, int]  # a line of the pane, and a column
 
@@ -96,9 +96,10 @@ class CoreMarks:
         """Find a moment's cores, and extend their trails. This runs in a thread."""
         began = time.monotonic()
         try:
-            before = self._found.get(stretch, Trails(snapshot.generation))
-            cores = cores_in(snapshot, snapshot.generation - before.generation)
-            trails = before.followed(cores, snapshot.generation, snapshot.current.shape)
+            frame = frame_of(snapshot)
+            before = self._found.get(stretch, Trails(frame))
+            cores = cores_in(snapshot, frame - before.generation)
+            trails = before.followed(cores, frame, snapshot.current.shape)
             self._found = {stretch: trails}
             self._fault = ""
         except Exception as error:  # shown in the pane; the app lives on

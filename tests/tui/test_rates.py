@@ -15,6 +15,7 @@ from hptui.drawing.charts.comparison import Comparison
 from hptui.drawing.charts.run import phase_chart, totals_chart
 from hptui.scenarios.equation_text import SheetError, read_sheet, sheet_of
 from hptui.scenarios.scenario import goes_on
+from hptui.tui.exports import Request, write_exports
 from hptui.tui.session.speeds import opening_speed, speeds_for
 from hptui.tui.session.timeline import Timeline
 from tests.tui.driving import opened, press, screen, shows, until
@@ -97,7 +98,7 @@ def test_the_forecast_lies_on_patches_in_step_even_if_the_rows_are_thinned():
     prey = [frame[0, 0] for frame in snapshot.past_of(0, 30)][:-1]
     again = hptui.run(timeline.scenario, time=80)
     steps = snapshot.steps_of_frames(30)[:-1].astype(int)
-    np.testing.assert_allclose(prey, again["prey"][steps] / 9, rtol=1e-9)
+    np.testing.assert_allclose(prey, again.totals["prey"][steps] / 9, rtol=1e-9)
 
 
 @pytest.mark.slow
@@ -170,3 +171,19 @@ async def test_the_app_doubles_k_paints_undoes_and_keeps_its_pace_when_dt_change
         app.worker.set_pace(replace(app.worker.pace, paused=True))
         await press(pilot, "greater_than_sign")
         await shows(app, "20 time/s")
+
+
+@pytest.mark.slow
+async def test_a_click_starts_one_patch_anew_and_an_export_replays_it():
+    async with opened("predator-prey", size=(80, 24), start="uniform") as (app, pilot):
+        app.runs.apply_settings(app.current.read({"size": 1}))
+        await shows(app, "click to start")
+        await press(pilot, ".", ".")
+        app.cursor.start_at(3.0, 0.5)
+        await shows(app, "from 3 prey and 0.5 predators")
+        await press(pilot, "f9")
+        np.testing.assert_allclose(app.snapshot.fields.ravel(), (3, 0.5))
+        await press(pilot, ".", ".", "f9")
+        write_exports(app.snapshot, Request("x", [".toml"]), lambda: False)
+        again = hptui.run("x.toml", time=app.current.time_of(app.snapshot.generation))
+        assert again.totals["prey"][-1] == app.snapshot.fields[0, 0, 0]

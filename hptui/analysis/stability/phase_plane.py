@@ -13,7 +13,7 @@ _NEAR = 0.01  # relative; an orbit that comes this close to an equilibrium has a
 # An orbit is followed in legs, which make about 80 cycles in all.
 _LEGS = 8
 _LEG_STEPS = 600
-_CURVE_POINTS = 200
+_CURVE_POINTS = 400
 _ARM_LENGTH = 3.0  # of a separatrix, in widths of the picture
 _HEADROOM = 1.3  # the picture reaches this far beyond what it must show
 _RUNAWAY = 30  # times the equilibria and the start; the picture does not follow an orbit so far

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from hptui.drawing.charts.panels import round_up
 from hptui.drawing.charts.site_map import site_map
 from hptui.models.geography import spacing_of
 from hptui.models.patch_values import mean_of
-from hptui.models.protocol import Floats, model_class_of
+from hptui.models.protocol import Floats, State, model_class_of
 from hptui.scenarios.events import Stroke
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.spaces import Shape
@@ -54,11 +53,10 @@ def _start_trajectory(timeline: Timeline, picked: tuple[float, float]) -> str | 
 
 def _at_fast_equilibrium(simulation: Simulation, totals: Floats) -> Floats:
     """Share some totals among a row of patches, by species and patch."""
-    saved = simulation.save()
-    patches = saved.state.fields.shape[2]
-    even = np.repeat(totals[:, None, None] / patches, patches, axis=2)
     scenario = simulation.current
-    model = model_class_of(scenario)(scenario, replace(saved.state, fields=even), 1)
+    _, patches = scenario.shape
+    even = np.repeat(totals[:, None, None] / patches, patches, axis=2)
+    model = model_class_of(scenario)(scenario, State(simulation.generation, even), 1)
     return model.balanced()[:, 0]
 
 

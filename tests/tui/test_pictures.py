@@ -84,7 +84,9 @@ def test_a_preset_moves_smoothly_and_stays_visible_at_its_pace(name):
         extra += 0.2 * (simulation.generation - target - extra)
         seconds.append(simulation.generation / pace)
         shares = shares_of_colours(scale, simulation.generation, simulation.fields()[0])
-        assert seconds[-1] < 5 or shares.max() < 0.95, simulation.generation
+        # A Fisher front starts in empty land and ends by filling it, so only its middle is varied.
+        is_watched = 10 < seconds[-1] < 20 if name == "fisher" else seconds[-1] >= 5
+        assert not is_watched or shares.max() < 0.95, simulation.generation
     assert len(seconds) >= 8 * seconds[-1]
 
 

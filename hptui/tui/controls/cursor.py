@@ -54,9 +54,12 @@ def _start_trajectory(timeline: Timeline, picked: tuple[float, float]) -> str | 
 def _at_fast_equilibrium(simulation: Simulation, totals: Floats) -> Floats:
     """Share some totals among a row of patches, by species and patch."""
     scenario = simulation.current
-    _, patches = scenario.shape
-    even = np.repeat(totals[:, None, None] / patches, patches, axis=2)
-    model = model_class_of(scenario)(scenario, State(simulation.generation, even), 1)
+    # They are put in the first open patch, since the refuge itself can hold no parasitoids.
+    habitable = simulation.model.habitable
+    first_open = 0 if habitable is None else int(habitable.argmax())
+    fields = np.zeros((len(totals), *scenario.shape))
+    fields[:, 0, first_open] = totals
+    model = model_class_of(scenario)(scenario, State(simulation.generation, fields), 1)
     return model.balanced()[:, 0]
 
 

@@ -72,7 +72,7 @@ def written(text, name="mine.toml"):
 @pytest.mark.parametrize("name", BUILT_IN)
 async def test_a_lesson_waits_at_each_step_and_plays_to_its_end(name, monkeypatch):
     unresting = SimpleNamespace(monotonic=time.monotonic, sleep=lambda seconds: None)
-    monkeypatch.setattr("hptui.tui.panes.correlation.time", unresting)
+    monkeypatch.setattr("hptui.tui.panes.estimating.time", unresting)
     lesson = load_lesson(name)
     count = len(lesson.steps)
     async with opened(size=(80, 24), lesson=lesson) as (app, pilot):

@@ -41,6 +41,7 @@ PLAYS = {
         (f"f {'↓ ' * 6} 2 0 enter", 200),
         ("f 1 0 0 0 enter", 300),
     ],
+    "predators": [("+", 300), ("+ + + +", 2000), ("- " * 5, 700), ("f ↓ ↓ ↓ 2 enter", 400)],
 }
 NAMES = {
     "↓": "down",
@@ -71,7 +72,7 @@ def written(text, name="mine.toml"):
 @pytest.mark.parametrize("name", BUILT_IN)
 async def test_a_lesson_waits_at_each_step_and_plays_to_its_end(name, monkeypatch):
     unresting = SimpleNamespace(monotonic=time.monotonic, sleep=lambda seconds: None)
-    monkeypatch.setattr("hptui.tui.panes.correlation.time", unresting)
+    monkeypatch.setattr("hptui.tui.panes.estimating.time", unresting)
     lesson = load_lesson(name)
     count = len(lesson.steps)
     async with opened(size=(80, 24), lesson=lesson) as (app, pilot):

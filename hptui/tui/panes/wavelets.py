@@ -60,20 +60,18 @@ def _picture_of(strip: "Strip", snapshot: Snapshot) -> _Estimate:
     from hptui.measures.wavelets.charts import timescale_picture
 
     run = snapshot.chart_data
-    unit = "generation"
-    if snapshot.current.kind.time_step:
-        unit = "time unit"
-    step_length = snapshot.current.time_of(snapshot.frame_stride)
+    unit = run.clock.unit
+    frame_time = snapshot.frame_stride * run.clock.step  # a strip's steps are recorded frames
     values, steps, timescales = strip.picture()
     picture = timescale_picture(
         values,
-        steps * step_length,
-        timescales * step_length,
+        steps * frame_time,
+        timescales * frame_time,
         axis_name=unit.removesuffix(" unit"),
         unit=unit,
     )
     latest = strip.pieces[-1]
-    main = figures(latest.timescales[latest.main] * step_length, 2)
+    main = figures(latest.timescales[latest.main] * frame_time, 2)
     where = f"in the main cycle, of {main} {unit}s"
     if latest.main == len(latest.timescales) - 1:
         where = f"at {main} {unit}s; the main cycle may be slower"

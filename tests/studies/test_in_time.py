@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import hptui
 from hptui.studies.threshold.ladders import RealLadder
@@ -53,18 +54,35 @@ def test_each_kind_of_time_refuses_the_other_length():
 
 
 @pytest.mark.slow
-def test_two_chaotic_patches_have_the_threshold_of_their_exponent():
-    scenario = with_rates(FOOD_CHAIN, size="1x2", mu=1, dt=0.5)
-    options = {"packs": 1, "patches": 0, "spirals": 0, "time": 3000, "precision": 0.1}
+def test_the_threshold_of_two_bistable_patches_is_where_the_empty_one_fills():
+    def fills(k):
+        def rates(time, u):
+            return u * (1 - u) * (u - 0.3) + k / 8 * (u[::-1] - u)
+
+        return solve_ivp(rates, (0, 5000), [1, 0], rtol=1e-8, method="LSODA").y[1, -1] > 0.9
+
+    equations = {"species": {"u": {"rate": "u*(1 - u)*(u - 0.3)", "initial": 1}}}
+    scenario = with_rates(equations, size="1x2", mu=1, dt=1)
+    options = {"packs": 0, "patches": 1, "spirals": 0, "time": 5000, "precision": 0.02}
     answer, evidence = hptui.threshold(scenario, out="k.csv", **options)
-    theory = 4 * 0.0599  # An eighth of the leavers cross each way.
-    assert answer["linear_k"][0] == pytest.approx(theory, rel=0.15)
-    assert 0.85 * theory < answer["threshold_k"][0] < 1.4 * theory
-    assert evidence["k"].max() >= 1.99 * answer["threshold_k"][0]
-    runs = Path("k.runs.csv").read_text().splitlines()
-    hptui.threshold(scenario, out="k.csv", **options | {"packs": 2})
-    grown = Path("k.runs.csv").read_text().splitlines()
-    assert set(runs[-3:]) & set(grown)
+    [k] = answer["threshold_k"]
+    assert fills(k)
+    assert not fills(k / 1.02)
+    assert evidence["k"].max() == pytest.approx(2 * k, rel=0.01)
+    runs = set(Path("k.runs.csv").read_text().splitlines())
+    hptui.threshold(scenario, out="k.csv", **options | {"patches": 2})
+    assert runs < set(Path("k.runs.csv").read_text().splitlines())
+
+
+@pytest.mark.slow
+def test_the_prediction_for_two_chaotic_patches_follows_from_their_exponent():
+    scenario = with_rates(FOOD_CHAIN, size="1x2", mu=1, dt=0.5)
+    answer, _ = hptui.threshold(scenario, packs=0, patches=1, spirals=0, time=1000, precision=1)
+    # An eighth of the leavers cross each way.
+    assert answer["linear_k"][0] == pytest.approx(4 * 0.0599, rel=0.15)
+    # The attractor is not global, so a start in one patch can escape from it.
+    assert answer["threshold_k"][0] > answer["linear_k"][0]
+    assert "grew without limit" in answer["remark"][0]
 
 
 @pytest.mark.slow

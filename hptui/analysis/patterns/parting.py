@@ -57,7 +57,9 @@ def would_part(scenario: Scenario, model: Model) -> bool:
     if scenario.kind.limit == "tolerance":  # Its disparity is a distance, and not a variance.
         power = 2
     nudged = copy.record[place] ** power
-    parted = max(scenario.limit**power, _PARTED * nudged)
+    parted = scenario.limit**power
+    if nudged > 2 * parted:  # The limit is so strict that the nudge alone has passed it.
+        parted = _PARTED * nudged
 
     stretch = _rows_in_stretch(scenario)
     peaks: list[float] = []

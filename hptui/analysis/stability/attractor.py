@@ -91,8 +91,11 @@ def _nearest_in(table: Floats, totals: Floats) -> Floats:
 
 
 def _distances_from_curve(totals: Floats, points: Floats, nearest: Floats) -> Floats:
-    """Measure relative distances from the parabola through the nearest point and its neighbours."""
-    middle = np.clip(nearest.astype(int) % len(points), 1, len(points) - 2)
+    """Measure relative distances from the parabola through the nearest point and its neighbours.
+
+    `nearest` numbers the points that have two neighbours.
+    """
+    middle = 1 + nearest.astype(int) % (len(points) - 2)
     centre = points[middle]
     slope = (points[middle + 1] - points[middle - 1]) / 2
     bend = points[middle + 1] - centre - slope
@@ -125,7 +128,9 @@ class Attractor:
         self._distance_without = np.nan if never_repeats(aggregated) else 1.0
         if aggregated is not None and not never_repeats(aggregated):
             self.points = settle(aggregated, start, TRANSIENT, SAMPLES)
-        if self.points is not None:
+        if self.points is not None and self._is_curve:
+            self._table = _table_of(self.points[1:-1])
+        elif self.points is not None:
             self._table = _table_of(self.points)
 
     def distances(self, totals: Floats) -> Floats:

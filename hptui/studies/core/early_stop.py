@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from hptui.analysis.linear.products import exponentials
 from hptui.analysis.outcomes.verdict import SYNCHRONISED
 from hptui.analysis.stability import ripples
 from hptui.analysis.stability.attractor import disturbance_growth
 from hptui.analysis.stability.equilibria import aggregated_model
 from hptui.formulas.rule import Rule
 from hptui.models.protocol import AggregatedModel, Floats
+from hptui.models.time.magnus import exponentials
 from hptui.scenarios.drift import drift_values
 from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario, rule_of

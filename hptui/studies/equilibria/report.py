@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hptui.analysis.rates.trajectory import is_flow
 from hptui.analysis.stability.crowding import crowding_notes
 from hptui.analysis.stability.equilibria import (
     Equilibrium,
@@ -175,7 +174,7 @@ def _phase_chart(
         return chart
     return replace(
         chart,
-        series=[*plane_series(plane), *series],
+        series=[*plane_series(plane, species), *series],
         x_range=(0, plane.extent[0]),
         y_range=(0, plane.extent[1]),
     )
@@ -218,7 +217,7 @@ def equilibria_report(scenario: Scenario) -> Report:
             notes += comparison.notes
             series += comparison.markers
         row |= shared_columns
-        if is_flow(aggregated):
+        if aggregated.continuous:
             row["oscillation_period"] = _oscillation_period(point)
         row |= _state_columns(aggregated, point, taken=list(row))
         for name, cell in (band_columns | growth_columns).items():

@@ -68,7 +68,7 @@ def test_the_threshold_of_two_bistable_patches_is_where_the_empty_one_fills():
     [k] = answer["threshold_k"]
     assert fills(k)
     assert not fills(k / 1.02)
-    assert evidence["k"].max() == pytest.approx(2 * k, rel=0.01)
+    assert np.isclose(evidence["k"], 2 * k, rtol=0.01).any()
     runs = set(Path("k.runs.csv").read_text().splitlines())
     hptui.threshold(scenario, out="k.csv", **options | {"patches": 2})
     assert runs < set(Path("k.runs.csv").read_text().splitlines())

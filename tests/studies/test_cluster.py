@@ -107,3 +107,11 @@ def test_a_run_that_kills_its_workers_costs_only_that_run(start, command, column
         row["r"] for row in rows_of(done.stdout) if row[column].startswith(("failed", "this"))
     ]
     assert failed == ["2.5"] and "killed its Dask workers" in done.stderr
+
+
+def test_a_sweep_of_rates_is_the_same_on_a_cluster(start):
+    shutil.copy(ROOT / "tests/data/formats/4/rates.toml", ".")
+    sweep = "sweep rates.toml --vary k=0.3,2.5 --vary dt=0.5,0.25 --replicates 2 --time 300"
+    start("scheduler")
+    start("worker", "--no-nanny")
+    assert cli(f"{sweep} --scheduler dask.json").stdout == cli(sweep).stdout

@@ -130,6 +130,17 @@ def test_fisher_fronts(r, leaving, speed):
 
 
 @pytest.mark.slow
+def test_seasons_leave_a_fisher_front_the_speed_of_its_mean_growth():
+    equations = {"species": {"u": {"rate": "u*(1 + 1.5*sin(2*pi*t/7.3) - u)", "initial": 1}}}
+    table = hptui.spread(with_rates(equations, size=5, kernel="four", k=2, mu=1))
+    assert table["linear_speed"][0] == pytest.approx(1.5088795615, rel=1e-6)
+    assert table["speed"][0] == pytest.approx(1.5088795615, rel=0.01)
+    trend = {"species": {"u": {"rate": "u*(1 + t/100 - u)", "initial": 1}}}
+    with pytest.raises(hptui.InputError, match="do not repeat"):
+        hptui.spread(with_rates(trend, size=5))
+
+
+@pytest.mark.slow
 def test_predators_invade_their_prey_at_the_speed_of_their_growth_there():
     table = hptui.spread(with_rates(PREDATORS, size=5, kernel="four", k=1, mu=1), time=500)
     slopes = np.linspace(0.01, 5, 100_000)

@@ -1,6 +1,7 @@
 """What must be absent for a species to be absent: its other stages, its states and its lags."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -75,9 +76,10 @@ def whole_point(aggregated: AggregatedModel, totals: Totals) -> Floats:
 
 
 def period_of(aggregated: AggregatedModel) -> int:
-    """Give the generations in one period of any forcing. For rates it is 1."""
-    if aggregated.continuous:
-        return 1
+    """Give the generations in one period of any forcing, or with rates the rows that cover it."""
+    if is_flow(aggregated):
+        period = aggregated.period_whatever() or 0.0
+        return max(math.ceil(float(period / aggregated.scenario["dt"])), 1)
     return round(aggregated.time_step)
 
 

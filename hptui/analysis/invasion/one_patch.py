@@ -1,23 +1,34 @@
 """What a uniform habitat holds before an invader arrives, and after it is established."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hptui.analysis.invasion.invaders import Invader, Probe, period_of, variable_names, whole_point
+from hptui.analysis.rates.trajectory import is_flow
 from hptui.analysis.stability.equilibria import nudged, usual_totals, with_stability
 from hptui.analysis.stability.forcing import jacobians_by_generation
+from hptui.errors import InputError
 from hptui.models.aggregated.extended import map_of
+from hptui.models.aggregated.map import LEAST_FLOOR
+from hptui.models.aggregated.units import extinction_floors
 from hptui.models.forcing.traits import patch_traits
 from hptui.models.protocol import Floats
 from hptui.scenarios.parameters import Values
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import AUTO
 
+if TYPE_CHECKING:
+    from hptui.models.time.flow import AggregatedFlow
+
 _TRANSIENT = 20_000  # generations
 _WINDOW = 4000
 _FEWEST_PERIODS = 20
+_FEWEST_POINTS_IN_PERIOD = 60  # with rates
+_MOST_POINTS_IN_PERIOD = 10_000
 _LONG_AFTER_THE_START = 10  # periods, after which no lag of a series reaches back before the run
 # Multiples of the usual density. That may be an unstable equilibrium, so none is exactly 1.
 _RELEASES = 1.01 * np.geomspace(1e-4, 1e6, 81)
@@ -66,6 +77,20 @@ class Release:
     density: float
 
 
+def _sampling(flow: "AggregatedFlow") -> tuple[int, float]:
+    """Give the number of an orbit's points in one period of any forcing, and the time between."""
+    period = flow.period_whatever()
+    if not period:
+        return 1, flow.time_step
+    count = max(math.ceil(period / flow.time_step), _FEWEST_POINTS_IN_PERIOD)
+    if count > _MOST_POINTS_IN_PERIOD:
+        raise InputError(
+            "the forcing is hundreds of times slower than the populations, so a front's speed "
+            "follows the season; measure it with the forcing held at one value"
+        )
+    return count, period / count
+
+
 class OnePatch:
     """A single patch of a uniform scenario, which stands for all of them while they are alike."""
 
@@ -75,7 +100,9 @@ class OnePatch:
         traits: Values = patch_traits(self.scenario)  # which here are all numbers
         self.map = map_of(self.scenario, [1], 1.0, traits)
         self._names = variable_names(scenario)
-        self._period = period_of(self.map)
+        self._period = 1
+        if not self.map.continuous:
+            self._period = period_of(self.map)
 
     @cached_property
     def _equilibria(self) -> Floats:
@@ -91,7 +118,12 @@ class OnePatch:
         return Probe(self.scenario, self.map, self.usual)
 
     def _orbit(self, start: Floats, generations: int) -> Floats:
-        """Return a point for each period of any forcing."""
+        """Return a point for each period of any forcing, or with rates for whole periods."""
+        if is_flow(self.map):
+            per_period, interval = _sampling(self.map)
+            steps = per_period * max(generations // per_period, _FEWEST_PERIODS)
+            floors = np.maximum(extinction_floors(self.scenario, self.usual), LEAST_FLOOR)
+            return self.map.path(start, steps, interval, floors)
         periods = max(generations // self._period, _FEWEST_PERIODS)
         return self.map.whole_orbit(start, periods, self.usual)
 
@@ -124,10 +156,18 @@ class OnePatch:
             present = zip(self.scenario.species, points.T, strict=False)
             species = tuple(name for name, densities in present if densities.any())
             if np.isfinite(points).all() and (best is None or len(species) > len(best.species)):
-                jacobians = jacobians_by_generation(self.map, points)
-                first = _LONG_AFTER_THE_START * self._period
-                best = Residents(points, jacobians, first, species, self.map.time_step)
+                best = self._living_on(points, species)
         return best
+
+    def _living_on(self, points: Floats, species: tuple[str, ...]) -> Residents:
+        """Describe the residents that follow an orbit."""
+        if not is_flow(self.map):
+            jacobians = jacobians_by_generation(self.map, points)
+            return Residents(points, jacobians, _LONG_AFTER_THE_START * self._period, species)
+        per_period, interval = _sampling(self.map)
+        points = points[per_period - 1 :]  # so that the first is at the start of a period
+        jacobians = self.map.jacobians(points, interval * np.arange(len(points), dtype=np.float64))
+        return Residents(points, jacobians, 0, species, interval)
 
     def _stocked(self, invader: Invader, residents: Residents, multiple: float) -> Floats:
         """Add the invader to the residents, at a multiple of its usual density."""

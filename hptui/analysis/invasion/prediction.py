@@ -59,6 +59,14 @@ class Prediction:
         return 1.5 * math.log(last / max(first, 1)) / (self.steepness * max(last - first, 1))
 
 
+def _require_in_range(mobilities: Floats, species: str, *, continuous: bool) -> None:
+    """Refuse impossible values of a rare species' mu. With rates it may exceed 1."""
+    if continuous and not (mobilities >= 0).all():
+        raise InputError(f"mu of {species} is not 0 or more where they are rare")
+    if not (continuous or ((mobilities >= 0) & (mobilities <= 1)).all()):
+        raise InputError(f"mu of {species} is not between 0 and 1 where they are rare")
+
+
 def _leaving_shares(scenario: Scenario, invader: Invader, residents: Residents) -> Floats:
     """Return the share of each variable of a rare invader that leaves, by generation."""
     names = variable_names(scenario)
@@ -89,12 +97,11 @@ def _leaving_shares(scenario: Scenario, invader: Invader, residents: Residents) 
         tree = steering.share(index) / (ONE + pull)
         if any(node.op == "root" for node in postorder([tree])):
             raise InputError("spread cannot predict a speed where mu depends on a solve term")
+        if continuous and tree.is_timed:
+            raise InputError("with rates, spread cannot predict a speed where mu changes with time")
         [share] = evaluate([tree], value_of)
         shares[:, index] = mobility * share
-        if continuous and not (shares[:, index] >= 0).all():
-            raise InputError(f"mu of {names[index]} is not 0 or more where they are rare")
-        if not (continuous or ((shares[:, index] >= 0) & (shares[:, index] <= 1)).all()):
-            raise InputError(f"mu of {names[index]} is not between 0 and 1 where they are rare")
+        _require_in_range(shares[:, index], names[index], continuous=continuous)
         if tree.is_timed and period_in(points[:-1]) and not period_in(shares[:-1]):
             raise InputError(
                 f"mu of {names[index]} changes with time and does not repeat, so a front has no "
@@ -140,7 +147,8 @@ class RareInvader:
             if has_rates(self._scenario.values):
                 departures = self._scenario["k"] * shares * losses
                 rates = self._jacobians[stretch] - departures[:, None, :] * np.eye(len(losses))
-                return float(self._scenario["dt"] * mean_growth_rate(rates, self._interval))
+                growth = mean_growth_rate(rates, self._interval, repeats=self.is_regular)
+                return float(self._scenario["dt"] * growth)
             logs = self._scenario["k"] * np.log(np.maximum(1 - shares * losses, _ALMOST_NONE))
         if not np.isfinite(logs).all() or np.ptp(logs, axis=1).max() > _LARGEST_LOG / len(losses):
             return math.inf

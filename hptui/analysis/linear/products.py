@@ -48,16 +48,18 @@ def mean_log_growth(matrices: Floats | Complexes) -> float:
         return float(log_size + np.log(radius)) / steps
 
 
-def mean_growth_rate(rates: Floats, interval: float) -> float:
+def mean_growth_rate(rates: Floats, interval: float, *, repeats: bool) -> float:
     """Return the growth per unit of time under rates (time, variable, variable) at some interval.
 
-    It is infinite if any of them is.
+    It is infinite if any of them is. `repeats` says that they make one whole period.
     """
     if not np.isfinite(rates).all():
         return np.inf
     fastest = np.linalg.eigvals(rates).real.max(axis=1)
-    # Weights that taper to 0 keep a cycle that is cut off at either end from biasing the mean.
-    mean = float(np.average(fastest, weights=np.hanning(len(rates) + 2)[1:-1]))
+    mean = float(fastest.mean())
+    if not repeats:
+        # Weights that taper to 0 keep a cycle that is cut off at either end from biasing the mean.
+        mean = float(np.average(fastest, weights=np.hanning(len(rates) + 2)[1:-1]))
     if len(rates) == 1 or rates.shape[1] == 1:
         return mean
     # With each moment's own growth taken out, the matrices cannot overflow.

@@ -83,11 +83,6 @@ def _with_own_rows(scenario: Scenario, options: SpreadOptions) -> tuple[Scenario
     """Give a scenario with rates the rows that suit its own pace, and count those of a release."""
     if options.generations is not None:
         scenario.steps(generations=options.generations)  # This refuses it, and says why.
-    if not rule_of(scenario).is_autonomous:
-        raise InputError(
-            f"the rates change with {forcing_words(rule_of(scenario))}, and spread predicts speeds "
-            "only under steady rates; watch the invasion with run --start patch"
-        )
     interval = round_number(1 / own_rate(scenario))
     rows = None
     if options.time is not None:

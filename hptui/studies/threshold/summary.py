@@ -17,7 +17,8 @@ from hptui.writing.migrations import notes_on_evidence_without_losses
 
 _K_MARGIN = 0.03  # of the highest k
 _LEAST_K_MARGIN = 0.2
-_K_FACTOR = 1.1  # the margin on a logarithmic axis
+_K_FACTOR = 1.1  # the margin where k need not be whole
+_WIDE_RANGE = 100  # the ratio of values of k from which their axis is logarithmic
 
 
 def evidence_headings(design: Design) -> list[str]:
@@ -91,8 +92,11 @@ def _share_chart(design: Design, answers: list[Row], searches: list[list[Row]]) 
     tried = [row["k"] for evidence in searches for row in evidence] or [1]
     margin = max(_K_MARGIN * max(tried), _LEAST_K_MARGIN)
     k_range = (1 - margin, max(tried) + margin)
-    continuous = has_rates(design.scenario.values)
-    if continuous:
+    is_logarithmic = False
+    if has_rates(design.scenario.values):
+        is_logarithmic = max(tried) > _WIDE_RANGE * min(tried)
+        k_range = (0, _K_FACTOR * max(tried))
+    if is_logarithmic:
         k_range = (min(tried) / _K_FACTOR, max(tried) * _K_FACTOR)
     return Chart(
         title,
@@ -101,7 +105,7 @@ def _share_chart(design: Design, answers: list[Row], searches: list[list[Row]]) 
         with_interval_key(series),
         x_range=k_range,
         y_range=SHARE_RANGE,
-        log_x=continuous,
+        log_x=is_logarithmic,
     )
 
 

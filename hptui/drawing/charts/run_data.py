@@ -9,7 +9,7 @@ import numpy as np
 from hptui.analysis.outcomes.chart_forecast import Forecast, cached_aggregated_model, forecast
 from hptui.analysis.outcomes.clock import Clock
 from hptui.analysis.outcomes.history import History
-from hptui.analysis.outcomes.table_forecast import FORECAST_STEPS
+from hptui.analysis.outcomes.timescale import timescale_of
 from hptui.analysis.stability.phase_plane import GrowthCurve, PhasePlane, growth_curve_of, plane_of
 from hptui.drawing.charts.differences import brief_value
 from hptui.errors import ConvergenceError
@@ -172,7 +172,8 @@ class RunChartData:
         else:
             name = "baseline"
         if prediction.is_tabled:
-            return f"{name} every {FORECAST_STEPS}"
+            horizon = self.scenario.time_of(timescale_of(self.scenario).forecast)
+            return f"{name} every {horizon:g}"
         label = f"{name} from {self.moment(prediction.first)}"
         if prediction.restarted and roomy:
             label += " and each stroke"

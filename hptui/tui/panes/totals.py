@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hptui.analysis.outcomes.table_forecast import FORECAST_STEPS
+from hptui.analysis.outcomes.timescale import timescale_of
 from hptui.drawing.charts.panels import Chart, Panel
 from hptui.drawing.charts.run import phase_chart, totals_chart
 from hptui.drawing.charts.run_data import RunChartData
 from hptui.drawing.text.braille import MARKERS
 from hptui.drawing.text.cells import Line
+from hptui.scenarios.scenario import duration
 from hptui.scenarios.spaces import baseline_notes
 from hptui.tui.panes.pane import Pane
 from hptui.tui.session.snapshot import Snapshot
@@ -33,9 +34,6 @@ _LEGEND_EXPLANATIONS = (
 _FORECAST_EXPLANATIONS = (
     "forecast: the aggregated model, started at the left edge · complete: the real total",
     "forecast: the aggregated model, started at the left edge",
-)
-_TABLED_FORECAST_EXPLANATION = (
-    f"forecast: the aggregated model, started every {FORECAST_STEPS} generations"
 )
 _BASELINE_EXPLANATIONS = (
     "baseline: if perfectly mixed from the left edge on · complete: the real total",
@@ -151,7 +149,8 @@ class SeriesPane(Pane):
         if not run.forecast_label(min(steps, run.longest_forecast), roomy=False):
             subtitles: tuple[str, ...] = ()
         elif run.forecast(min(steps, run.longest_forecast)).is_tabled:
-            subtitles = (_TABLED_FORECAST_EXPLANATION,)
+            horizon = duration(run.scenario, timescale_of(run.scenario).forecast)
+            subtitles = (f"forecast: the aggregated model, started every {horizon}",)
         elif baseline_notes(snapshot.current.values):
             subtitles = _BASELINE_EXPLANATIONS
         else:

@@ -92,7 +92,7 @@ def wavelets(
     Args:
         source: A preset's name, a scenario file or a Scenario.
         generations: How many generations to simulate.
-        window: How many of the last generations, or rows in continuous time, to measure.
+        window: How many of the last generations, or frames in continuous time, to measure.
         species: The species to measure, or a list of two to relate to each other. In a run, a
             state or a series will do too.
         bands: The ranges of timescales to test, as [(2, 4), (6, 10)] or "2:4,6:10".

@@ -32,17 +32,20 @@ class RunWindow:
         until: The step at which the run ends.
         window: How many of its last steps to keep. A shorter run is kept whole.
         progress: Follows the steps.
+        stride: The steps from one that is kept to the next. `window` counts those that are kept.
     """
 
     scenario: Scenario
     until: int
     window: int
     progress: Progress = ignore_progress
+    stride: int = 1
 
     @property
     def steps(self) -> range:
         """The steps that are kept."""
-        return range(max(self.until - self.window, 0) + 1, self.until + 1)
+        count = min(self.window, self.until // self.stride)
+        return range(self.until - (count - 1) * self.stride, self.until + 1, self.stride)
 
     @property
     def time_unit(self) -> str:
@@ -61,15 +64,15 @@ def _run_and_keep(run: RunWindow, simulation: Simulation, layers: tuple[str, ...
     require_memory(_BYTES_PER_VALUE * np.prod(shape, dtype=float), f"keeping {len(steps):,} times")
 
     reporter = ProgressReporter(run.progress, run.until)
-    simulation.drive(steps.start - 1, [reporter])
+    simulation.drive(steps.start - run.stride, [reporter])
     values = np.empty(shape)
 
     def keep_step() -> None:
         for index, name in enumerate(layers):
             layer = layer_of(simulation.model, scenario, name)
-            values[index, simulation.generation - steps.start] = layer.ravel()
+            values[index, steps.index(simulation.generation)] = layer.ravel()
 
-    simulation.drive(run.until, [EachStep(keep_step), reporter])
+    simulation.drive(run.until, [EachStep(keep_step, run.stride), reporter])
     if simulation.ended:
         moment = f"{scenario.time_of(simulation.generation):,}"
         when = f"{run.time_unit.removesuffix(' unit')} {moment}"

@@ -28,6 +28,7 @@ from hptui.measures.wavelets.preparing import Prepared, prepare
 from hptui.measures.wavelets.result import Relation, Synchrony, WaveletAnalysis
 from hptui.measures.wavelets.surrogates import Band, Surrogates, read_bands
 from hptui.measures.wavelets.transform import SHORTEST_TIMESCALE, Wavelets, main_timescale
+from hptui.measures.window import measured_run
 from hptui.models.protocol import Flags
 from hptui.options.fields import OptionValue
 from hptui.progress import Progress
@@ -35,6 +36,8 @@ from hptui.reading.columns.roles import VALUE_NAMES
 from hptui.reading.columns.table_options import Source, name_of
 from hptui.reading.field_data.series import FieldData
 from hptui.reading.file_parts import file_of
+from hptui.scenarios.parameters import has_rates
+from hptui.scenarios.scenario import step_name
 from hptui.scenarios.values import Real, whole
 
 _FEWEST_SURROGATES = 19  # with fewer, no result can reach the 5% level
@@ -175,20 +178,20 @@ class WaveletRequest(MeasureRequest):
         return SiteSeries.load(self.data, reading, species=options.species, cross=cross, say=say)
 
     def _run_window(self, stage: Stages) -> RunWindow:
-        """Say what to run. In continuous time, the usual length is so many rows."""
+        """Say what to run. In continuous time, the usual length is so many rows or frames."""
         options = self.options
         scenario = self.loaded.scenario
-        if not scenario.kind.time_step:
+        stride = 1
+        if has_rates(scenario.values):
+            scenario, until, stride = measured_run(scenario, options.generations, options.time)
+        elif not scenario.kind.time_step:
             until = scenario.steps(options.generations, options.time)
         elif options.generations != GENERATIONS:
             until = scenario.steps(options.generations)  # which says that --time is needed
         else:
             until = scenario.steps(time=options.time or scenario.time_of(GENERATIONS))
-        require_length(min(until, options.window))
-        units = "generations"
-        if scenario.kind.time_step:
-            units = "steps"
-        return RunWindow(scenario, until, options.window, stage(units))
+        require_length(min(until // stride, options.window))
+        return RunWindow(scenario, until, options.window, stage(step_name(scenario)), stride)
 
     def _names(self, series: SiteSeries) -> tuple[str, ...]:
         """Choose what to call the one or two series."""

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import hptui
-from tests.rates import PREDATORS, with_rates
+from hptui.analysis.patterns.labels import CHAOTIC_ABOVE
+from hptui.analysis.patterns.perturbations import RunCopier
+from hptui.simulation import Simulation
+from tests.rates import FOOD_CHAIN, PREDATORS, with_rates
 
 pytestmark = pytest.mark.slow
 
@@ -36,3 +39,11 @@ def test_a_lag_is_a_time():
     assert peak == pytest.approx(4.5 * WAVELENGTH / PERIOD, abs=0.5)
     with pytest.raises(hptui.InputError, match="not a multiple of dt"):
         hptui.correlate(plane_wave(), time=400, lag=0.25)
+
+
+@pytest.mark.parametrize(("equations", "exponent"), [(FOOD_CHAIN, 0.06), (PREDATORS, 0)])
+def test_a_nudged_copy_tells_chaos_from_a_cycle(equations, exponent):
+    simulation = Simulation(with_rates(equations, size=2, start="uniform", dt=0.001))
+    copier = RunCopier(simulation.scenario, 0, simulation.fields())
+    assert copier.exponent() / copier.interval == pytest.approx(exponent, abs=0.03)
+    assert (copier.exponent() > CHAOTIC_ABOVE) == (exponent > 0)

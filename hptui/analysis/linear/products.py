@@ -64,4 +64,5 @@ def mean_growth_rate(rates: Floats, interval: float, *, repeats: bool) -> float:
         return mean
     # With each moment's own growth taken out, the matrices cannot overflow.
     beyond = rates - fastest[:, None, None] * np.eye(rates.shape[1])
-    return mean + mean_log_growth(exponentials(beyond * interval)) / interval
+    steps = np.asarray(exponentials(beyond * interval), dtype=np.float64)
+    return mean + mean_log_growth(steps) / interval

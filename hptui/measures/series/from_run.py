@@ -30,9 +30,9 @@ class RunWindow:
     Attributes:
         scenario: What to run.
         until: The step at which the run ends.
-        window: How many of its last steps to keep. A shorter run is kept whole.
+        window: How many times to keep, at its end. A shorter run is kept whole.
         progress: Follows the steps.
-        stride: The steps from one that is kept to the next. `window` counts those that are kept.
+        stride: The steps from one that is kept to the next.
     """
 
     scenario: Scenario

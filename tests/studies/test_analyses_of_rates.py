@@ -29,6 +29,12 @@ def test_a_limit_cycle_has_its_period_and_an_exponent_of_0(capacity, period):
     assert f"a cycle of period {period:.3g}" in found["start_attractor"][-1]
 
 
+def test_growth_when_rare_is_per_unit_of_time():
+    found = hptui.equilibria(scenario_of(PREDATOR_PREY, size=2, dt=5))
+    assert found["growth_when_rare_prey"][-1] == pytest.approx(1, rel=1e-4)
+    assert found["growth_when_rare_predators"][-1] == pytest.approx(4 / 5 - 0.5, rel=1e-4)
+
+
 def test_a_weakly_damped_spiral_is_no_cycle():
     found = hptui.equilibria(scenario_of(PREDATOR_PREY, K=2.99))
     assert found["stable"][-1]

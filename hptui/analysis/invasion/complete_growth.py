@@ -30,11 +30,13 @@ def _advance(model: Model, generations: int) -> bool:
     """Go on through any loss of a species, and say whether the numbers stayed within bounds."""
     last = model.generation + generations
     while model.generation < last:
-        model.advance(last - model.generation)
+        rows = model.advance(last - model.generation)
         if model.fault or not (model.record[model.layout.totals] <= CEILING).all():
             return False
         if model.ended:
             model.go_on()
+        if not len(rows):  # With rates, time stands still once no animal is left.
+            break
     return True
 
 

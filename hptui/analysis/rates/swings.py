@@ -20,6 +20,7 @@ STILL = 1e-6  # a variable that changes by less than this share of itself is at 
 _SAME = 1e-4  # values that differ by less than this share of their range are equal
 _LEAST_SWING = 1e-5  # as a share of the range; a smaller one may be the solver's error
 _SMOOTH_LOGS = 0.1  # the largest fourth difference at which logarithms are interpolated
+_MOST_TRIED = 6  # variables
 _MOST_COMPARED = 64  # returns, among which a period is sought
 
 
@@ -64,7 +65,9 @@ def _roots(coefficients: Floats, guesses: Floats) -> Floats:
 def _tops(stencils: Floats) -> Floats:
     """Return the turning value of the polynomial through each column of samples."""
     coefficients = _TO_COEFFICIENTS @ stencils
-    places = _roots(polynomial.polyder(coefficients), np.zeros(stencils.shape[1]))
+    places = _roots(
+        np.asarray(polynomial.polyder(coefficients), dtype=float), np.zeros(stencils.shape[1])
+    )
     return np.asarray(polynomial.polyval(places, coefficients, tensor=False))
 
 
@@ -80,9 +83,8 @@ def refined_extremes(totals: Floats, turns: Integers) -> Floats:
         return np.where(is_smooth, np.exp(_tops(logs)), totals[turns])
 
 
-def _returns(points: Floats, variable: int) -> tuple[Floats, Floats]:
-    """Find the moments, in steps, at which a variable rises through its mean, and the points."""
-    excess = points[:, variable] - points[:, variable].mean()
+def _returns(points: Floats, excess: Floats) -> tuple[Floats, Floats]:
+    """Find the moments, in steps, at which `excess` rises through 0, and the points then."""
     rises = np.flatnonzero((excess[:-1] <= 0) & (excess[1:] > 0))
     rises = rises[(rises >= _REACH) & (rises < len(points) - _REACH)][-_MOST_COMPARED:]
     stencils = np.add.outer(_OFFSETS, rises)
@@ -92,18 +94,28 @@ def _returns(points: Floats, variable: int) -> tuple[Floats, Floats]:
     return rises + places, np.einsum("rs,srv->rv", weights, points[stencils])
 
 
-def steps_in_period(points: Floats) -> float | None:
-    """Find after how many steps points (step, variable) repeat, if they do so at least twice."""
-    is_moving = moving(points)
-    if not is_moving.any():
-        return None
-    moments, returns = _returns(points, int(is_moving.argmax()))
-    tolerances = _SAME * np.ptp(points, axis=0) + STILL * np.abs(points).max(axis=0) * ~is_moving
+def _period_of_returns(moments: Floats, returns: Floats, tolerances: Floats) -> float | None:
     for count in range(1, (len(moments) + 1) // 2):
         periods = moments[count:] - moments[:-count]
         is_back = (np.abs(returns[count:] - returns[:-count]) <= tolerances).all()
         if is_back and np.ptp(periods) <= _SAME * periods[-1]:
             return float(periods[len(periods) // 2 :].mean())
+    return None
+
+
+def steps_in_period(points: Floats) -> float | None:
+    """Find after how many steps points (step, variable) repeat, if they do so at least twice.
+
+    They are compared where a variable crosses its mean. A sudden outbreak falls between samples, so
+    the first few variables are tried, as they rise and as they fall.
+    """
+    is_moving = moving(points)
+    tolerances = _SAME * np.ptp(points, axis=0) + STILL * np.abs(points).max(axis=0) * ~is_moving
+    for variable in np.flatnonzero(is_moving)[:_MOST_TRIED]:
+        excess = points[:, variable] - points[:, variable].mean()
+        for signed in (excess, -excess):
+            if period := _period_of_returns(*_returns(points, signed), tolerances):
+                return period
     return None
 
 

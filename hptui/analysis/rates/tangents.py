@@ -28,6 +28,7 @@ _SAMPLED_PERIODS = 40  # of the forcing, on such an orbit
 _ERROR_AT_REST = 1e-10
 _ERROR_ON_CYCLE = 1e-7
 _ERROR_OF_ESTIMATE = 1e-3
+_LARGEST_CORRECTION = 0.05  # of the growth along a stretch, on the same scale
 
 
 class Tangents:
@@ -37,7 +38,8 @@ class Tangents:
         pace: The equations' own rate.
         noise: A growth up to this is 0 but for the error of its estimate.
         at_rest: Whether the orbit is a single point.
-        is_finite: Whether the formulas have a slope all along the orbit.
+        is_finite: Whether the formulas have a slope all along the orbit, and one that its samples
+            can follow.
         mobility: The one mu with which all that a patch holds moves, if there is one.
     """
 
@@ -59,7 +61,7 @@ class Tangents:
         points = stretch.points.copy()
         species = len(flow.scenario.species)
         patches = flow.classes.counts.sum()
-        jacobians = flow.jacobians(points, np.arange(len(points)) * stretch.interval)
+        jacobians = flow.jacobians(points, np.arange(len(points), dtype=float) * stretch.interval)
         # In units of each variable's own size, the norm of a matrix says how fast it acts.
         sizes = np.abs(points).max(axis=0)
         is_absent = (sizes == 0) & (np.arange(len(sizes)) < species)
@@ -86,7 +88,11 @@ class Tangents:
         if np.allclose(self._outflows, first * np.eye(len(self._kept)), rtol=1e-12, atol=0):
             self.mobility = first
         self._uniform = self._growth_of(self._jacobians) if self.is_finite else math.nan
+        self._known_exponent = exponent
         self._correction = 0.0 if exponent is None else exponent - self._uniform
+        # An orbit that jumps between its samples shows itself by missing its known exponent.
+        if self.mobility is None and not abs(self._correction) < _LARGEST_CORRECTION * self.pace:
+            self.is_finite = False
 
     @classmethod
     def along(cls, trajectory: Trajectory) -> "Tangents":
@@ -123,7 +129,7 @@ class Tangents:
     @property
     def exponent(self) -> float:
         """The growth of a disturbance that all patches share."""
-        return self._uniform + self._correction
+        return self._uniform if self._known_exponent is None else self._known_exponent
 
     def _growth_of(self, matrices: Floats | Complexes) -> float:
         if len(matrices) == 1:
@@ -131,7 +137,8 @@ class Tangents:
         # The slowest decay is taken out, so that fast dispersal cannot underflow.
         shifts = np.diagonal(matrices, axis1=1, axis2=2).real.max(axis=1)
         shifted = matrices - shifts[:, None, None] * np.eye(matrices.shape[1])
-        growth = mean_log_growth(exponentials(shifted * self._interval))
+        with np.errstate(over="ignore", invalid="ignore"):
+            growth = mean_log_growth(exponentials(shifted * self._interval))
         return growth / self._interval + float(shifts.mean())
 
     def growth(self, losses: Complexes | Floats, k: float) -> float:

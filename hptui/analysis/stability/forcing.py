@@ -1,7 +1,7 @@
 """What the analyses of the long run can say about a rule with states, lags or forcing."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -90,7 +90,7 @@ def with_long_run(aggregated: AggregatedModel) -> AggregatedModel:
             f"repeat, {_NO_MEANING}"
         )
     if period == 0:
-        return aggregated
+        return cast(AggregatedModel, aggregated)
     # It is imported only here, so that a run in generations does not load the solver.
     from hptui.models.time.period_map import PeriodMap
 

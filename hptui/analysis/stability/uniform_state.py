@@ -58,21 +58,17 @@ def _warning(growth: float, units: str) -> str:
 
 def _notes_on_rates(scenario: Scenario, model: Model) -> list[str]:
     """Do as `uniform_state_notes` in continuous time."""
-    # Only continuous time needs these to be loaded.
+    # Only continuous time needs this to be loaded.
     from hptui.analysis.rates.uniform import growth_from
-    from hptui.models.time.pace import own_rate
 
     growth = growth_from(scenario, model.aggregated_point())
     if growth is None and math.prod(scenario.shape) > _MOST_COPIED_PATCHES:
         return [UNTESTED_NOTE]
     if growth is None:
-        # A copy takes rows that suit the equations' own pace, whatever dt is.
-        interval = 1 / own_rate(scenario)
-        row = round(scenario.time_of(model.generation) / interval)
-        paced = Scenario(scenario.model, {**scenario.values, "dt": interval})
-        probe = RunCopier(paced, row, model.fields(), model.save_stationary())
-        per_row = probe.exponent(between_patches=True) or 0.0
-        growth = per_row / interval if per_row > _UNSTABLE_BY_EXPERIMENT else 0.0
+        probe = RunCopier(scenario, model.generation, model.fields(), model.save_stationary())
+        per_frame = probe.exponent(between_patches=True) or 0.0
+        if per_frame > _UNSTABLE_BY_EXPERIMENT and probe.interval:
+            growth = per_frame / probe.interval
     if not growth:
         return []
     return [_warning(growth, "units of time")]

@@ -28,7 +28,7 @@ def magnus_pairs(matrices: Floats) -> Floats:
     return pairs
 
 
-def exponentials(matrices: NDArray[np.inexact]) -> NDArray[np.inexact]:
+def exponentials(matrices: Floats | NDArray[np.complex128]) -> Floats | NDArray[np.complex128]:
     """Return the exponential of each of many small matrices, by scaling and squaring.
 
     SciPy's function takes them one at a time, which is many times slower.

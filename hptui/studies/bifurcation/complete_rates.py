@@ -22,7 +22,7 @@ from hptui.studies.bifurcation.complete_attractor import (
 )
 from hptui.studies.core.engine import stop_if_cancelled
 
-_MOST_DIVISIONS = 16  # of one step, where the totals turn sharply
+_MOST_DIVISIONS = 64  # of one step, where the totals turn sharply
 _MOST_PATCH_STEPS = 1e8  # that are spent on those
 _ROWS_AT_ONCE = 1000
 _LOOKS = 7  # at whether the patches are at rest

@@ -30,6 +30,8 @@ from hptui.studies.core.study import Row
 from hptui.studies.summaries.exponents import MINUS_INFINITY, WHY_MINUS_INFINITY, exponent_to_cell
 from hptui.wording import figures
 
+NO_SLOPE_OF_RATES = "that orbit changes too suddenly, or a formula has no finite slope on it"
+
 
 @dataclass(frozen=True)
 class Orbits:
@@ -100,6 +102,8 @@ def _has_uniform_state(scenario: Scenario) -> bool:
 
 def _ripple_note(scenario: Scenario, growth: float, orbit: Orbit) -> str:
     """Say whether a uniform lattice is stable, given the log growth of its fastest ripple."""
+    if math.isnan(growth) and has_rates(scenario.values):
+        return f"Ripples are not tested, because {NO_SLOPE_OF_RATES}."
     if math.isnan(growth):
         return "The formula of mu has no finite slope there, so ripples are not tested."
     start = f"At k = {scenario['k']:.10g}, a uniform lattice on that orbit"

@@ -14,12 +14,13 @@ from hptui.analysis.stability.long_run import Orbit
 from hptui.formulas.tree import postorder
 from hptui.models.movement.outflow_slopes import outflow_slopes
 from hptui.models.movement.programs import Steering
-from hptui.models.protocol import AggregatedModel, Totals
+from hptui.models.protocol import AggregatedModel, Totals, model_class_of
 from hptui.models.spaces.lattice.tables import is_even
+from hptui.models.time.pace import own_rate
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import mobility_values
 from hptui.studies.core.study import Row
-from hptui.studies.equilibria.attractors import time_units
+from hptui.studies.equilibria.attractors import NO_SLOPE_OF_RATES, time_units
 from hptui.wording import figures, listed
 
 _BAND_COLUMNS = ("shortest_unstable", "longest_unstable", "fastest_wavelength", "fastest_growth")
@@ -29,6 +30,7 @@ _FEWEST_GENERATIONS = 100
 _FEWEST_PERIODS = 15
 _MOST_PATCH_EVENTS = 3e7  # while they do
 _COST_OF_A_KERNEL = 10  # events to the neighbours
+_COST_OF_A_ROW = 10  # of rates in one patch, in the same events
 _CLEAR_ERRORS = 3
 
 
@@ -105,6 +107,8 @@ def wavelength_band(
         return columns, [f"No band of unstable wavelengths is given, because {reason}."]
 
     ripples = _ripples_about(scenario, aggregated, orbit)
+    if ripples is None and rule_of(scenario).continuous:
+        return columns, [f"No band of wavelengths is given, because {NO_SLOPE_OF_RATES}."]
     if ripples is None:
         return columns, ["No band of wavelengths is given, because a formula has no finite slope."]
     band = unstable_band(scenario, ripples)
@@ -114,7 +118,8 @@ def wavelength_band(
     return columns, [_band_note(band, time_units(scenario))]
 
 
-def _growth_note(invader: Invader, growth: RareGrowth | None) -> str:
+def _growth_note(invader: Invader, growth: RareGrowth | None, interval: float | None) -> str:
+    """Say whether a species can invade. With rates, its growth is per `interval` of time."""
     names = listed(invader.species)
     if growth is None:
         return (
@@ -127,8 +132,12 @@ def _growth_note(invader: Invader, growth: RareGrowth | None) -> str:
     if growth.rate == -math.inf:
         return f"{start} leave no offspring, so a few cannot invade."
     factor = f"multiply by {figures(math.exp(growth.rate), apart_from=1)} per generation"
+    neutral = 1
+    if interval:
+        factor = f"grow at the rate {figures(growth.rate / interval)} per unit of time"
+        neutral = 0
     if abs(growth.rate) <= _CLEAR_ERRORS * growth.error + 1e-7:
-        return f"{start} {factor}, which is too near 1 to say whether they can invade."
+        return f"{start} {factor}, which is too near {neutral} to say whether they can invade."
     if growth.rate > 0:
         return f"{start} {factor}, so they can invade."
     return f"{start} {factor}, so a few cannot invade."
@@ -137,6 +146,8 @@ def _growth_note(invader: Invader, growth: RareGrowth | None) -> str:
 def _affordable_generations(scenario: Scenario, period: float) -> int | None:
     """Choose how long the residents settle, or return None if that would take too long."""
     events = math.prod(scenario.shape) * scenario["k"]
+    if rule_of(scenario).continuous:  # A row then stands for a generation.
+        events = math.prod(scenario.shape) * _COST_OF_A_ROW + 2 * events * scenario["dt"]
     if scenario.values.get("kernel", "neighbours") != "neighbours":
         events *= _COST_OF_A_KERNEL
     affordable = int(_MOST_PATCH_EVENTS / events)
@@ -150,10 +161,17 @@ def growth_when_rare(
     scenario: Scenario, aggregated: AggregatedModel, usual: Totals
 ) -> tuple[Row, list[str]]:
     """Return each species' growth when rare in the complete model, and sentences on them."""
-    if scenario.kind.time_step:
+    if scenario.kind.picture == "patches":
         return {}, []
+    period = aggregated.time_step
+    interval = None
+    if rule_of(scenario).continuous:
+        interval = 1 / own_rate(scenario)
+        period /= interval
+        scenario = Scenario(scenario.model, {**scenario.values, "dt": interval})
+        aggregated = model_class_of(scenario).aggregate(scenario) or aggregated
     columns: Row = dict.fromkeys(f"growth_when_rare_{name}" for name in scenario.species)
-    generations = _affordable_generations(scenario, aggregated.time_step)
+    generations = _affordable_generations(scenario, period)
     if generations is None:
         return columns, ["Growth when rare is not measured; it needs fewer patches or a smaller k."]
 
@@ -173,10 +191,10 @@ def growth_when_rare(
             slopes = probe.slopes(invader)
             if growth and growth.rate > 0 and slopes.max() > ENDLESS_SLOPE:
                 growth = RareGrowth(math.inf, 0.0, growth.residents)
-            elif growth and growth.rate < 0 and slopes.max() < 1 / ENDLESS_SLOPE:
+            elif growth and not interval and growth.rate < 0 and slopes.max() < 1 / ENDLESS_SLOPE:
                 growth = RareGrowth(-math.inf, 0.0, growth.residents)
             growths[invader] = growth
-            sentences.append(_growth_note(invader, growth))
+            sentences.append(_growth_note(invader, growth, interval))
         if known := growths[invader]:
-            columns[f"growth_when_rare_{name}"] = _finite(known.rate)
+            columns[f"growth_when_rare_{name}"] = _finite(known.rate / (interval or 1))
     return columns, [" ".join(["Each species was made rare in the complete model.", *sentences])]

@@ -186,3 +186,28 @@ def test_forcing_that_never_repeats_is_refused(forcing):
     scenario = scenario_of(SEASONAL.replace("sin(2*pi*t/year)", f"year*({forcing})/10"))
     with pytest.raises(hptui.InputError, match="do not repeat"):
         hptui.equilibria(scenario)
+
+
+def test_a_repeating_series_is_forcing_with_the_period_of_its_knots():
+    scenario = hptui.scenario(
+        size=1,
+        species={"n": {"rate": "n*(food - n)", "initial": 1}},
+        series={"food": {"values": [0.1, 0.9, 0.2], "after": "repeat"}},
+    )
+    with pytest.warns(UserWarning, match="period of 3"):
+        found = hptui.equilibria(scenario)
+    np.testing.assert_allclose(found["spectral_radius"], np.exp([1.2, -1.2]), rtol=1e-3)
+
+
+def test_a_network_of_alike_sites_has_a_real_k():
+    sites = {"site": list("abcd"), "x": [0, 1, 1, 0], "y": [0, 0, 1, 1]}
+    scenario = hptui.scenario(
+        model="network",
+        sites=sites,
+        kernel="global",
+        species={"u": {"rate": "0.1 - u + u^2*v", "mu": 1}, "v": {"rate": "0.9 - u^2*v", "mu": 40}},
+    )
+    found = hptui.equilibria(scenario)
+    # Each of the three modes has the loss 4/3. The Turing test above gives the polynomial.
+    assert found["mixing_rate"][-1] == pytest.approx(4 / 3)
+    assert found["synchronising_k"][-1] == pytest.approx(np.roots([40, -31, 1]).max() * 3 / 4)

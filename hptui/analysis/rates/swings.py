@@ -4,6 +4,7 @@ A peak or a crossing seldom falls on a sample. It is found on the polynomial thr
 round it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,16 +72,16 @@ def _tops(stencils: Floats) -> Floats:
     return np.asarray(polynomial.polyval(places, coefficients, tensor=False))
 
 
-def refined_extremes(totals: Floats, turns: Integers) -> Floats:
+def _refined_extremes(totals: Floats, turns: Integers) -> Floats:
     """Return the peak or trough of one species' totals that lies beside each of some samples.
 
     Logarithms keep the digits of a deep trough. Where the totals turn too sharply for a
-    polynomial, the sample itself is given.
+    polynomial, the result is NaN.
     """
     with np.errstate(all="ignore"):
         logs = np.log(totals[np.add.outer(_OFFSETS, turns)])
         is_smooth = np.abs(np.diff(logs, 4, axis=0)).max(axis=0) < _SMOOTH_LOGS
-        return np.where(is_smooth, np.exp(_tops(logs)), totals[turns])
+        return np.where(is_smooth, np.exp(_tops(logs)), np.nan)
 
 
 def _returns(points: Floats, excess: Floats) -> tuple[Floats, Floats]:
@@ -149,6 +150,23 @@ def _side_by_side(columns: list[Floats]) -> Floats:
     return table
 
 
+def _latest_extremes(
+    series: Floats, turns: Integers, period: float | None, furthest: Callable[..., Floats]
+) -> Floats:
+    """Give a species' peaks or its troughs: all, or those of the last period if there is one.
+
+    A sample stands for one that is too sharp to refine. Each period samples it at another moment,
+    so the `furthest` of those samples is the best.
+    """
+    samples = series[turns]
+    if period:
+        # The same turn, one period earlier, may lie a sample to either side.
+        count = int(np.count_nonzero(turns > turns[-1] - period + 2))
+        samples = furthest(samples[len(turns) % count :].reshape(-1, count), axis=0)
+    refined = _refined_extremes(series, turns[-len(samples) :])
+    return np.where(np.isnan(refined), samples, refined)
+
+
 def extremes_of(totals: Floats, period: float | None, most: int) -> Extremes:
     """Find up to `most` peaks of each species, and as many troughs, in totals (step, species).
 
@@ -163,9 +181,6 @@ def extremes_of(totals: Floats, period: float | None, most: int) -> Extremes:
             peaks.append(series.max(keepdims=True))
             troughs.append(series.min(keepdims=True))
             continue
-        for turns, found in ((highs, peaks), (lows, troughs)):
-            count = most
-            if period:  # The same turn, one period earlier, may lie a sample to either side.
-                count = min(most, int(np.count_nonzero(turns > turns[-1] - period + 2)))
-            found.append(refined_extremes(series, turns[-count:]))
+        peaks.append(_latest_extremes(series, highs, period, np.max)[-most:])
+        troughs.append(_latest_extremes(series, lows, period, np.min)[-most:])
     return Extremes(_side_by_side(peaks), _side_by_side(troughs))

@@ -1,5 +1,6 @@
 """Rates under periodic forcing, seen as a map from the start of one period to that of the next."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -9,7 +10,7 @@ from hptui.models.aggregated.equilibrium_search import describe_search
 from hptui.models.aggregated.extended_search import find_whole_points
 from hptui.models.aggregated.map import LEAST_FLOOR
 from hptui.models.aggregated.units import extinction_floors
-from hptui.models.protocol import Equilibria, Floats, Totals
+from hptui.models.protocol import Equilibria, Flags, Floats, Totals
 from hptui.models.time.flow import AggregatedFlow
 from hptui.models.time.magnus import exponentials, magnus_pairs
 from hptui.scenarios.scenario import Scenario
@@ -20,6 +21,8 @@ _FEWEST_SAMPLES = 128  # in a period
 _MOST_SAMPLES = 8192
 _ROWS_IN_PERIOD = 16  # where only its end is wanted; no solver's step is longer than a row
 _PERIODS_AT_ONCE = 64  # between two looks at whether an orbit has come to repeat
+_FIRST_PERIODS = 4  # of the scenario's own orbit, which show how stiff the equations usually are
+_STIFFNESS_MARGIN = 30
 _SAME = 1e-12
 _COST_PER_SAMPLE = 100  # in steps of the flow, so that long orbits are shortened
 _MOST_ENTRIES = 1_000_000  # of the Jacobians that are held at once
@@ -134,13 +137,32 @@ class PeriodMap:
             products[path] = factors[0]
         return np.asarray(products / ratios)
 
+    def _stiffness(self, points: Floats) -> Floats:
+        """Give the size of the largest eigenvalue of the rates at each point, at time 0."""
+        jacobians = np.nan_to_num(self.flow.jacobians(points), posinf=0, neginf=0)
+        return np.asarray(np.abs(np.linalg.eigvals(jacobians)).max(axis=1))
+
+    @functools.cached_property
+    def _most_stiffness(self) -> float:
+        """The stiffness beyond which a point is taken to lie far from any attractor."""
+        own_orbit = self.through_periods(self.initial_totals(), _FIRST_PERIODS)
+        met = self._stiffness(own_orbit[np.isfinite(own_orbit).all(axis=1)]).max()
+        return max(_STIFFNESS_MARGIN * float(met), self.samples / self.time_step)
+
     def linearised(self, points: Floats) -> tuple[Floats, Floats]:
-        """Return where each point is one period later, and the derivative of that."""
-        images = np.empty((len(points), self.dimension))
-        matrices = np.empty((len(points), self.dimension, self.dimension))
+        """Return where each point is one period later, and the derivative of that.
+
+        A search tries wild densities, which would take far too long to follow. Those give NaN.
+        """
+        return self._linearised(points, self._stiffness(points) <= self._most_stiffness)
+
+    def _linearised(self, points: Floats, is_followed: Flags) -> tuple[Floats, Floats]:
+        images = np.full((len(points), self.dimension), np.nan)
+        matrices = np.full((len(points), self.dimension, self.dimension), np.nan)
+        followed = np.flatnonzero(is_followed)
         at_once = max(_MOST_ENTRIES // (self.samples * self.dimension**2), 1)
-        for first in range(0, len(points), at_once):
-            part = slice(first, first + at_once)
+        for first in range(0, len(followed), at_once):
+            part = followed[first : first + at_once]
             paths = np.stack([self.through_periods(point, 1) for point in points[part]], axis=1)
             images[part] = paths[-1]
             with np.errstate(all="ignore"):
@@ -152,7 +174,8 @@ class PeriodMap:
         fractions, powers = np.frexp(points)
         keys = np.hstack([fractions.round(8), powers])
         _, firsts, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        return np.asarray(self.linearised(points[firsts])[1][which.ravel()])
+        _, matrices = self._linearised(points[firsts], np.ones(len(firsts), dtype=bool))
+        return np.asarray(matrices[which.ravel()])
 
     propagators = jacobians
 

@@ -108,6 +108,8 @@ def complete_swings(simulation: Simulation, transient: int, samples: int) -> Com
     period = swings.steps_in_period(totals)
     cycle_steps = period or swings.steps_between_peaks(totals)
     cycle_time = cycle_steps * interval / divisions if cycle_steps else None
+    if period and settled is False:  # A sudden outbreak can hide from the coarser samples.
+        found = replace(found, settled=True)
     # On a closed curve the exponent is exactly 0, unless the patches would part from each other.
     is_closed = period is not None and rule_of(scenario).is_autonomous
     if is_closed and exponent and abs(exponent * (cycle_time or 0.0)) < CHAOS_PER_CYCLE:

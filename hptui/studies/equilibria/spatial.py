@@ -31,6 +31,7 @@ _FEWEST_PERIODS = 15
 _MOST_PATCH_EVENTS = 3e7  # while they do
 _COST_OF_A_KERNEL = 10  # events to the neighbours
 _COST_OF_A_ROW = 10  # of rates in one patch, in the same events
+_STEEPEST_ROW = 10  # a trace whose log growth in one row is greater does not stay rare
 _CLEAR_ERRORS = 3
 
 
@@ -132,6 +133,8 @@ def _growth_note(invader: Invader, growth: RareGrowth | None, interval: float | 
     if growth.rate == -math.inf:
         return f"{start} leave no offspring, so a few cannot invade."
     factor = f"multiply by {figures(math.exp(growth.rate), apart_from=1)} per generation"
+    if interval and growth.rate > _STEEPEST_ROW:
+        return f"{start} grow too fast to measure, so they can invade."
     neutral = 1
     if interval:
         factor = f"grow at the rate {figures(growth.rate / interval)} per unit of time"
@@ -195,6 +198,7 @@ def growth_when_rare(
                 growth = RareGrowth(-math.inf, 0.0, growth.residents)
             growths[invader] = growth
             sentences.append(_growth_note(invader, growth, interval))
-        if known := growths[invader]:
+        known = growths[invader]
+        if known and not (interval and known.rate > _STEEPEST_ROW):
             columns[f"growth_when_rare_{name}"] = _finite(known.rate / (interval or 1))
     return columns, [" ".join(["Each species was made rare in the complete model.", *sentences])]

@@ -7,6 +7,7 @@ value of each. A *point* is the totals, followed by those values.
 
 import functools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -322,12 +323,18 @@ class AggregatedFlow(AggregatedMap):
         rate = linear_rate(self.jacobians(start[None])) or 1.0
         return self.path(start, steps, 1 / rate, np.zeros(self._species))
 
+    def _stays_alone(self, species: int) -> bool:
+        """Say whether the rates bring no other species back, where only this one lives."""
+        living = np.arange(self._species) == species
+        return bool(self.possible(living, np.zeros(self._species)).sum() == 1)
+
     def equilibria(self) -> Equilibria:
         """Find the points that do not change. Rates that change with time have none."""
         if not self._rule.is_autonomous:
             return Equilibria(points=np.zeros((0, self._species)), method="")
         if self._rule.is_plain:
-            return super().equilibria()
+            found = super().equilibria()
+            return replace(found, neutral=tuple(filter(self._stays_alone, found.neutral)))
         points = find_whole_points(self)
         return Equilibria(
             points=points[:, : self._species],

@@ -19,6 +19,7 @@ _TO_COEFFICIENTS = np.linalg.inv(polynomial.polyvander(_OFFSETS, 2 * _REACH))
 _NEWTON_STEPS = 5
 STILL = 1e-6  # a variable that changes by less than this share of itself is at rest
 _SAME = 1e-4  # values that differ by less than this share of their range are equal
+_MOST_DRIFT = 3  # times that, over all the returns that are compared
 _LEAST_SWING = 1e-5  # as a share of the range; a smaller one may be the solver's error
 _SMOOTH_LOGS = 0.1  # the largest fourth difference at which logarithms are interpolated
 _MOST_TRIED = 6  # variables
@@ -99,7 +100,12 @@ def _period_of_returns(moments: Floats, returns: Floats, tolerances: Floats) -> 
     for count in range(1, (len(moments) + 1) // 2):
         periods = moments[count:] - moments[:-count]
         is_back = (np.abs(returns[count:] - returns[:-count]) <= tolerances).all()
-        if is_back and np.ptp(periods) <= _SAME * periods[-1]:
+        drift = np.ptp(returns[::count], axis=0)  # A spiral may close in by little each time.
+        if (
+            is_back
+            and (drift <= _MOST_DRIFT * tolerances).all()
+            and np.ptp(periods) <= _SAME * periods[-1]
+        ):
             return float(periods[len(periods) // 2 :].mean())
     return None
 

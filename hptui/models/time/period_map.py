@@ -129,7 +129,7 @@ class PeriodMap:
         pairs = magnus_pairs(jacobians.reshape(*paths.shape, -1) * ratios) * interval
         products = np.full(ratios.shape, np.nan)
         for path in np.flatnonzero(np.isfinite(pairs).all(axis=(0, 2, 3))):
-            factors = exponentials(pairs[:, path])
+            factors: Floats = exponentials(pairs[:, path]).real
             while len(factors) > 1:
                 paired = len(factors) // 2 * 2
                 joined = factors[1:paired:2] @ factors[:paired:2]

@@ -82,7 +82,7 @@ def test_the_refuge_model_follows_its_equations(power):
 def test_the_separatrix_parts_the_basins():
     flow = equilibria.aggregated_model(hptui.scenario("refuge"))
     [curve] = plane_of(flow).separatrices
-    points = curve[(curve[:, 1] > 0.5) & (curve[:, 1] < 9)][::20]
+    points = curve[(curve[:, 1] > 0.5) & (curve[:, 1] < 9)][::10]
     assert len(points) > 3
     for hosts, parasitoids in points:
         ends = [flow.orbit((hosts * factor, parasitoids), 3000)[-1, 0] for factor in (0.98, 1.02)]

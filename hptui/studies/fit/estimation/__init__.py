@@ -1,0 +1,1 @@
+"""Maximum likelihood: the search, the limits, the comparison and the forecasts."""

@@ -285,7 +285,7 @@ def _matrix_of_distances(
     return normalise(weights, balance)
 
 
-def _usual_spacing(scenario: Scenario) -> float:
+def usual_spacing(scenario: Scenario) -> float:
     """Return the median distance from a site to the nearest one at another place."""
     sites = scenario["sites"]
     distances = scenario.values.get("distances")
@@ -303,7 +303,7 @@ def scales_of(scenario: Scenario) -> list[float]:
     scales = []
     for distance in distance_values(scenario.values):
         if distance == AUTO:
-            scales.append(_usual_spacing(scenario))
+            scales.append(usual_spacing(scenario))
         else:
             scales.append(distance)
     return scales

@@ -1,17 +1,116 @@
-"""Weigh a fit against one in which some of its parameters are held."""
+"""Weigh a fit against one in which some of its parameters are held, by their likelihood ratio."""
 
 from collections.abc import Mapping
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hptui.errors import InputError
+from hptui.studies.fit.estimation import remarks, search
+from hptui.studies.fit.estimation.fitting import CLEARLY_HIGHER, estimate_from
+from hptui.studies.fit.estimation.preparing.free_parameters import declared_range
+from hptui.studies.fit.estimation.preparing.layout import trial_sites
+from hptui.studies.fit.estimation.preparing.objective import Objective, objective_of
 from hptui.studies.fit.estimation.problem import Problem
 from hptui.studies.fit.estimation.results import Comparison, Estimate
 from hptui.studies.fit.estimation.tasks import Runner, run_in_turn
+from hptui.studies.fit.likelihood.smoothing import smooth
+
+
+def _proper(objective: Objective, held: Mapping[str, float]) -> dict[str, float]:
+    """Give the held values by proper name, and refuse any that the full fit does not include."""
+    coordinates = {each.name: each for each in objective.coordinates if each.sets}
+    proper = {}
+    for raw_name, value in held.items():
+        parameter = objective.scenario.kind.find(raw_name)
+        name = parameter.name
+        if name not in coordinates:
+            raise InputError(f"{name} must be free, to be weighed against a value of it")
+        declared = declared_range(parameter)
+        assert declared is not None
+        parameter.read(value)
+        coordinate = coordinates[name]
+        # A value that is all but a bound, such as 0 for a scale of logs, is taken as that bound.
+        if value != 0 and not coordinate.lower <= value <= coordinate.upper:
+            raise InputError(
+                f"{name} = {value:g} lies outside its bounds, {coordinate.lower:g} to "
+                f"{coordinate.upper:g}"
+            )
+        proper[name] = float(value)
+    return proper
 
 
 def check_held(problem: Problem, held: Mapping[str, float]) -> None:
     """Raise InputError at once unless these parameters are free, and can take these values."""
-    raise NotImplementedError
+    _proper(objective_of(problem), held)
+
+
+def _chi_squared_tail(statistic: float, freedom: int) -> float:
+    from scipy.special import chdtrc
+
+    if freedom == 0:
+        return float(statistic <= 0)
+    return float(chdtrc(freedom, statistic))
+
+
+def p_value_of(statistic: float, freedom: int, *, at_bound: bool) -> float:
+    """Give the chance of so large a likelihood-ratio statistic.
+
+    If a held value lies at a bound, the estimate can leave it in only one direction, so half the
+    time it has one degree of freedom less. With several at bounds, this errs towards no verdict.
+    """
+    tail = _chi_squared_tail(statistic, freedom)
+    if not at_bound:
+        return tail
+    return (tail + _chi_squared_tail(statistic, freedom - 1)) / 2
 
 
 def compare(full: Estimate, held: Mapping[str, float], run: Runner = run_in_turn) -> Comparison:
     """Fit again with some free parameters held, and test whether that fits worse."""
-    raise NotImplementedError
+    with threadpool_limits(1):
+        return _compare(full, held, run)
+
+
+def _compare(full: Estimate, held: Mapping[str, float], run: Runner) -> Comparison:
+    objective = objective_of(full.problem)
+    held = _proper(objective, held)
+    key = "held/" + ",".join(f"{name}={value!r}" for name, value in held.items())
+    restricted = objective.holding(held)
+    is_kept = np.array([each.name not in held for each in objective.coordinates])
+
+    starts = [full.point[is_kept]]
+    if is_kept.any():
+        starts += search.try_starts(restricted, trial_sites(full.problem), run, key)
+    summit = search.finish(restricted, starts, run, key)
+    pairs = zip(restricted.coordinates, summit.point.tolist(), strict=True)
+    held_values = {
+        coordinate.name: coordinate.reported_at(position) for coordinate, position in pairs
+    }
+    if summit.height > full.log_likelihood + CLEARLY_HIGHER:
+        values = held_values | held
+        start = objective.point_of(values[each.name] for each in objective.coordinates)
+        full = estimate_from(full.problem, objective, [start, full.point], run, f"{key}/refit")
+
+    # A parameter that the held values leave without effect, as mu = 0 does a kernel's distance,
+    # still lets the full model fit better by chance.
+    idle = int((np.diag(summit.information) == 0).sum())
+    idle -= int(sum(full.covariance[index, index] > 9e3 for index in np.flatnonzero(is_kept)))
+    at_bound = any(
+        not each.lower < held[each.name] < each.upper
+        for each in objective.coordinates
+        if each.name in held
+    )
+    statistic = max(2 * (full.log_likelihood - summit.height), 0.0)
+
+    warnings = []
+    if not (summit.converged and full.converged):
+        warnings.append("A search did not converge, so the comparison may be wrong.")
+    return Comparison(
+        full=full,
+        held=held,
+        held_values=held_values,
+        held_log_likelihood=summit.height,
+        statistic=statistic,
+        p_value=p_value_of(statistic, len(held) + max(idle, 0), at_bound=at_bound),
+        warnings=tuple(warnings),
+    )

@@ -28,27 +28,32 @@ class Summit:
     Attributes:
         point: The highest point that was found.
         height: Its log-likelihood.
-        converged: Whether next to nothing was left to gain.
+        left_to_gain: How much higher the top is expected to be.
         slope: The gradient there.
         information: The outer product of the scores there.
     """
 
     point: Floats
     height: float
-    converged: bool
+    left_to_gain: float
     slope: Floats
     information: Floats
+
+    @property
+    def converged(self) -> bool:
+        """Whether next to nothing was left to gain."""
+        return self.left_to_gain < _CLOSE_ENOUGH
 
     def as_numbers(self) -> list[float]:
         """Flatten it, as the result of a task."""
         arrays = np.concatenate([self.point, self.slope, self.information.ravel()])
-        return [self.height, float(self.converged), *arrays.tolist()]
+        return [self.height, self.left_to_gain, *arrays.tolist()]
 
     @classmethod
     def from_numbers(cls, numbers: Sequence[float], size: int) -> "Summit":
         """Undo `as_numbers`, for points with so many positions."""
         rows = np.array(numbers[2:], dtype=float).reshape(size + 2, size)
-        return cls(rows[0], numbers[0], bool(numbers[1]), rows[1], rows[2:])
+        return cls(rows[0], numbers[0], numbers[1], rows[1], rows[2:])
 
 
 def scores_at(objective: Objective, point: Floats, terms: Floats, moving: Flags) -> Floats:
@@ -163,7 +168,7 @@ def climb(
     [terms] = objective.terms([point])
     scores = scores_at(objective, point, terms, moving)
     curvature = scores @ scores.T
-    left_to_gain = np.inf
+    left_to_gain = -IMPOSSIBLE
     for taken in range(steps + 1):
         height = float(total(terms))
         if height == IMPOSSIBLE:
@@ -188,7 +193,7 @@ def climb(
     return Summit(
         point=point,
         height=float(total(terms)),
-        converged=bool(left_to_gain < _CLOSE_ENOUGH),
+        left_to_gain=float(left_to_gain),
         slope=scores.sum(axis=1),
         information=scores @ scores.T,
     )

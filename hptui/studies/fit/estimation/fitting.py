@@ -58,7 +58,7 @@ def estimate_from(
             break
         starts = [limits.best_point]
     else:
-        summit = replace(summit, converged=False)
+        summit = replace(summit, left_to_gain=limits.best_height - summit.height)
     return _describe(problem, objective, summit, limits)
 
 

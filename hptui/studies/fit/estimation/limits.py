@@ -24,7 +24,7 @@ _FARTHEST_FIRST_TRY = 1.5  # in positions
 _NEAR_ENOUGH = 0.25  # in standard errors
 _MOST_TRIES = 7
 _PROFILE_STEPS = 4
-_PROFILE_TOLERANCE = 0.05
+_PROFILE_TOLERANCE = 0.3  # A smaller gain is predicted well enough without climbing to it.
 # A parameter is lost among others if its standard error is this large, in positions, and is so many
 # times what it would be if they were known.
 _LOST_ERROR = 2.0
@@ -122,7 +122,8 @@ class _Profile:
             )
             point = top.point
             height = top.height
-        self.met.append(_OnProfile(distance, self._errors_for(height), point, height))
+            errors = self._errors_for(height + min(top.left_to_gain, _PROFILE_TOLERANCE))
+        self.met.append(_OnProfile(distance, errors, point, height))
         return self.met[-1]
 
     def _next_distance(self) -> float:

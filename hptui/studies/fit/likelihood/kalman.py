@@ -1,5 +1,6 @@
 """A central-difference Kalman filter on log densities, with an exact update for each count."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -12,8 +13,20 @@ from hptui.studies.fit.likelihood.start import first_belief
 from hptui.studies.fit.likelihood.state_space import Candidate, StateSpace
 
 # Candidates are filtered together until their points would no longer fit the processor's cache.
-_ENTRIES_AT_ONCE = 20_000
+_ENTRIES_AT_ONCE = 10_000
+_VALUES_AT_ONCE = 12_000  # of one plane, that go through the formulas together
+_KEPT_BYTES = 30_000_000
 _RAREST_ANIMAL = 0.02  # Chance in a smaller expected count is too skewed for a normal log.
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Stop the C library from handing NumPy's temporary arrays back to the system at every step.
+
+    The GNU library keeps as much as the largest block that it has seen freed. Without this, page
+    faults take more time than the arithmetic.
+    """
+    np.empty(_KEPT_BYTES, dtype=np.uint8)
 
 
 class Filter:
@@ -28,6 +41,7 @@ class Filter:
     """
 
     def __init__(self, space: StateSpace) -> None:
+        _keep_freed_memory()
         self.space = space
         self.means, self.covariances = first_belief(space)
         batch, size = self.means.shape
@@ -37,7 +51,10 @@ class Filter:
 
     def _pass_through(self, half: Callable[[Floats, int], None], step: int) -> None:
         filtering.spread_points(self.means, self.covariances, self.factors, self._points)
-        half(self._points, step)
+        _, batch, count, sites = self._points.shape
+        together = max(_VALUES_AT_ONCE // (batch * sites), 1)
+        for first in range(0, count, together):
+            half(self._points[:, :, first : first + together], step)
         filtering.gather_points(self._points, self.means, self.differences)
         np.matmul(self.differences.swapaxes(1, 2), self.differences, out=self.covariances)
 

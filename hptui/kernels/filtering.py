@@ -47,13 +47,22 @@ def _take_rows_off(target: Floats, rows: Floats, count: int, pivot: int, first: 
 
 
 @kernel
-def spread_points(means: Floats, covariances: Floats, factors: Floats, points: Floats) -> None:
+def spread_points(
+    means: Floats,
+    covariances: Floats,
+    longest: Floats,
+    factors: Floats,
+    reaches: Floats,
+    points: Floats,
+) -> None:
     """Place a point at each mean, and a pair about it along each row of the Cholesky factor.
 
     Args:
         means: Shaped (batch, state).
         covariances: Shaped (batch, state, state).
+        longest: For each value of the state, about how far a point may lie from the mean.
         factors: Gets the upper Cholesky factors. It must be 0 below the diagonal.
+        reaches: Gets the multiple of each row at which its pair lies, shaped (batch, state).
         points: Gets the points, shaped (plane, batch, point, site). The mean is the last point.
     """
     planes, batch, _, sites = points.shape
@@ -71,6 +80,12 @@ def spread_points(means: Floats, covariances: Floats, factors: Floats, points: F
             scale = 1 / math.sqrt(variance)
             for i in range(len(target)):
                 target[i] *= scale
+            limits = longest[row:]
+            excess = 0.0
+            for i in range(len(target)):
+                ratio = REACH * target[i] / limits[i]
+                excess = max(excess, ratio * ratio)
+            reaches[member, row] = REACH / math.sqrt(math.sqrt(math.sqrt(1 + excess**4)))
 
         for plane in range(planes):
             mean = means[member, plane * sites :]
@@ -78,15 +93,16 @@ def spread_points(means: Floats, covariances: Floats, factors: Floats, points: F
                 offsets = factor[row, plane * sites :]
                 above = points[plane, member, row]
                 below = points[plane, member, size + row]
+                reach = reaches[member, row]
                 for site in range(sites):
-                    above[site] = mean[site] + REACH * offsets[site]
-                    below[site] = mean[site] - REACH * offsets[site]
+                    above[site] = mean[site] + reach * offsets[site]
+                    below[site] = mean[site] - reach * offsets[site]
             for site in range(sites):
                 points[plane, member, 2 * size, site] = mean[site]
 
 
 @kernel
-def gather_points(points: Floats, means: Floats, differences: Floats) -> None:
+def gather_points(points: Floats, reaches: Floats, means: Floats, differences: Floats) -> None:
     """Find the mean of the points after a step, and rows whose products sum to their covariance.
 
     `differences` is shaped (batch, 2 * state, state). Its first half gets the slopes along each
@@ -105,8 +121,9 @@ def gather_points(points: Floats, means: Floats, differences: Floats) -> None:
                 below = points[plane, member, size + row]
                 slopes = differences[member, row, plane * sites :]
                 bends = differences[member, size + row, plane * sites :]
+                scale = 1 / (2 * reaches[member, row])
                 for site in range(sites):
-                    slopes[site] = (above[site] - below[site]) * (1 / (2 * REACH))
+                    slopes[site] = (above[site] - below[site]) * scale
                 for site in range(sites):
                     bend = above[site] + below[site] - 2 * centre[site]
                     bends[site] = bend * (1 / math.sqrt(18))

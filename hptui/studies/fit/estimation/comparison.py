@@ -6,15 +6,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hptui.errors import InputError
-from hptui.studies.fit.estimation import remarks, search
-from hptui.studies.fit.estimation.fitting import CLEARLY_HIGHER, estimate_from
+from hptui.studies.fit.estimation import search
+from hptui.studies.fit.estimation.fitting import CLEARLY_HIGHER, estimate_from, objective_behind
 from hptui.studies.fit.estimation.preparing.free_parameters import declared_range
 from hptui.studies.fit.estimation.preparing.layout import trial_sites
 from hptui.studies.fit.estimation.preparing.objective import Objective, objective_of
 from hptui.studies.fit.estimation.problem import Problem
 from hptui.studies.fit.estimation.results import Comparison, Estimate
 from hptui.studies.fit.estimation.tasks import Runner, run_in_turn
-from hptui.studies.fit.likelihood.smoothing import smooth
 
 
 def _proper(objective: Objective, held: Mapping[str, float]) -> dict[str, float]:
@@ -72,7 +71,7 @@ def compare(full: Estimate, held: Mapping[str, float], run: Runner = run_in_turn
 
 
 def _compare(full: Estimate, held: Mapping[str, float], run: Runner) -> Comparison:
-    objective = objective_of(full.problem)
+    objective = objective_behind(full)
     held = _proper(objective, held)
     key = "held/" + ",".join(f"{name}={value!r}" for name, value in held.items())
     restricted = objective.holding(held)

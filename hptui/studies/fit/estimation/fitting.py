@@ -42,7 +42,13 @@ def estimate(problem: Problem, run: Runner = run_in_turn) -> Estimate:
     with threadpool_limits(1):
         objective = objective_of(problem)
         starts = search.try_starts(objective, trial_sites(problem), run, "fit")
+        objective = search.with_fitting_filter(objective, starts)
         return estimate_from(problem, objective, starts, run, "fit")
+
+
+def objective_behind(fit: Estimate) -> Objective:
+    """Build again the function that a fit maximised."""
+    return objective_of(fit.problem).with_filter(looks_ahead=fit.looks_ahead)
 
 
 def estimate_from(
@@ -143,6 +149,7 @@ def _undetermined(
 def _describe(problem: Problem, objective: Objective, summit: Summit, limits: Limits) -> Estimate:
     space = objective.space_at(summit.point)
     history = smooth(space)
+    nonlinearity = objective.nonlinearity_at(summit.point)
     parameters = _parameter_estimates(objective, summit, limits)
 
     warnings = []
@@ -158,7 +165,7 @@ def _describe(problem: Problem, objective: Objective, summit: Summit, limits: Li
             warnings.append(remarks.confounding_warning(names))
         named += names
     warnings += remarks.bound_warnings([each for each in parameters if each.name not in named])
-    warnings += remarks.model_warnings(objective, history)
+    warnings += remarks.model_warnings(objective, nonlinearity)
 
     return Estimate(
         problem=problem,
@@ -171,6 +178,8 @@ def _describe(problem: Problem, objective: Objective, summit: Summit, limits: Li
         assumptions=tuple(remarks.assumptions(problem, objective)),
         fitted=_fitted_band(problem, space, history),
         final_fields=_final_fields(space, history),
+        nonlinearity=nonlinearity,
+        looks_ahead=objective.survey.looks_ahead,
         point=summit.point,
         covariance=covariance_of(summit),
     )

@@ -7,7 +7,8 @@ from threadpoolctl import threadpool_limits
 
 from hptui.models.protocol import Floats
 from hptui.scenarios.scenario import require_series_to_last
-from hptui.studies.fit.estimation.preparing.objective import Objective, objective_of, total
+from hptui.studies.fit.estimation.fitting import objective_behind
+from hptui.studies.fit.estimation.preparing.objective import Objective, total
 from hptui.studies.fit.estimation.results import Band, Estimate
 from hptui.studies.fit.likelihood.counts import poisson
 from hptui.studies.fit.likelihood.kalman import Filter
@@ -71,7 +72,7 @@ def simulate_counts(fit: Estimate, replicates: int, seed: int) -> Floats:
     generator = np.random.default_rng([_SIMULATION_STREAM, seed])
     sites = len(fit.problem.patches)
     with threadpool_limits(1), np.errstate(all="ignore"):
-        space = objective_of(fit.problem).space_at(fit.point)
+        space = objective_behind(fit).space_at(fit.point)
         points = np.repeat(_as_points(space, smooth(space).means[0]), replicates, axis=2)
         by_time = [_counts_of(space, points, sites, generator)]
         for state in _paths(space, points, range(space.survey.times - 1), generator):
@@ -91,15 +92,15 @@ def _plausible_points(
     return np.asarray(np.clip(points, objective.lowest, objective.highest))
 
 
-def _last_belief(fit: Estimate, objective: Objective, point: Floats) -> Filter:
+def _filtered(fit: Estimate, objective: Objective, point: Floats) -> Filter:
     """Filter all counts under a point, or under the estimate if the counts rule that point out."""
-    belief = Filter(objective.space_at(point))
-    [height] = total(belief.take_all_counts())
+    kalman = Filter(objective.space_at(point))
+    [height] = total(kalman.take_all_counts())
     if height > fit.log_likelihood - 2 * len(point) - 5:
-        return belief
-    belief = Filter(objective.space_at(fit.point))
-    belief.take_all_counts()
-    return belief
+        return kalman
+    kalman = Filter(objective.space_at(fit.point))
+    kalman.take_all_counts()
+    return kalman
 
 
 def forecast(fit: Estimate, steps: int, seed: int) -> Band:
@@ -111,17 +112,19 @@ def forecast(fit: Estimate, steps: int, seed: int) -> Band:
         InputError: A series of the scenario ends too soon.
     """
     generator = np.random.default_rng([_FORECAST_STREAM, seed])
-    objective = objective_of(fit.problem)
+    objective = objective_behind(fit)
     last = objective.survey.times - 1
     require_series_to_last(objective.scenario, last + steps)
     sites = len(fit.problem.patches)
     draws = []
     with threadpool_limits(1), np.errstate(all="ignore"):
         for point in _plausible_points(fit, objective, generator):
-            belief = _last_belief(fit, objective, point)
-            space = belief.space
-            offsets = _normal_points(space, belief.covariances[0], _PATHS_PER_DRAW, generator)
-            points = _as_points(space, belief.means[0]) + offsets
+            kalman = _filtered(fit, objective, point)
+            space = kalman.space
+            offsets = _normal_points(
+                space, kalman.belief.covariances[0], _PATHS_PER_DRAW, generator
+            )
+            points = _as_points(space, kalman.belief.means[0]) + offsets
             paths = _paths(space, points, range(last, last + steps), generator)
             draws.append([_counts_of(space, state, sites, generator) for state in paths])
     # A path that has overflowed counts as higher than any other.

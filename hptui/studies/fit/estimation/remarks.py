@@ -9,7 +9,6 @@ from hptui.studies.fit.estimation.preparing.objective import Objective
 from hptui.studies.fit.estimation.problem import Problem
 from hptui.studies.fit.estimation.results import ParameterEstimate, Role
 from hptui.studies.fit.likelihood.counts import CountKind
-from hptui.studies.fit.likelihood.smoothing import History
 from hptui.wording import counted, figures, listed
 
 NOT_CONVERGED = (
@@ -22,7 +21,7 @@ TOO_NONLINEAR = (
     "narrow."
 )
 _VAGUE = 4.0  # A standard deviation is vague if its upper limit is so many times its lower.
-_MOST_BENT_VARIANCE = 0.02
+MOST_NONLINEARITY = 0.01
 
 
 def _site_assumptions(problem: Problem, objective: Objective) -> list[str]:
@@ -127,15 +126,10 @@ def bound_warnings(parameters: Sequence[ParameterEstimate]) -> list[str]:
     return sentences
 
 
-def nonlinearity(history: History) -> float:
-    """Give the mean variance that the model's curvature adds to the forecast of a log density."""
-    return float(history.bent_variances.mean())
-
-
-def model_warnings(objective: Objective, history: History) -> list[str]:
+def model_warnings(objective: Objective, nonlinearity: float) -> list[str]:
     """Warn where the filter's approximation, or a model without chance, makes limits too narrow."""
     sentences = []
-    if nonlinearity(history) > _MOST_BENT_VARIANCE:
+    if nonlinearity > MOST_NONLINEARITY:
         sentences.append(TOO_NONLINEAR)
     scenario = objective.scenario
     is_free = any(coordinate.name == "noise" for coordinate in objective.coordinates)

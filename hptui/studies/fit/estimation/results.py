@@ -67,6 +67,8 @@ class Estimate:
             true density times the sampled share, so they leave out the scatter of counting.
         final_fields: The median of each species and then each state at the last time, shaped
             (variable, site of the scenario). A site that was not carried has the others' median.
+        nonlinearity: The mean variance that the model's curvature adds to a forecast of a log count.
+        looks_ahead: Whether the slower and more exact filter was used.
         point: The estimates on the scales of the search.
         covariance: Their covariance on those scales.
     """
@@ -81,6 +83,8 @@ class Estimate:
     assumptions: tuple[str, ...]
     fitted: Band
     final_fields: Floats
+    nonlinearity: float
+    looks_ahead: bool
     point: Floats
     covariance: Floats
 

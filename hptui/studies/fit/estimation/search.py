@@ -20,6 +20,7 @@ _LONG_CLIMB = 80
 _ROUGH_TOLERANCE = 0.1
 _TOLERANCE_PER_COUNT = 3e-6  # A larger data set takes longer, and needs no more digits.
 _LARGEST_TOLERANCE = 0.005
+_ALL_BUT_LINEAR = 0.001
 
 
 def _even_shares(count: int, size: int) -> Floats:
@@ -52,12 +53,19 @@ def _finish(objective: Objective, points: Floats) -> list[float]:
 
 def try_starts(objective: Objective, trial_sites: Integers, run: Runner, key: str) -> list[Floats]:
     """Find some promising points, from the counts at only a few of the carried sites."""
-    trial = replace(objective, survey=objective.survey.at_sites(trial_sites))
+    survey = replace(objective.survey.at_sites(trial_sites), looks_ahead=False)
+    trial = replace(objective, survey=survey)
     tasks = [
         Task(f"{key}/start/{start}", "Trying starts", partial(_try_start, trial, start))
         for start in range(_STARTS)
     ]
     return [Summit.from_numbers(numbers, len(trial.coordinates)).point for numbers in run(tasks)]
+
+
+def with_fitting_filter(objective: Objective, points: Sequence[Floats]) -> Objective:
+    """Let the filter look ahead, unless the model is all but linear at the best of some points."""
+    best = points[objective.heights(points).argmax()]
+    return objective.with_filter(looks_ahead=objective.nonlinearity_at(best) > _ALL_BUT_LINEAR)
 
 
 def finish(objective: Objective, points: Sequence[Floats], run: Runner, key: str) -> Summit:

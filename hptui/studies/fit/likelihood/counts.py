@@ -48,6 +48,8 @@ class Survey:
         first_scored: The first time whose counts are part of the likelihood.
         known_start: The mean and the standard deviation of each species' first log density, shaped
             (2, species), if those are known.
+        looks_ahead: Whether each step is made linear a second time, in the light of the counts
+            that follow it. That is more exact, and takes twice as long.
     """
 
     counts: Floats
@@ -58,6 +60,7 @@ class Survey:
     levels: Floats
     first_scored: int
     known_start: Floats | None = None
+    looks_ahead: bool = False
 
     @property
     def times(self) -> int:

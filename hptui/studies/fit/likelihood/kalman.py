@@ -3,8 +3,10 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
 from hptui.kernels import filtering
 from hptui.models.protocol import Floats
@@ -16,6 +18,10 @@ from hptui.studies.fit.likelihood.state_space import Candidate, StateSpace
 _ENTRIES_AT_ONCE = 10_000
 _VALUES_AT_ONCE = 12_000  # of one plane, that go through the formulas together
 _KEPT_BYTES = 30_000_000
+_LONGEST_REACH = 2.5  # of a point from the mean, in log density
+# Looking ahead already accounts for most of the curvature. With all of its variance added again,
+# simulated surveys gave too little weather, and with none too much.
+_BEND_LEFT = math.sqrt(1 / 3)
 _RAREST_ANIMAL = 0.02  # Chance in a smaller expected count is too skewed for a normal log.
 
 
@@ -29,79 +35,161 @@ def _keep_freed_memory() -> None:
     np.empty(_KEPT_BYTES, dtype=np.uint8)
 
 
+class Belief(NamedTuple):
+    """A normal distribution of the flat state for each candidate, which is the first axis."""
+
+    means: Floats
+    covariances: Floats
+
+
+class Prediction(NamedTuple):
+    """Half a step. Each array has the candidates along its first axis.
+
+    Attributes:
+        before: The belief that it starts from.
+        after: The belief that it leads to, noise included.
+        factors: The upper Cholesky factor of the covariance before it.
+        differences: The slopes along the rows of that factor, and then the curvatures.
+    """
+
+    before: Belief
+    after: Belief
+    factors: Floats
+    differences: Floats
+
+    @property
+    def slopes(self) -> Floats:
+        """The change in the later state for one row of the factor."""
+        return self.differences[:, : self.factors.shape[1]]
+
+    @property
+    def bends(self) -> Floats:
+        """Rows whose products sum to the covariance that curvature adds."""
+        return self.differences[:, self.factors.shape[1] :]
+
+    def jacobians(self) -> Floats:
+        """Give the change in the later state (columns) by the earlier one (rows)."""
+        pairs = zip(self.factors, self.slopes, strict=True)
+        return np.array(
+            [blas.dtrsm(1.0, upper.T, rows.T, side=1, lower=1).T for upper, rows in pairs]
+        )
+
+
+def _products(rows: Floats) -> Floats:
+    """Sum the outer products of each candidate's rows."""
+    return rows.swapaxes(1, 2) @ rows
+
+
 class Filter:
     """The belief about the state under each of some candidates, as it is taken through the counts.
 
     Attributes:
         space: The candidates.
-        means: The mean of the state, shaped (candidate, state).
-        covariances: Its covariance, shaped (candidate, state, state).
-        factors: The upper Cholesky factor of the covariance before the last half-step.
-        differences: The slopes and curvatures of that half-step; see `filtering.gather_points`.
+        belief: The present belief.
     """
 
     def __init__(self, space: StateSpace) -> None:
         _keep_freed_memory()
         self.space = space
-        self.means, self.covariances = first_belief(space)
-        batch, size = self.means.shape
-        self.factors = np.zeros((batch, size, size))
-        self.differences = np.empty((batch, 2 * size, size))
+        self.belief = Belief(*first_belief(space))
+        batch, size = self.belief.means.shape
         self._points = np.empty((space.planes, batch, 2 * size + 1, len(space.survey.sites)))
+        self._reaches = np.empty((batch, size))
+        self._longest = np.full(size, np.inf)
+        for plane in space.log_planes:
+            self._longest[space.span(plane)] = _LONGEST_REACH
 
-    def _pass_through(self, half: Callable[[Floats, int], None], step: int) -> None:
-        filtering.spread_points(self.means, self.covariances, self.factors, self._points)
+    def _linearise(
+        self, belief: Belief, half: Callable[[Floats, int], None], step: int
+    ) -> tuple[Floats, Floats, Floats]:
+        """Take points about a belief through half a step. Give the factors, means and differences."""
         _, batch, count, sites = self._points.shape
+        size = belief.means.shape[1]
+        factors = np.zeros((batch, size, size))
+        filtering.spread_points(*belief, self._longest, factors, self._reaches, self._points)
         together = max(_VALUES_AT_ONCE // (batch * sites), 1)
         for first in range(0, count, together):
             half(self._points[:, :, first : first + together], step)
-        filtering.gather_points(self._points, self.means, self.differences)
-        np.matmul(self.differences.swapaxes(1, 2), self.differences, out=self.covariances)
+        means = np.empty((batch, size))
+        differences = np.empty((batch, 2 * size, size))
+        filtering.gather_points(self._points, self._reaches, means, differences)
+        return factors, means, differences
 
-    def _add_chance_in_numbers(self) -> None:
+    def _add_chance_in_numbers(self, belief: Belief) -> None:
         """Allow for the Poisson draw that makes animals whole, by a lognormal of equal variance."""
+        if not self.space.scenario.counts_animals:
+            return
         animals = np.arange(len(self.space.map.rule.species) * len(self.space.survey.sites))
-        variances = np.log1p(1 / (np.exp(self.means[:, animals]) + _RAREST_ANIMAL))
-        self.covariances[:, animals, animals] += variances
-        self.means[:, animals] -= variances / 2
+        variances = np.log1p(1 / (np.exp(belief.means[:, animals]) + _RAREST_ANIMAL))
+        belief.covariances[:, animals, animals] += variances
+        belief.means[:, animals] -= variances / 2
 
-    def first_half(self, step: int) -> None:
-        """Predict from a census up to and including the weather."""
-        self._pass_through(self.space.first_half, step)
-        self.covariances += self.space.noise
-        if self.space.scenario.counts_animals and not self.space.map.moves_last:
-            self._add_chance_in_numbers()
-
-    def second_half(self, step: int) -> None:
-        """Predict the movement that ends a step."""
-        self._pass_through(self.space.second_half, step)
-        if self.space.scenario.counts_animals:
-            self._add_chance_in_numbers()
-
-    @property
-    def halves(self) -> list[Callable[[int], None]]:
-        """The predictions that together lead from one census to the next."""
+    def _halves_from(
+        self, factors: Floats, means: Floats, differences: Floats, step: int
+    ) -> list[Prediction]:
+        """Complete a step whose first half has been linearised."""
+        after = Belief(means, _products(differences) + self.space.noise)
+        halves = [Prediction(self.belief, after, factors, differences)]
         if self.space.map.moves_last:
-            return [self.first_half, self.second_half]
-        return [self.first_half]
+            factors, means, differences = self._linearise(after, self.space.second_half, step)
+            halves.append(
+                Prediction(after, Belief(means, _products(differences)), factors, differences)
+            )
+        self._add_chance_in_numbers(halves[-1].after)
+        return halves
 
-    def update(self, census: Census) -> Floats:
-        """Take in one time's counts.
+    def _with_hindsight(self, halves: list[Prediction], census: Census) -> Belief:
+        """Revise the belief before a step by the counts that follow it."""
+        first, *later = halves
+        slopes = first.slopes
+        for half in later:
+            slopes = slopes @ half.jacobians()
+        # Only the counted values of the later state matter. They are put before the earlier state.
+        counted = census.positions
+        after = halves[-1].after
+        means = np.concatenate([after.means[:, counted], self.belief.means], axis=1)
+        among_counted = after.covariances[:, counted[:, None], counted]
+        with_earlier = slopes[:, :, counted].swapaxes(1, 2) @ first.factors
+        rows = np.concatenate([among_counted, with_earlier], axis=2)
+        joint = Belief(np.ascontiguousarray(means), np.ascontiguousarray(rows))
+        _, reductions = self._take_counts(joint, census._replace(positions=np.arange(len(counted))))
+        return Belief(
+            joint.means[:, len(counted) :].copy(),
+            self.belief.covariances - _products(reductions[:, :, len(counted) :]),
+        )
 
-        Returns:
-            Each count's log-likelihood given all before it, and then its surprise in standard
-            deviations, shaped (2, candidate, count).
-        """
+    def predict(self, step: int) -> list[Prediction]:
+        """Go on to the next census, and give the halves of that step."""
         survey = self.space.survey
-        batch, size = self.means.shape
+        census = survey.censuses[step + 1]
+        factors, means, differences = self._linearise(self.belief, self.space.first_half, step)
+        halves = self._halves_from(factors, means, differences, step)
+        if survey.looks_ahead and len(census.counts):
+            # The model is made linear where the coming counts say that the state was. The belief
+            # itself must not know them yet, so it is taken through that linear model.
+            likely = self._with_hindsight(halves, census)
+            near_factors, means, differences = self._linearise(likely, self.space.first_half, step)
+            near = Prediction(likely, likely, near_factors, differences)
+            jacobians = near.jacobians()
+            means += ((self.belief.means - likely.means)[:, None] @ jacobians)[:, 0]
+            np.matmul(factors, jacobians, out=near.slopes)
+            near.bends[:] *= _BEND_LEFT
+            halves = self._halves_from(factors, means, differences, step)
+        self.belief = halves[-1].after
+        return halves
+
+    def _take_counts(self, belief: Belief, census: Census) -> tuple[Floats, Floats]:
+        """Update a belief's means in place. Give the kernel's results and reductions."""
+        survey = self.space.survey
+        batch, size = belief.means.shape
         results = np.empty((2, batch, len(census.counts)))
         reductions = np.empty((batch, len(census.counts), size))
         least_lognormal = 0.0
         if survey.kind is CountKind.LOGNORMAL:
             least_lognormal = survey.least_count
         filtering.take_counts(
-            self.means,
-            self.covariances,
+            belief.means,
+            belief.covariances,
             census.positions,
             census.counts,
             self.space.counting_errors.take(census.counted, axis=1),
@@ -110,19 +198,28 @@ class Filter:
             reductions,
             results,
         )
-        self.covariances -= reductions.swapaxes(1, 2) @ reductions
+        return results, reductions
+
+    def update(self, time: int) -> Floats:
+        """Take in one time's counts.
+
+        Returns:
+            Each count's log-likelihood given all before it, and then its surprise in standard
+            deviations, shaped (2, candidate, count).
+        """
+        updated = Belief(self.belief.means.copy(), self.belief.covariances)
+        results, reductions = self._take_counts(updated, self.space.survey.censuses[time])
+        self.belief = Belief(updated.means, updated.covariances - _products(reductions))
         return results
 
     def take_all_counts(self) -> Floats:
         """Go through the whole survey, and give the terms as `log_likelihood_terms` does."""
         survey = self.space.survey
-        halves = self.halves
         terms = []
-        for time, census in enumerate(survey.censuses):
+        for time in range(survey.times):
             if time > 0:
-                for half in halves:
-                    half(time - 1)
-            log_likelihoods, _ = self.update(census)
+                self.predict(time - 1)
+            log_likelihoods, _ = self.update(time)
             if time >= survey.first_scored:
                 terms.append(log_likelihoods)
         return np.concatenate(terms, axis=1)

@@ -13,7 +13,7 @@ from hptui.studies.fit.likelihood.state_space import StateSpace
 _GUIDED_STEPS = 12  # of which the first half is only to forget where they began
 _EXTRA_VARIANCE = 0.25  # of a log density
 _GREATEST_VARIANCE = 4.0
-_SHARED_PART = 0.5  # of the doubt about the first state, between any two sites
+_SHARED_PART = 0.1  # of the doubt about the first state, between any two sites
 
 
 def _filled_logs(survey: Survey) -> Floats:

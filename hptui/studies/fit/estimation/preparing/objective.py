@@ -16,6 +16,7 @@ from hptui.studies.fit.estimation.problem import Problem
 from hptui.studies.fit.estimation.results import Role
 from hptui.studies.fit.likelihood.counts import Survey
 from hptui.studies.fit.likelihood.kalman import log_likelihood_terms
+from hptui.studies.fit.likelihood.smoothing import nonlinearity
 from hptui.studies.fit.likelihood.state_space import Candidate, StateSpace
 
 IMPOSSIBLE = -1e300  # the log-likelihood where the model has no finite value
@@ -81,6 +82,14 @@ class Objective:
     def heights(self, points: Iterable[Floats]) -> Floats:
         """Give the log-likelihood at each point."""
         return total(self.terms(points))
+
+    def with_filter(self, *, looks_ahead: bool) -> "Objective":
+        """Give the objective under the quicker filter, or under the more exact one."""
+        return replace(self, survey=replace(self.survey, looks_ahead=looks_ahead))
+
+    def nonlinearity_at(self, point: Floats) -> float:
+        """Measure how far the quicker filter is from being exact at a point."""
+        return nonlinearity(self.with_filter(looks_ahead=False).space_at(point))
 
     def holding(self, held: Mapping[str, float]) -> "Objective":
         """Give the objective in which some of the scenario's parameters are no longer free."""

@@ -1,7 +1,7 @@
 """Climb from one point to the nearest maximum of the likelihood, within the bounds.
 
-The curvature is first estimated by the outer product of the counts' scores (the BHHH method),
-which needs no second derivatives. Near the top, BFGS updates correct it.
+The curvature is estimated by the outer product of the counts' scores (the BHHH method),
+which needs no second derivatives. Near the top, one BFGS update corrects it along the last step.
 """
 
 from collections.abc import Sequence
@@ -186,9 +186,8 @@ def climb(
         step = found[0] - point
         point, terms = found
         scores = scores_at(objective, point, terms, moving)
-        if total(terms) - height > _NEAR_THE_TOP:
-            curvature = scores @ scores.T
-        else:
+        curvature = scores @ scores.T
+        if total(terms) - height < _NEAR_THE_TOP:
             curvature = _corrected(curvature, step, slope - scores.sum(axis=1))
     return Summit(
         point=point,

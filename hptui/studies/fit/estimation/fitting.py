@@ -27,7 +27,7 @@ from hptui.studies.fit.estimation.tasks import Runner, run_in_turn
 from hptui.studies.fit.likelihood.smoothing import History, smooth
 from hptui.studies.fit.likelihood.state_space import StateSpace
 
-CLEARLY_HIGHER = 0.2  # in log-likelihood
+CLEARLY_HIGHER = 0.4  # in log-likelihood
 _MOST_CLIMBS = 3
 _LARGEST_LOG = 700.0
 

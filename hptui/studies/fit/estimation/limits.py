@@ -23,7 +23,7 @@ _RIDGE = 1e-4  # which makes the standard error 100 where the data say nothing
 _FARTHEST_FIRST_TRY = 1.5  # in positions
 _NEAR_ENOUGH = 0.25  # in standard errors
 _MOST_TRIES = 7
-_PROFILE_STEPS = 4
+_PROFILE_STEPS = 3
 _PROFILE_TOLERANCE = 0.3  # A smaller gain is predicted well enough without climbing to it.
 # A parameter is lost among others if its standard error is this large, in positions, and is so many
 # times what it would be if they were known.

@@ -21,7 +21,7 @@ TOO_NONLINEAR = (
     "narrow."
 )
 _VAGUE = 4.0  # A standard deviation is vague if its upper limit is so many times its lower.
-MOST_NONLINEARITY = 0.01
+MOST_NONLINEARITY = 0.004
 
 
 def _site_assumptions(problem: Problem, objective: Objective) -> list[str]:

@@ -39,6 +39,10 @@ def settle_scenario(
         raise InputError(f"{source}: {stored.problems[0]}")
     options = resolve(defaults, stored.values, given)
 
+    if command.builds_space:
+        say(*loaded.changes())
+        return replace(loaded, pending=parameters), options
+
     parameters = dict(parameters)
     for name in options.keys() & loaded.scenario.kind.by_name.keys():
         # An option such as --sites sets the parameter of that name, in a space that has one.

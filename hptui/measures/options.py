@@ -16,12 +16,9 @@ def table_option(metavar: str, help: str) -> OptionValue:
 
 
 @dataclass(frozen=True)
-class MeasureOptions:
-    """How long to simulate, or else how to read a table of field data."""
+class FieldTableOptions:
+    """How to read a table of field data."""
 
-    generations: int = generations_option(GENERATIONS, "Simulate this many generations.")
-    window: int = option(WINDOW, "Measure only the last N of them.")
-    species: str = option("hosts", "Measure this species.", metavar="NAME")
     site: str | None = table_option(
         "COLUMN", "This column holds the sites' names. Write A,B for several."
     )
@@ -58,9 +55,6 @@ class MeasureOptions:
     totals: str | None = table_option(
         "WHAT", "Say drop (the default) or keep, for what looks like a row of totals."
     )
-    transform: str | None = table_option(
-        "STEPS", "Apply log, log1p, sqrt, difference or detrend. Write A,B for several, in order."
-    )
 
     def table_option_names(self) -> list[str]:
         """Name the options that only field data take."""
@@ -71,6 +65,18 @@ class MeasureOptions:
         """Name those of them that were set."""
         names = self.table_option_names()
         return [name for name in names if getattr(self, name) not in (None, False, [])]
+
+
+@dataclass(frozen=True)
+class MeasureOptions(FieldTableOptions):
+    """How long to simulate, or else how to read a table of field data."""
+
+    generations: int = generations_option(GENERATIONS, "Simulate this many generations.")
+    window: int = option(WINDOW, "Measure only the last N of them.")
+    species: str = option("hosts", "Measure this species.", metavar="NAME")
+    transform: str | None = table_option(
+        "STEPS", "Apply log, log1p, sqrt, difference or detrend. Write A,B for several, in order."
+    )
 
 
 @dataclass(frozen=True)

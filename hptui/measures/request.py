@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 
 from hptui.errors import InputError
-from hptui.measures.options import GENERATIONS, WINDOW, MeasureOptions
+from hptui.measures.options import GENERATIONS, WINDOW, FieldTableOptions, MeasureOptions
 from hptui.options.fields import OptionValue
 from hptui.reading.columns.table_options import Source, TableOptions
 from hptui.reading.scenarios.scenario_files import LoadedScenario
@@ -21,6 +21,31 @@ def lowered(word: str | None) -> str | None:
 
 def ignore_message(line: str) -> None:
     """Say nothing."""
+
+
+def table_options_of(options: FieldTableOptions, sites: Source | None) -> TableOptions:
+    """Check the options that say how to read field data, and return them for the readers."""
+    if options.decimal not in _DECIMAL_MARKS:
+        raise InputError(f"--decimal must be point or comma, not {options.decimal!r}")
+    return TableOptions(
+        site=options.site,
+        x=options.x,
+        y=options.y,
+        time=options.time,
+        value=options.value,
+        latlon=options.latlon,
+        plane=options.plane,
+        decimal=_DECIMAL_MARKS[options.decimal],
+        sheet=options.sheet,
+        sites=sites,
+        sites_sheet=options.sites_sheet,
+        where=tuple(options.where or ()),
+        combine=lowered(options.combine),
+        missing=tuple(options.missing or ()),
+        absent=lowered(options.absent),
+        group_by=lowered(options.group_by),
+        totals=lowered(options.totals),
+    )
 
 
 @dataclass(frozen=True)
@@ -65,28 +90,7 @@ class MeasureRequest:
 
     def table_options(self) -> TableOptions:
         """Check the options that say how to read the data, and return them for the readers."""
-        options = self.options
-        if options.decimal not in _DECIMAL_MARKS:
-            raise InputError(f"--decimal must be point or comma, not {options.decimal!r}")
-        return TableOptions(
-            site=options.site,
-            x=options.x,
-            y=options.y,
-            time=options.time,
-            value=options.value,
-            latlon=options.latlon,
-            plane=options.plane,
-            decimal=_DECIMAL_MARKS[options.decimal],
-            sheet=options.sheet,
-            sites=self.sites,
-            sites_sheet=options.sites_sheet,
-            where=tuple(options.where or ()),
-            combine=lowered(options.combine),
-            missing=tuple(options.missing or ()),
-            absent=lowered(options.absent),
-            group_by=lowered(options.group_by),
-            totals=lowered(options.totals),
-        )
+        return table_options_of(self.options, self.sites)
 
     def options_used(self, settled: dict[str, OptionValue]) -> dict[str, OptionValue]:
         """Return the options that had an effect, with the values `settled` during the work."""

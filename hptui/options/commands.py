@@ -45,6 +45,8 @@ class Command:
             values and an argument `options`, annotated with the dataclass of its other options.
         opener: Finds the scenario where that is not a preset or a TOML file.
         interactive: If true, it shows a scenario's notes itself, and files store no options for it.
+        builds_space: If true, it puts the scenario on a space of its own making. The parameters
+            that were set reach it as `loaded.pending`, and it applies them there.
     """
 
     work: Callable[..., None]
@@ -55,6 +57,7 @@ class Command:
     build_study: "Callable[..., Study] | None"
     opener: Opener | None
     interactive: bool
+    builds_space: bool
 
     @property
     def name(self) -> str:
@@ -108,6 +111,7 @@ def command(
     build_study: "Callable[..., Study] | None" = None,
     opener: Opener | None = None,
     interactive: bool = False,
+    builds_space: bool = False,
 ) -> Callable[[Callable[..., None]], Command]:
     """Turn a function into a `Command`, whose docstring explains these arguments."""
     return functools.partial(
@@ -119,6 +123,7 @@ def command(
         build_study=build_study,
         opener=opener,
         interactive=interactive,
+        builds_space=builds_space,
     )
 
 

@@ -292,7 +292,7 @@ def write_sidecar(
     store_sidecar(result, sidecar_text(scenario, command, options, facts))
 
 
-def _name_with_part(result: Path, path: Path) -> str:
+def name_with_part(result: Path, path: Path) -> str:
     """Name a file as seen from a result's folder, and keep any sheet or column that follows it."""
     file, part = split_part(path)
     name = name_from(result, Path(file))
@@ -314,7 +314,7 @@ def write_data_sidecar(
 
     The sidecar names the `files`, each under its option, and holds no model but a network.
     """
-    file_options = {option: _name_with_part(result, path) for option, path in files.items() if path}
+    file_options = {option: name_with_part(result, path) for option, path in files.items() if path}
     whole_files = [file_of(path) for path in files.values() if path]
     if scenario.sites:
         digests = checksums(result, [*whole_files, *origins(grids_of(scenario))])

@@ -61,6 +61,7 @@ class LoadedScenario:
         folder: The folder from which the names of files count.
         sized: Whether its size was chosen, so that a grid of another size does not replace it.
         reading: The options with which it read its grids, and reads later ones.
+        pending: Settings that the user gave, and that the command has yet to apply.
     """
 
     scenario: Scenario
@@ -74,6 +75,7 @@ class LoadedScenario:
     folder: Path = Path()
     sized: bool = False
     reading: Values = field(default_factory=dict)
+    pending: Values = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "LoadedScenario":
@@ -313,7 +315,7 @@ def _take_command_options(document: _TomlTable, about: _TomlTable) -> dict[str, 
 def _take_data_files(options: dict[str, _TomlTable], folder: Path) -> dict[str, Path]:
     """Take the names of files of field data out of the commands' options."""
     data_files: dict[str, Path] = {}
-    for command in ("waves", "correlate"):
+    for command in ("fit", "waves", "correlate"):
         table = options.get(command, {})
         for option in ("data", "cross", "sites"):
             if option in table:

@@ -88,7 +88,7 @@ def request_loaded(loaded: LoadedScenario) -> OpenRequest:
     """Ask for a preset or a file that was chosen inside the app."""
     request = _request_with_welcome(loaded)
     notices = [request.notice]
-    if loaded.data_files:
+    if loaded.data_files and "fit" not in loaded.options:
         notices.append(f"{loaded.path} {NO_MODEL}")
     notices += loaded.changes()
     return replace(request, notice=" ".join(notices))

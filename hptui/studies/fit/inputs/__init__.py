@@ -1,0 +1,1 @@
+"""From the user's table, scenario and options to what is fitted."""

@@ -12,6 +12,7 @@ from hptui.version import __version__
 
 if TYPE_CHECKING:
     from hptui.api import (
+        Fit,
         Run,
         Scenario,
         bifurcation,
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
         correlate_sites,
         correlate_table,
         equilibria,
+        fit,
         persistence,
         run,
         scenario,
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ConvergenceError",
     "DensityError",
+    "Fit",
     "InputError",
     "Run",
     "Scenario",
@@ -41,6 +44,7 @@ __all__ = [
     "correlate_sites",
     "correlate_table",
     "equilibria",
+    "fit",
     "persistence",
     "run",
     "scenario",

@@ -2,6 +2,7 @@
 
 from hptui.api.arguments import Source
 from hptui.api.correlations import correlate, correlate_sites, correlate_table
+from hptui.api.fits import Fit, fit
 from hptui.api.invasions import spread
 from hptui.api.runs import Run, Table, run, scenario
 from hptui.api.survival import persistence
@@ -11,6 +12,7 @@ from hptui.scenarios.scenario import Scenario
 from hptui.studies.design.axes import Vary
 
 __all__ = [
+    "Fit",
     "Run",
     "Scenario",
     "Source",
@@ -21,6 +23,7 @@ __all__ = [
     "correlate_sites",
     "correlate_table",
     "equilibria",
+    "fit",
     "persistence",
     "run",
     "scenario",

@@ -76,13 +76,15 @@ _EXPECTED = {
     "progress": _PROGRESS,
     "out": _PATH,
     "path": _PATH,
+    "save": _PATH,
     **dict.fromkeys(("force", "complete", "correlate", "early_stop", "tracks"), _SWITCH),
     **dict.fromkeys(("latlon", "plane"), _SWITCH),
     **dict.fromkeys(("sheet", "sites_sheet"), _NAME),
     **dict.fromkeys(("generations", "window", "jobs", "threads", "seed", "df", "lag"), _NUMBER),
-    **dict.fromkeys(("resamples", "min_overlap"), _NUMBER),
-    **dict.fromkeys(("estimator", "resample", "search"), _WORD),
+    **dict.fromkeys(("resamples", "min_overlap", "sampled", "predict", "simulations"), _NUMBER),
+    **dict.fromkeys(("estimator", "resample", "search", "counts"), _WORD),
     **dict.fromkeys(("bearings", "transform", "missing", "where", "cross_where"), _SEVERAL),
+    **dict.fromkeys(("free", "against", "by_site", "hold"), _SEVERAL),
 }
 
 

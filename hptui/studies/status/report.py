@@ -12,6 +12,8 @@ from hptui.reading.scenarios.scenario_files import parse_scenario
 from hptui.studies.core.results import Cell
 from hptui.studies.core.resuming import study_in
 from hptui.studies.core.study import MAIN, Study
+from hptui.studies.fit.journal import is_of_fit
+from hptui.studies.fit.to_files import show_fit_status
 from hptui.studies.threshold.study import EVIDENCE
 from hptui.writing.journal import Journal, read_header
 from hptui.writing.sidecars import sidecar_facts
@@ -69,6 +71,9 @@ def show_status(front: FrontEnd, path: Path) -> None:
         return
     if header is None or header["study"] is None:
         raise InputError(f"{out} is not a study's --out: there is no journal {journal_path}")
+    if is_of_fit(header):
+        show_fit_status(front, out, journal_path, header)
+        return
     if "sidecar" not in header:
         done = journal_path.read_bytes().count(b"\n") - 1
         front.answer(

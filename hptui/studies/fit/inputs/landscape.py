@@ -119,13 +119,13 @@ def _carried_values(loaded: LoadedScenario, sites: Sites) -> tuple[dict[str, Val
         reader = network.by_name[name].reader
         if isinstance(reader, Choice) and value not in reader.options:
             continue
-        if name.startswith(_LENGTHS) and name not in _own_names(scenario):
-            if value == scenario.kind.defaults[name]:
-                continue
-            if value == in_patches.get(name):
-                value = _in_sites_units(value, spacing_of(sites))
-                rescaled.append(name)
+        is_length = name.startswith(_LENGTHS) and name not in _own_names(scenario)
+        if is_length and value == scenario.kind.defaults[name]:
+            continue
         values[name] = value
+        if is_length and value == in_patches.get(name):
+            values[name] = _in_sites_units(value, spacing_of(sites))
+            rescaled.append(name)
     if "local" in network.by_name and "local" not in values:  # the chain's built-in rule
         values["local"] = "nicholson-bailey"
 

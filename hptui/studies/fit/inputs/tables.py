@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hptui.errors import InputError, shorten, unknown
 from hptui.measures.correlation.from_files import Cross, idle_options
 from hptui.measures.correlation.model_and_data import site_table
@@ -17,6 +19,7 @@ from hptui.reading.file_parts import split_part
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.species import BUILT_IN
 from hptui.scenarios.values import canonical
+from hptui.wording import counted
 
 # The columns of zeros that place a single series. No user's table has these names.
 _NO_X = "no coordinate east"
@@ -30,6 +33,14 @@ class Counted:
     species: str
     data: FieldData
     source: Source
+
+    def describe(self) -> str:
+        """Say how much was read, and from which columns."""
+        data = self.data
+        if len(data.places) > 1:
+            return data.describe()
+        gaps = counted(int(np.isnan(data.values).sum()), "gap")
+        return f"one series of {counted(len(data.times), 'time')}, {gaps}; {data.columns}"
 
 
 def _species_called(name: str | None, species: Sequence[str]) -> str | None:
@@ -80,7 +91,9 @@ def counted_species(
         return chosen
     others = [name for name in species if name not in chosen]
     if not others:
-        raise InputError(f"the --cross options give a second species, but there are only {chosen[0]}")
+        raise InputError(
+            f"the --cross options give a second species, but there are only {chosen[0]}"
+        )
     second = _species_in_options(cross.source or data, cross.value, cross.where, others)
     return [*chosen, second or others[0]]
 
@@ -134,9 +147,9 @@ def _read_series(source: Source, layout: TableOptions, network: Sites | None) ->
     return data
 
 
-def _refuse_same_counts(counted: Sequence[Counted]) -> None:
-    first = counted[0]
-    for other in counted[1:]:
+def _refuse_same_counts(tables: Sequence[Counted]) -> None:
+    first = tables[0]
+    for other in tables[1:]:
         if other.data.values.tobytes() == first.data.values.tobytes():
             raise InputError(
                 f"{first.species} and {other.species} would have the very same counts from "
@@ -152,7 +165,7 @@ def read_counts(
 
     `network` places the sites of a table that has no coordinates.
     """
-    counted = []
+    tables = []
     warnings = idle_options([data, cross.source or data], layout)
     for number, name in enumerate(species):
         source = data
@@ -163,7 +176,7 @@ def read_counts(
         elif number:
             own_layout = Cross().layout(layout, name)
         series = _read_series(source, _with_column_of(name, source, own_layout), network)
-        counted.append(Counted(name, series, source))
+        tables.append(Counted(name, series, source))
         warnings += series.warnings
-    _refuse_same_counts(counted)
-    return counted, list(dict.fromkeys(warnings))
+    _refuse_same_counts(tables)
+    return tables, list(dict.fromkeys(warnings))

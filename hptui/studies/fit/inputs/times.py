@@ -118,7 +118,7 @@ def _census_numbers(times: Sequence[str], scale: TimeScale, step: float) -> list
 
 
 def _calendar_by_order(times: Sequence[str]) -> Calendar:
-    """Number times that lie on no scale, such as seasons, one after another."""
+    """Put times that lie on no scale, such as seasons, one after another."""
     order = time_order(times)
     arrangement = "in order of time"
     if order is None:

@@ -1,0 +1,1 @@
+"""Whether counts simulated from a fitted model look like the real ones."""

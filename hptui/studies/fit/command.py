@@ -1,0 +1,122 @@
+"""The `fit` command."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hptui.measures.options import FieldTableOptions, table_option
+from hptui.options.commands import command
+from hptui.options.common import ComputingOptions, OutputOptions
+from hptui.options.fields import Group, option
+
+if TYPE_CHECKING:
+    from hptui.front_end import FrontEnd
+    from hptui.reading.scenarios.scenario_files import LoadedScenario
+
+
+@dataclass(frozen=True)
+class FitOptions(FieldTableOptions):
+    """Whatever a file's [command.fit] table may hold, apart from the names of files."""
+
+    free: list[str] | None = option(
+        None,
+        "Estimate these parameters, such as r,capacity,mu. Write r=0.5..4 to give bounds. The "
+        "rest keep the scenario's values.",
+        metavar="NAMES",
+    )
+    against: list[str] | None = option(
+        None,
+        "Fit again with this held, and weigh the two. mu=0 asks whether weather alone will do.",
+        metavar="NAME=VALUE",
+    )
+    by_site: list[str] | None = option(
+        None, "Let this constant differ at random between sites.", metavar="NAME"
+    )
+    species: str | None = option(
+        None, "This species was counted, if not the first. Write A,B for two.", metavar="NAME"
+    )
+    counts: str = option(
+        "negative-binomial",
+        "How counts scatter about the density: negative-binomial, poisson or lognormal.",
+        metavar="KIND",
+    )
+    sampled: float = option(1.0, "A count covers this share of a site's animals.", metavar="SHARE")
+    predict: int = option(0, "Forecast the next N censuses at each site, in a second table.")
+    step: float | None = option(
+        None, "Censuses are this far apart, in the table's units of time.", metavar="TIME"
+    )
+    hold: list[str] | None = option(
+        None,
+        "Keep these parameters of the weather as the scenario has them, although mu is free.",
+        metavar="NAMES",
+    )
+    simulations: int = option(200, "Check the fit against this many simulated data sets, or 0.")
+    cross_value: str | None = table_option("COLUMN", "This column holds the second species.")
+    cross_where: list[str] | None = table_option(
+        "COLUMN=VALUE", "These rows hold the second species. It can be repeated."
+    )
+
+
+@dataclass(frozen=True)
+class FitFiles:
+    """The files of counts, and of the sites where they were made."""
+
+    data: Path | None = option(
+        None, "Fit to this table of counts. FILE:NAME picks a sheet or column.", group=Group.DATA
+    )
+    sites: Path | None = option(
+        None,
+        "Take the sites' coordinates, or a network's sites, from this table.",
+        group=Group.DATA,
+    )
+    cross: Path | None = option(
+        None, "This table holds the counts of a second species.", group=Group.DATA
+    )
+
+
+@dataclass(frozen=True)
+class FitOutputOptions(OutputOptions):
+    """Where the estimates, the figure, the fitted scenario and the other tables go."""
+
+    save: Path | None = option(
+        None,
+        "Write the fitted scenario as TOML. It starts from the state at the last census.",
+        group=Group.OUTPUT,
+    )
+    predictions: Path | None = option(
+        None,
+        "Write the forecasts here, and not in NAME.predictions.csv beside --out.",
+        group=Group.OUTPUT,
+    )
+    checks: Path | None = option(
+        None, "Write the comparison with simulated counts as CSV.", group=Group.OUTPUT
+    )
+
+
+@command(
+    position=115,
+    builds_space=True,
+    examples=[
+        "hptui fit ricker --data tits.csv --free r,capacity,noise --counts poisson",
+        "hptui fit --data counts.csv --free r,capacity,a,mu --against mu=0 --plot fit.png",
+        "hptui fit mine.toml --data counts.csv --free r=0.5..4,K --predict 5 --out fit.csv",
+    ],
+)
+def fit(
+    front: "FrontEnd",
+    loaded: "LoadedScenario",
+    *,
+    options: FitOptions,
+    files: FitFiles,
+    output: FitOutputOptions,
+    computing: ComputingOptions,
+) -> None:
+    """Estimate a model's parameters from field counts.
+
+    It gives 95% limits, checks the fitted model against the data, and can ask whether dispersal
+    or shared weather keeps the sites in step. The data's sites become the network, unless the
+    scenario is a network with sites of its own. A single series needs no coordinates.
+    """
+    from hptui.studies.fit.to_files import fit_to_files
+
+    fit_to_files(front, loaded, options=options, files=files, output=output, computing=computing)

@@ -1,0 +1,208 @@
+"""The figure of a fit: counts with the fitted band, the check by simulation, and the estimates."""
+
+import numpy as np
+
+from hptui.drawing.charts.panels import SPECIES_INKS, Chart, Panel, Series, round_up
+from hptui.errors import clipped
+from hptui.studies.fit.checks.comparison import Check, Measurement
+from hptui.studies.fit.checks.statistics import Feature
+from hptui.studies.fit.estimation.results import Estimate, ParameterEstimate
+from hptui.studies.fit.reporting.answer import value_of
+from hptui.studies.fit.work import FinishedFit
+
+_LONGEST_SITE_NAME = 30
+_WIDEST_LIMITS = 100.0  # per cent of the estimate
+_FARTHEST_DEPARTURE = 4.0  # times the limit; a point beyond is drawn at the edge
+_SHORT_NAMES = {
+    Feature.LEVEL: "level",
+    Feature.ZEROS: "zeros",
+    Feature.SITE_DIFFERENCES: "between sites",
+}
+
+
+def _ink_of(species: str, fit: Estimate) -> str:
+    return SPECIES_INKS[fit.scenario.species.index(species) % len(SPECIES_INKS)]
+
+
+def _shown_sites(finished: FinishedFit) -> list[tuple[int, int]]:
+    """Choose the series to draw, each as its species and its site, with no regard to their fit.
+
+    They come from the better counted half of the sites. One species is drawn at a typical site
+    and at the richest, and several species are each drawn at a typical site.
+    """
+    counts = finished.request.problem.counts
+    shown = []
+    for species, layer in enumerate(counts):
+        made = np.isfinite(layer).sum(axis=0)
+        candidates = np.flatnonzero(made >= max(np.median(made), 1))
+        by_mean = candidates[np.argsort(np.nanmean(layer[:, candidates], axis=0), kind="stable")]
+        shown.append((species, int(by_mean[(len(by_mean) - 1) // 2])))
+        if len(counts) == 1 and len(by_mean) > 1:
+            shown.append((species, int(by_mean[-1])))
+    return shown
+
+
+def _counts_chart(finished: FinishedFit, species: int, site: int) -> Chart:
+    """Draw the counts at one site, with the fitted band and any forecast."""
+    request = finished.request
+    calendar = request.calendar
+    name = request.problem.species[species]
+    ink = _ink_of(name, finished.estimate)
+    times = [calendar.position(census) for census in range(calendar.count + request.predict)]
+    past = times[: calendar.count]
+    where = (species, slice(None), site)
+    fitted = finished.estimate.fitted
+    series = [
+        Series(
+            past, fitted.lower[where], "95% band", "faint", "band", fitted.upper[where], tint=ink
+        ),
+        Series(past, fitted.median[where], "fitted", ink),
+    ]
+    if finished.forecast:
+        ahead = finished.forecast
+        future = times[calendar.count - 1 :]
+        # The forecast sets out from the last fitted value, so that a single step can be seen.
+        lower, median, upper = (
+            np.append(now[where][-1], later[where])
+            for now, later in (
+                (fitted.lower, ahead.lower),
+                (fitted.median, ahead.median),
+                (fitted.upper, ahead.upper),
+            )
+        )
+        series.append(Series(future, lower, "", "faint", "band", upper, tint="aggregated"))
+        series.append(Series(future, median, "forecast", "aggregated", "forecast"))
+    counts = request.problem.counts[where]
+    is_counted = np.isfinite(counts)
+    counted_at = np.array(past)[is_counted]
+    series.append(Series(counted_at, counts[is_counted], "counted", "plain", "dots", stressed=True))
+
+    title = f"Counts of {name}"
+    if request.sites.count > 1:
+        title += f" at site {clipped(request.site_names[site], _LONGEST_SITE_NAME)}"
+    x_label = "year" if calendar.unit == "year" else "time"
+    if calendar.first is None:
+        x_label = f"censuses since {calendar.labels[0]}"
+    # A wide band in a gap or a forecast must not flatten the counts.
+    highest = max(counts[is_counted].max(), fitted.median[where].max())
+    reach = max(np.max(each.y if each.upper is None else each.upper) for each in series)
+    top = round_up(float(min(reach, 2 * highest)))
+    return Chart(title, x_label, "count", series, y_range=(0, top))
+
+
+def _curve_series(curve: list[Measurement], label: str, ink: str) -> list[Series]:
+    """Draw a curve of the data over the median and the 95% range of the simulations."""
+    points = np.array([each.at for each in curve], dtype=float)
+    span = points
+    if len(curve) == 1:  # a band needs some width
+        span = points * np.array([0.9, 1.1])
+        curve = [*curve, *curve]
+    lower = [each.lower for each in curve]
+    upper = [each.upper for each in curve]
+    observed = [each.observed for each in curve][: len(points)]
+    return [
+        Series(span, lower, "", "faint", "band", upper, tint=ink),
+        Series(span, [each.median for each in curve], f"simulated{label}", ink),
+        Series(points, observed, f"counted{label}", ink if label else "plain", "filled"),
+    ]
+
+
+def _curves_chart(
+    finished: FinishedFit, check: Check, feature: Feature, title: str, x_label: str
+) -> list[Chart]:
+    """Draw one curve of every counted species, or nothing if none has it."""
+    counted = finished.request.problem.species
+    series = []
+    for species in counted:
+        if curve := check.curve(species, feature):
+            label = f" {species}" if len(counted) > 1 else ""
+            series += _curve_series(curve, label, _ink_of(species, finished.estimate))
+    if not series:
+        return []
+    return [Chart(title, x_label, "correlation of log counts", series)]
+
+
+def _departures_chart(check: Check) -> Chart:
+    """Draw how far each feature of the data lies from the simulations."""
+    worst = check.worst()
+    features = list(dict.fromkeys(each.feature for each in worst))
+    places = np.arange(1.0, len(features) + 1)
+    limits = np.ones(len(features))
+    series = [Series(places, -limits, "within chance", "faint", "band", limits)]
+    reach = 1.0
+    for is_misfit, label, ink in ((False, "matched", "deep"), (True, "not matched", "alert")):
+        chosen = [each for each in worst if check.is_misfit(each) == is_misfit]
+        if chosen:
+            departures = np.array([each.departure for each in chosen]) / check.limit
+            departures = departures.clip(-_FARTHEST_DEPARTURE, _FARTHEST_DEPARTURE)
+            reach = max(reach, float(np.abs(departures).max()))
+            at = [features.index(each.feature) + 1 for each in chosen]
+            series.append(Series(at, departures, label, ink, "cross" if is_misfit else "filled"))
+    return Chart(
+        "The model fits badly" if check.fits_badly else "The data beside simulations",
+        "",
+        "departure from simulations",
+        series,
+        y_range=(-1.2 * reach, 1.2 * reach),
+        x_names=tuple(_SHORT_NAMES.get(feature, str(feature)) for feature in features),
+    )
+
+
+def _relative_limits(parameter: ParameterEstimate) -> list[float]:
+    """Give the limits as per cent above or below the estimate, as far as the chart reaches."""
+    gaps = np.array([parameter.lower, parameter.upper]) - parameter.value
+    shares = 100 * gaps / max(abs(parameter.value), 1e-100)
+    return list(shares.clip(-_WIDEST_LIMITS, _WIDEST_LIMITS).tolist())
+
+
+def _estimates_chart(fit: Estimate) -> Chart:
+    """Draw the estimates, whose units differ, with their limits as shares of each."""
+    places = np.arange(1.0, len(fit.parameters) + 1)
+    lower, upper = np.array([_relative_limits(each) for each in fit.parameters]).T
+    reach = min(round_up(1.1 * float(max(-lower.min(), upper.max()))), _WIDEST_LIMITS)
+    series = [Series(places, lower, "95% limits", "faint", "band", upper, tint="deep")]
+    is_determined = np.array([each.determined for each in fit.parameters])
+    sure = places[is_determined]
+    unsure = places[~is_determined]
+    if len(sure):
+        series.append(Series(sure, np.zeros(len(sure)), "estimate", "deep", "filled"))
+    if len(unsure):
+        series.append(Series(unsure, np.zeros(len(unsure)), "not determined", "alert", "open"))
+    return Chart(
+        "Estimates",
+        "",
+        "% above or below the estimate",
+        series,
+        y_range=(-reach, reach),
+        x_names=tuple(f"{each.name} {value_of(each)}" for each in fit.parameters),
+    )
+
+
+def _synchrony_chart(finished: FinishedFit, check: Check) -> list[Chart]:
+    x_label = "distance (km)" if finished.request.sites.latlon else "distance"
+    return _curves_chart(finished, check, Feature.SYNCHRONY, "Synchrony between sites", x_label)
+
+
+def _rhythm_chart(finished: FinishedFit, check: Check) -> list[Chart]:
+    feature = Feature.AUTOCORRELATION
+    return _curves_chart(finished, check, feature, "Autocorrelation", "lag, in censuses")
+
+
+def fit_charts(finished: FinishedFit) -> list[Panel]:
+    """Draw the whole figure."""
+    panels: list[Panel] = [_counts_chart(finished, *series) for series in _shown_sites(finished)]
+    if finished.estimate.parameters:
+        panels.append(_estimates_chart(finished.estimate))
+    if check := finished.check:
+        panels += _synchrony_chart(finished, check)
+        panels += _rhythm_chart(finished, check)
+        panels.append(_departures_chart(check))
+    return panels
+
+
+def brief_charts(finished: FinishedFit) -> list[Panel]:
+    """Draw the two charts that a terminal shows: one series, and one curve of the check."""
+    panels: list[Panel] = [_counts_chart(finished, *_shown_sites(finished)[0])]
+    if check := finished.check:
+        panels += _synchrony_chart(finished, check) or _rhythm_chart(finished, check)
+    return panels

@@ -1,0 +1,109 @@
+"""The fitted model as a scenario whose generation 0 is the last census."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from hptui.formulas.rule import Rule
+from hptui.scenarios.mobility import Formula
+from hptui.scenarios.scenario import Scenario, rule_of
+from hptui.scenarios.series import After, TimeSeries
+from hptui.scenarios.species import EQUATIONS, formula_names
+from hptui.scenarios.values import Grid, Value
+from hptui.studies.fit.reporting.answer import doubts
+from hptui.studies.fit.work import FinishedFit
+from hptui.wording import listed
+from hptui.writing.sidecars import scenario_text
+
+# A lag such as [t-1] is matched too, so that it can be left alone.
+_LAG_OR_TIME = re.compile(r"\[[^\]]*\]|\bt\b")
+
+
+def _later(formula: str, elapsed: float) -> str:
+    """Rewrite a formula so that its t = 0 is what was t = `elapsed`."""
+
+    def shifted(match: re.Match[str]) -> str:
+        if match[0] == "t":
+            return f"(t + {elapsed:.15g})"
+        return match[0]
+
+    return _LAG_OR_TIME.sub(shifted, formula)
+
+
+def _later_rule(rule: Rule, elapsed: float) -> Rule:
+    return replace(
+        rule,
+        formulas=tuple(_later(formula, elapsed) for formula in rule.formulas),
+        terms=tuple((name, _later(formula, elapsed)) for name, formula in rule.terms),
+        states=tuple((name, _later(formula, elapsed)) for name, formula in rule.states),
+    )
+
+
+def _later_series(series: TimeSeries, elapsed: int) -> TimeSeries:
+    """Make a series begin so many steps later. One that would end starts again instead."""
+    if series.after is After.HOLD:
+        values = series.array()[min(elapsed, len(series) - 1) :]
+        after = After.HOLD
+    else:
+        values = np.roll(series.array(), -elapsed, axis=0)
+        after = After.REPEAT
+    return replace(TimeSeries.of(values, series.sites), after=after)
+
+
+def _clock_settings(scenario: Scenario, elapsed: int) -> tuple[dict[str, Value], list[str]]:
+    """Give the settings that move t and the series on to the last census, with notes."""
+    rule = rule_of(scenario)
+    settings: dict[str, Value] = {}
+    notes = []
+    if rule.uses_time:
+        for name in formula_names(scenario.values):
+            settings[name] = Formula(_later(scenario.values[name].text, elapsed))
+        if scenario.kind.own:
+            settings[EQUATIONS] = _later_rule(rule, elapsed)
+    for name in rule.used_series:
+        series = scenario.values[name]
+        settings[name] = _later_series(series, elapsed)
+        if series.after is After.STOP:
+            notes.append(
+                f"In the saved scenario the series {name} goes on from the last census, and starts "
+                "again from its beginning when it runs out."
+            )
+    return settings, notes
+
+
+def fitted_scenario(finished: FinishedFit) -> tuple[Scenario, list[str]]:
+    """Return the fitted model at the last census, with notes on what a scenario cannot hold."""
+    fit = finished.estimate
+    scenario = fit.scenario
+    settings, notes = _clock_settings(scenario, finished.request.calendar.count - 1)
+    # Densities by site, and not a grid as the start, so that a search's own starts use them too.
+    settings["start"] = "uniform"
+    for name, values in zip(scenario.field_names, fit.final_fields, strict=False):
+        if name in scenario.states or len(values) == 1:
+            settings[name] = float(values.mean())
+        else:
+            settings[name] = Grid.of(values)
+
+    if scenario.states and scenario["sites"].count > 1:
+        notes.append(
+            f"In the saved scenario, all sites start with the same {listed(scenario.states)}: "
+            "the mean of the estimates."
+        )
+    if any(variable.lag for variable in rule_of(scenario).variables):
+        notes.append("In the saved scenario, earlier values such as [t-1] start at the last ones.")
+    return scenario.with_values(settings), notes
+
+
+def fitted_scenario_text(finished: FinishedFit) -> tuple[str, list[str]]:
+    """Write the fitted scenario as TOML. Return it with the notes of `fitted_scenario`."""
+    scenario, notes = fitted_scenario(finished)
+    request = finished.request
+    last = request.calendar.time_of(request.calendar.count - 1)
+    about: dict[str, object] = {
+        "source": f"Fitted to counts of {listed(request.problem.species)} up to {last}",
+        "estimated": [parameter.name for parameter in finished.estimate.parameters],
+    }
+    if remarks := doubts(finished) + notes:
+        about["notes"] = remarks
+    return scenario_text(scenario, about=about), notes

@@ -159,7 +159,9 @@ def compare_counts(problem: Problem, simulated: Floats) -> Check:
     observed = observed[is_usable]
     simulated = simulated[:, is_usable]
 
-    quantiles = np.nanquantile(simulated, [0.025, 0.5, 0.975], axis=0)
+    # The real counts help to set the range, as each simulation does. Otherwise they would pass
+    # its ends more often than the simulations, and false alarms would be too frequent.
+    quantiles = np.nanquantile(np.vstack([simulated, observed]), [0.025, 0.5, 0.975], axis=0)
     smallest_units = np.array([_SMALLEST_UNIT[feature] for _, _, feature, _ in layout])
     departures = _departures(observed, quantiles, smallest_units)
     largest = np.abs(_departures(simulated, quantiles, smallest_units)).max(axis=1)

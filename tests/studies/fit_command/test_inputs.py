@@ -1,0 +1,198 @@
+"""From a user's table, scenario and options to the problem that is fitted."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hptui import InputError
+from hptui.reading.scenarios.scenario_files import load_scenario
+from hptui.scenarios.drift import Drift
+from hptui.studies.fit.command import FitOptions
+from hptui.studies.fit.estimation.problem import MOST_SITES, FreeParameter
+from hptui.studies.fit.inputs import request
+from hptui.studies.fit.inputs.times import calendar_of
+from tests.studies.fit_command.conftest import write_series, write_sites
+
+
+@pytest.fixture(autouse=True)
+def only_the_inputs(monkeypatch):
+    """The estimator's own checks have their own tests, and compile the model."""
+    monkeypatch.setattr(request.fitting, "check", lambda problem: None)
+
+
+def prepared(source="spiral", data="counts.csv", typed=None, sites=None, cross=None, **options):
+    loaded = replace(load_scenario(source), pending=typed or {})
+    files = [Path(name) if name else None for name in (data, sites, cross)]
+    options = FitOptions(**{"free": ["r"]} | options)
+    return request.prepare(loaded, options, request.Sources(*files), say=lambda line: None)
+
+
+def test_a_single_series_needs_no_site_and_a_missing_year_is_a_gap():
+    Path("counts.csv").write_text("year,pop\n1993,7\n1990,4\n1991,0\n1994,NA\n1995,9\n")
+    asked = prepared("ricker")
+    np.testing.assert_array_equal(asked.problem.counts.ravel(), [4, 0, np.nan, 7, np.nan, 9])
+    assert asked.problem.species == ("moths",)
+    assert asked.sites.count == 1
+    assert asked.calendar.time_of(7) == 1997
+
+
+@pytest.mark.parametrize(
+    ("times", "censuses", "step"),
+    [
+        ("1990 1992 1996", [0, 2, 6], 1),
+        ("0 14 42", [0, 1, 3], 14),
+        ("0.1 0.2 0.3 0.5", [0, 1, 2, 4], 0.1),
+        ("2001-06-03 2002-06-20 2003-05-28 2005-06-03", [0, 1, 2, 4], 365.25),
+        ("2001-11 2001-12 2002-02", [0, 1, 3], 1),
+        ("1920-25 1920-26 1921-01", [0, 1, 2], 1),
+    ],
+)
+def test_times_are_placed_on_censuses(times, censuses, step):
+    calendar = calendar_of(times.split(), None)
+    assert list(calendar.labels) == censuses
+    assert calendar.step == pytest.approx(step)
+
+
+@pytest.mark.parametrize(
+    ("times", "step", "cause"),
+    [
+        ("1990 1991 1992", 2, "falls between two steps"),
+        ("0 1 20 40", 20, "fall in one step"),
+        ("1990 1991 199200", None, "check those two times"),
+        ("spring summer", 3, "numbers or dates"),
+    ],
+)
+def test_uneven_times_are_refused(times, step, cause):
+    with pytest.raises(InputError, match=cause):
+        calendar_of(times.split(), step)
+
+
+def test_the_datas_sites_become_the_network_and_lengths_are_in_their_units():
+    counts = write_sites()
+    problem = prepared(value="moths", typed={"distance": "2500", "k": "2"}).problem
+    np.testing.assert_array_equal(problem.counts[0], counts)
+    scenario = problem.scenario
+    assert scenario.sites.names == ["S0", "S1", "S2", "S3"]
+    assert (scenario["kernel"], scenario["distance"], scenario["k"]) == ("exponential", 2500, 2)
+    assert prepared(value="moths").problem.scenario["distance"] == "auto"
+    assert "usually 1,000 apart" in prepared(value="moths", typed={"distance": "2"}).warnings[0]
+
+
+def test_a_presets_lengths_count_patches():
+    write_sites()
+    scenario = prepared("budmoth").problem.scenario
+    assert scenario["drift-moths"] == Drift(500, 0)
+    assert scenario["damage"] == 50
+
+
+def test_a_chains_rule_is_kept():
+    write_series("counts.csv")
+    scenario = prepared("chain", free=["a"]).problem.scenario
+    assert (scenario["local"], scenario["a"]) == ("nicholson-bailey", 0.5)
+
+
+def test_a_network_keeps_its_unsampled_sites():
+    Path("sites.csv").write_text("site,x,y\nA,0,0\nB,5,0\nC,9,3\nD,2,7\n")
+    Path("counts.csv").write_text("year,D,B\n1,10,20\n2,11,21\n3,12,22\n")
+    problem = prepared("islands", sites="sites.csv").problem
+    assert problem.scenario.sites.count == 4
+    assert problem.patches == (1, 3)
+    assert problem.counts[0, 0].tolist() == [20, 10]
+    assert prepared("spiral", sites="sites.csv").sites.names == ["D", "B"]
+
+
+def test_a_site_that_the_network_lacks_is_refused():
+    write_sites()
+    with pytest.raises(InputError, match="is not in the scenario's network"):
+        prepared("river", value="moths")
+    assert prepared("islands", value="moths").sites.count == 4
+
+
+def test_species_are_found_by_their_names_and_by_the_cross_options():
+    counts = write_sites()
+    for options in ({"species": "moths,wasps"}, {"cross_value": "wasps"}):
+        problem = prepared("budmoth", **options).problem
+        assert problem.species == ("moths", "wasps")
+        np.testing.assert_array_equal(problem.counts, [counts, counts // 7])
+    assert prepared("budmoth", value="wasps").problem.species == ("wasps",)
+    swapped = prepared("budmoth", species="wasps", cross_value="moths").problem
+    np.testing.assert_array_equal(swapped.counts, [counts // 7, counts])
+
+
+def test_a_second_species_may_have_other_sites_and_years():
+    Path("counts.csv").write_text("site,x,y,year,n\nA,0,0,1990,5\nA,0,0,1991,6\nB,1,0,1990,7\n")
+    Path("wasps.csv").write_text("site,x,y,year,n\nC,3,0,1993,1\nA,0,0,1991,2\n")
+    counts = prepared(cross="wasps.csv").problem.counts
+    assert counts.shape == (2, 4, 3)
+    assert np.argwhere(np.isfinite(counts[1])).tolist() == [[1, 0], [3, 2]]
+
+
+def test_free_parameters_take_bounds():
+    write_series("counts.csv")
+    free = prepared(free=["r=0.5..4, K", "mu=..0.5,a=1e-3.."]).problem.free
+    assert free == (
+        FreeParameter("r", 0.5, 4),
+        FreeParameter("capacity"),
+        FreeParameter("mu", None, 0.5),
+        FreeParameter("a", 0.001, None),
+    )
+
+
+def test_only_weather_that_the_user_chose_is_held():
+    write_series("counts.csv")
+    Path("mine.toml").write_text('preset = "moran"\nnoise = 0.3\n')
+    assert not prepared("moran").problem.set_by_user
+    assert prepared("mine.toml").problem.set_by_user == {"noise"}
+    assert prepared(typed={"noise-range": "0"}).problem.set_by_user == {"noise-range"}
+    assert not prepared("mine.toml", hold=["none"]).problem.set_by_user
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"data": None}, "--data FILE"),
+        ({"free": None}, "say which parameters"),
+        ({"free": ["rr"]}, "--free: unknown parameter 'rr'"),
+        ({"free": ["r=2"]}, "two dots"),
+        ({"free": ["r=4..1"]}, "lower bound must be below"),
+        ({"free": ["r=0..inf"]}, "not a finite number"),
+        ({"free": ["r,r"]}, "names r twice"),
+        ({"free": ["mu,mu-host"]}, "set the same thing"),
+        ({"against": ["mu"]}, "NAME=VALUE"),
+        ({"counts": "gaussian"}, "unknown kind of counts"),
+        ({"sampled": 20}, "sampled must be above 0 and at most 1"),
+        ({"predict": -1}, "predict must be"),
+        ({"simulations": 5}, "at least 40"),
+        ({"species": "owls"}, "unknown species"),
+        ({"hold": ["r"]}, "--hold"),
+        ({"source": "ricker", "cross_value": "pop"}, "only moths"),
+        ({"species": "hosts,parasitoids"}, "very same counts"),
+    ],
+)
+def test_bad_options_are_refused(options, cause):
+    write_series("counts.csv")
+    with pytest.raises(InputError, match=cause):
+        prepared(**options)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "cause"),
+    [
+        ("year,n\n1990,4\n1991,-2\n1992,3\n", {}, "-2 at 1991: a count cannot be negative"),
+        ("year,n\n1990,4\n1991,0\n", {"counts": "lognormal"}, "0 at 1991: lognormal"),
+        ("site,year,n\nA,1990,4\nB,1990,5\n", {}, "no header with coordinates"),
+        ("year,A,B\n1990,4,5\n1991,6,7\n", {}, "give their coordinates with --sites"),
+    ],
+)
+def test_bad_tables_are_refused(table, options, cause):
+    Path("counts.csv").write_text(table)
+    with pytest.raises(InputError, match=cause):
+        prepared(**options)
+
+
+def test_too_many_sites_are_refused_with_advice():
+    write_sites(sites=MOST_SITES + 1, years=3)
+    with pytest.raises(InputError, match=f"at most {MOST_SITES}. Keep one region with --where"):
+        prepared(value="moths")

@@ -28,7 +28,7 @@ VALLEYS = {
 
 
 def valley_rows(number: int, valley: str) -> list[list[object]]:
-    """Simulate one valley, and give a row for each count that was made."""
+    """Simulate one valley, and give a row for each wood and year."""
     random = np.random.default_rng(number)
     places = random.uniform(0, SIDE, (WOODS, 2)).round(1) + np.array([100.0 * number, 0])
     names = [f"{valley[0].upper()}{wood + 1}" for wood in range(WOODS)]
@@ -37,12 +37,11 @@ def valley_rows(number: int, valley: str) -> list[list[object]]:
     generations = SETTLING + np.arange(len(YEARS))
     moths = hptui.run(scenario, int(generations[-1]), fields_at=generations).fields["hosts"][:, 0]
     counts = random.negative_binomial(SIZE, SIZE / (SIZE + moths))
-    is_made = random.random(counts.shape) >= MISSED
+    cells = np.where(random.random(counts.shape) < MISSED, "NA", counts.astype(str))
     return [
-        [valley, names[wood], *places[wood].round(1).tolist(), year, int(counts[row, wood])]
+        [valley, names[wood], *places[wood].round(1).tolist(), year, cells[row, wood]]
         for wood in range(WOODS)
         for row, year in enumerate(YEARS)
-        if is_made[row, wood]
     ]
 
 

@@ -48,8 +48,7 @@ def _show_estimates(front: FrontEnd, fit: Estimate) -> None:
             meaning += f" (caution: {', '.join(cautions)})"
         limits = span(parameter.lower, parameter.upper)
         rows.append([parameter.name, answer.value_of(parameter), limits, meaning])
-    if rows:
-        front.show_table(["parameter", "estimate", "95% limits", "meaning"], rows)
+    front.show_table(["parameter", "estimate", "95% limits", "meaning"], rows)
 
 
 def _show_check(front: FrontEnd, check: Check) -> None:

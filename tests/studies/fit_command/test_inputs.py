@@ -180,8 +180,7 @@ def test_bad_options_are_refused(options, cause):
 @pytest.mark.parametrize(
     ("table", "options", "cause"),
     [
-        ("year,n\n1990,4\n1991,-2\n1992,3\n", {}, "-2 at 1991: a count cannot be negative"),
-        ("year,n\n1990,4\n1991,0\n", {"counts": "lognormal"}, "0 at 1991: lognormal"),
+        ("year,n\n1990,4\n1991,-2\n1992,3\n", {}, "-2 at 1991, and a count cannot be negative"),
         ("site,year,n\nA,1990,4\nB,1990,5\n", {}, "no header with coordinates"),
         ("year,A,B\n1990,4,5\n1991,6,7\n", {}, "give their coordinates with --sites"),
     ],

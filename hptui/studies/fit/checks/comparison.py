@@ -101,11 +101,16 @@ class Check:
         ]
 
 
+def _has_zeros(problem: Problem) -> bool:
+    """Say whether a count can be 0. A lognormal one can only where the data show it."""
+    return problem.kind is not CountKind.LOGNORMAL or bool((problem.counts == 0).any())
+
+
 def _measurers(problem: Problem) -> list[Measurer]:
     """Make a measurer for each counted species."""
     sites = problem.scenario["sites"]
     places = places_of(sites)[list(problem.patches)]
-    zeros = problem.kind is not CountKind.LOGNORMAL
+    zeros = _has_zeros(problem)
     return [
         Measurer.suited_to(counts, places, latlon=sites.latlon, zeros=zeros)
         for counts in problem.counts
@@ -153,7 +158,7 @@ def compare_counts(problem: Problem, simulated: Floats) -> Check:
     ]
     observed = _measure(measurers, problem.counts)
     is_usable = np.isfinite(observed) & (np.isfinite(simulated).mean(axis=0) > 0.5)
-    if problem.kind is CountKind.LOGNORMAL:
+    if not _has_zeros(problem):
         is_usable &= [feature is not Feature.ZEROS for _, _, feature, _ in layout]
     layout = [entry for entry, usable in zip(layout, is_usable, strict=True) if usable]
     observed = observed[is_usable]

@@ -9,10 +9,10 @@ from hptui.scenarios.catalogue import preset
 from hptui.scenarios.parameters import Parameter
 from hptui.scenarios.spaces import Space
 from hptui.scenarios.values import Real, canonical
+from hptui.studies.fit.estimation.preparing.free_parameters import WEATHER, members_of
 from hptui.studies.fit.estimation.problem import FreeParameter
 
 NONE = "none"
-WEATHER = ("noise", "noise-correlation", "noise-range")
 _ANY_NUMBER = Real(-1e100, 1e100)
 
 
@@ -36,11 +36,6 @@ def find_parameter(space: Space, name: str, flag: str) -> Parameter:
         return space.find(name)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
-
-
-def members_of(parameter: Parameter) -> tuple[str, ...]:
-    """Name the parameters that a shorthand sets, or else the parameter itself."""
-    return parameter.sets or (parameter.name,)
 
 
 def _read_number(text: str, item: str, flag: str) -> float:
@@ -69,7 +64,7 @@ def _read_bounds(item: str) -> tuple[float | None, float | None]:
 
 def read_free(options: Sequence[str] | None, space: Space) -> list[FreeParameter]:
     """Read --free, and refuse a parameter that is named twice or by way of a shorthand too."""
-    if not "".join(options or ()).strip(", "):
+    if not items_in(options):
         raise InputError(
             "say which parameters to estimate, as in --free r,capacity; "
             "`hptui parameters SCENARIO` lists them"

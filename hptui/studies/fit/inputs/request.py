@@ -17,13 +17,14 @@ from hptui.reading.columns.table_options import Source, name_of
 from hptui.reading.scenarios.grid_settings import grid_notes
 from hptui.reading.scenarios.scenario_files import LoadedScenario
 from hptui.scenarios.parameters import READING, Values
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.scenario import Scenario, require_series_to_last
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.spaces import Space, space_of
 from hptui.scenarios.values import Real, canonical, whole
 from hptui.studies.design.seeds import signature
 from hptui.studies.fit.command import FitOptions
 from hptui.studies.fit.estimation import comparison, fitting
+from hptui.studies.fit.estimation.preparing.free_parameters import members_of
 from hptui.studies.fit.estimation.problem import MOST_SITES, Problem
 from hptui.studies.fit.inputs import landscape, parameters
 from hptui.studies.fit.inputs.tables import Counted, counted_species, read_counts
@@ -220,27 +221,20 @@ def _census_table(
     return counts, tuple(column_of), calendar
 
 
-def _refuse_impossible_counts(request: FitRequest, tables: Sequence[Counted]) -> None:
-    """Refuse the first count that its kind cannot have, and say where it is."""
+def _refuse_negative_counts(request: FitRequest, tables: Sequence[Counted]) -> None:
+    """Refuse the first count that is below 0, and say where it is."""
     for counts, table in zip(request.problem.counts, tables, strict=True):
-        if request.problem.kind is CountKind.LOGNORMAL:
-            is_impossible = counts <= 0
-            advice = "lognormal counts must be above 0; for zeros use --counts negative-binomial"
-        else:
-            is_impossible = counts < 0
-        if (counts < 0).any():
-            is_impossible = counts < 0
-            advice = (
-                "a count cannot be negative. If that marks a gap, name it with --missing; if the "
-                "values are logarithms, turn them back into counts"
-            )
-        if not is_impossible.any():
+        if not (counts < 0).any():
             continue
-        census, site = np.argwhere(is_impossible)[0].tolist()
+        census, site = np.argwhere(counts < 0)[0].tolist()
         place = f"at {request.calendar.labels[census]}"
         if request.sites.count > 1:
             place += f" for site {shorten(request.site_names[site])}"
-        raise InputError(f"{name_of(table.source)} has {counts[census, site]:g} {place}: {advice}")
+        raise InputError(
+            f"{name_of(table.source)} has {counts[census, site]:g} {place}, and a count cannot be "
+            "negative. If that marks a gap, name it with --missing; if the values are logarithms, "
+            "turn them back into counts"
+        )
 
 
 def _notes_on_time(calendar: Calendar, scenario: Scenario) -> list[str]:
@@ -324,7 +318,7 @@ def prepare(
     settings, notes = _settings_for_network(loaded, space)
     typed = [space.find(name) for name in settings if name not in READING]
     set_by_user = parameters.held_weather(options.hold, loaded, [each.name for each in typed])
-    estimated = [name for each in free for name in parameters.members_of(space.find(each.name))]
+    estimated = [name for each in free for name in members_of(space.find(each.name))]
     if loaded.scenario.events:
         notes.append("fit uses the scenario's first values, and leaves out its events.")
 
@@ -339,7 +333,7 @@ def prepare(
         say(f"Read {table.species} from {name_of(table.source)}: {table.describe()}.")
         _refuse_too_many_sites(np.isfinite(table.data.values).any(axis=0).sum(), table.source)
 
-    replaced = [*estimated, *(name for each in typed for name in parameters.members_of(each))]
+    replaced = [*estimated, *(name for each in typed for name in members_of(each))]
     network, network_notes = _network_for(loaded, tables, replaced)
     scenario = replace(loaded, scenario=network, sized=False, path=None).changed(settings)
     counts, patches, calendar = _census_table(tables, scenario["sites"], options)
@@ -367,8 +361,12 @@ def prepare(
     )
     for note in grid_notes(scenario):
         say(note)
-    _refuse_impossible_counts(request, tables)
+    _refuse_negative_counts(request, tables)
     fitting.check(problem)
+    try:
+        require_series_to_last(scenario, calendar.count - 1 + options.predict)
+    except InputError as error:
+        raise InputError(f"with --predict {options.predict}, {error}") from None
     if against:
         comparison.check_held(problem, against)
     return request

@@ -6,8 +6,9 @@ from hptui.scenarios.species import mobility_names, names_for
 from hptui.scenarios.values import AUTO, value_text
 from hptui.studies.fit.checks.comparison import Check, Measurement
 from hptui.studies.fit.checks.statistics import Feature
+from hptui.studies.fit.estimation.preparing.free_parameters import members_of
+from hptui.studies.fit.estimation.remarks import NOT_CONVERGED
 from hptui.studies.fit.estimation.results import Comparison, Estimate, ParameterEstimate, Role
-from hptui.studies.fit.inputs.parameters import members_of
 from hptui.studies.fit.work import FinishedFit
 from hptui.wording import counted, estimate_text, figures, listed, span
 
@@ -111,10 +112,9 @@ def against_sentence(comparison: Comparison) -> str:
 
 def _estimates_sentence(fit: Estimate) -> str:
     asked = [parameter for parameter in fit.parameters if parameter.role is Role.ASKED]
-    shown = asked or fit.parameters
-    if not shown:
-        return f"With these values the log-likelihood is {fit.log_likelihood:.4f}."
-    return f"The estimates, with 95% limits, are {listed(map(_with_limits, shown))}."
+    if len(asked) == 1:
+        return f"The estimate, with its 95% limits, is {_with_limits(asked[0])}."
+    return f"The estimates, with 95% limits, are {listed(map(_with_limits, asked))}."
 
 
 def name_of(measurement: Measurement, *, with_species: bool) -> str:
@@ -154,7 +154,7 @@ def doubts(finished: FinishedFit) -> list[str]:
     """Give the findings that undermine all the others."""
     sentences = []
     if not finished.estimate.converged:
-        sentences.append("The search did not converge, so these may not be the best estimates.")
+        sentences.append(NOT_CONVERGED)
     if finished.check and finished.check.fits_badly:
         sentences.append(check_sentence(finished.check))
     return sentences
@@ -176,7 +176,7 @@ def fit_warnings(finished: FinishedFit) -> list[str]:
     warnings = [*finished.request.warnings, *finished.estimate.warnings]
     if finished.comparison:
         warnings += finished.comparison.warnings
-    return list(dict.fromkeys(warnings))
+    return [warning for warning in dict.fromkeys(warnings) if warning != NOT_CONVERGED]
 
 
 def _held_values(fit: Estimate) -> dict[str, str]:

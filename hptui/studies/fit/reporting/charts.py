@@ -191,8 +191,7 @@ def _rhythm_chart(finished: FinishedFit, check: Check) -> list[Chart]:
 def fit_charts(finished: FinishedFit) -> list[Panel]:
     """Draw the whole figure."""
     panels: list[Panel] = [_counts_chart(finished, *series) for series in _shown_sites(finished)]
-    if finished.estimate.parameters:
-        panels.append(_estimates_chart(finished.estimate))
+    panels.append(_estimates_chart(finished.estimate))
     if check := finished.check:
         panels += _synchrony_chart(finished, check)
         panels += _rhythm_chart(finished, check)

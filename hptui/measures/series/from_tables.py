@@ -65,7 +65,7 @@ def _is_workbook(table: Source) -> bool:
     return isinstance(table, Path) and zipfile.is_zipfile(file_of(table))
 
 
-def _idle_options(sources: list[Source], layout: TableOptions) -> list[str]:
+def idle_options(sources: list[Source], layout: TableOptions) -> list[str]:
     """Warn of the options for tables that have no effect on these sources."""
     tables = [source for source in sources if not is_packed(source)]
     if not tables:
@@ -161,7 +161,7 @@ def read_series(
 
     cross = cross or Cross()
     second_source = cross.source or data
-    warnings = [*_idle_options([data, second_source], layout), *first.warnings]
+    warnings = [*idle_options([data, second_source], layout), *first.warnings]
     if chosen[0] != species[0] and not first.is_of(chosen[0]):
         if layout.value:
             cause = "--value names the column"

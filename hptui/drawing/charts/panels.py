@@ -84,6 +84,8 @@ class Chart:
     x_names: tuple[str, ...] = ()  # of the places 1, 2, ... if x counts classes
     y_down: bool = False  # y grows downwards, as the rows of a map do
     doubling_x: bool = False  # a log axis has its ticks at 2, 4, 8 and so on
+    x_in_years: bool = False  # a year of the calendar is written as 2000, and not as 2k or 2,000
+    y_names: tuple[str, ...] = ()  # of the rows 1, 2, ... from the top, in a saved figure
 
 
 @dataclass(frozen=True)

@@ -131,7 +131,7 @@ def _draw_chart(
     elif chart.doubling_x:
         x = Axis.doubling(10**extent.low, 10**extent.high, columns, least_gap=_DOUBLING_GAP)
     else:
-        x = extent.fitted(columns, across=True)
+        x = replace(extent.fitted(columns, across=True), in_full=chart.x_in_years)
     if placed:
         placed(Plot(margin, len(header), x, y))
 

@@ -257,6 +257,11 @@ def draw_chart(axes: "Axes", chart: Chart) -> LegendEntries:
         _set_doubling_ticks(axes.xaxis)
     if chart.x_names:
         _name_places(axes, chart.x_names)
+    if chart.x_in_years:
+        axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    if chart.y_names:
+        axes.set_yticks(range(1, len(chart.y_names) + 1), chart.y_names, fontsize="small")
+        axes.set_ylim(len(chart.y_names) + 0.5, 0.5)
     labelled = [(handle, label) for handle, label in entries if label]
     return labelled + _draw_marks(axes, chart.marks)
 

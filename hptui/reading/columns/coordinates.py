@@ -49,10 +49,6 @@ _FAR_IN_DEGREES = 3
 _FAR_ON_A_PLANE = 10_000
 
 
-class NoCoordinatesError(InputError):
-    """A table has no columns of coordinates."""
-
-
 @dataclass(frozen=True)
 class Coordinates:
     """The two columns of a table that hold the places of its sites.
@@ -212,7 +208,7 @@ def _find_columns(
         y = header.choose("--y", y_names, options.y)
         if x is not None and y is not None:
             return header, x, y
-    raise NoCoordinatesError(
+    raise InputError(
         f"{table.path} has no header with coordinates {options.x or 'x'} and {options.y or 'y'}, "
         f"or lon and lat; name them with --x and --y{other_remedy}"
     )

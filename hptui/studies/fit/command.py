@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hptui.measures.options import FieldTableOptions, table_option
+from hptui.measures.options import CrossOptions, FieldTableOptions
 from hptui.options.commands import command
 from hptui.options.common import ComputingOptions, OutputOptions
 from hptui.options.fields import Group, option
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class FitOptions(FieldTableOptions):
+class FitOptions(CrossOptions, FieldTableOptions):
     """Whatever a file's [command.fit] table may hold, apart from the names of files."""
 
     free: list[str] | None = option(
@@ -51,10 +51,6 @@ class FitOptions(FieldTableOptions):
         metavar="NAMES",
     )
     simulations: int = option(200, "Check the fit against this many simulated data sets, or 0.")
-    cross_value: str | None = table_option("COLUMN", "This column holds the second species.")
-    cross_where: list[str] | None = table_option(
-        "COLUMN=VALUE", "These rows hold the second species. It can be repeated."
-    )
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,17 +12,23 @@ from hptui.options.commands import all_commands
 
 
 @pytest.fixture
-def fit(capfd):
+def fit(capfd, monkeypatch):
     """`hptui fit` in this process. It returns what it said, or its refusal."""
     app = typer.Typer()
     add_command(app, all_commands()["fit"])
     command = typer.main.get_command(app)
+
+    at_exit = []  # what would unlock the files when the process ends
+    monkeypatch.setattr("hptui.cli.front_end.atexit", SimpleNamespace(register=at_exit.append))
 
     def running(line):
         try:
             command(shlex.split(line), standalone_mode=False)
         except hptui.InputError as error:
             return f"Refused: {error}"
+        finally:
+            while at_exit:
+                at_exit.pop()()
         return " ".join(capfd.readouterr().err.split())
 
     return running

@@ -26,7 +26,7 @@ def test_a_series_is_fitted_checked_and_forecast(fit):
     write_series()
     said = fit(f"{SERIES} --predict 2 --out fit.csv --checks checks.csv --plot fit.svg")
     assert "The estimates, with 95% limits, are r = " in said
-    assert "match the real ones in typical count, variance, share of zeros, period" in said
+    assert "match the real ones in period, variance and share of zeros" in said
     rows = table("fit.csv")
     assert list(rows[0])[:4] == ["parameter", "estimate", "lower", "upper"]
     for row, truth in zip(rows, [0.8, 200, 0.25], strict=True):
@@ -53,7 +53,7 @@ def test_threads_the_sidecar_and_python_all_give_the_same_digits(fit, monkeypatc
     repeated = hptui.fit("../one.csv.toml", pandas.read_csv("../counts.csv"))
     assert repeated["estimate"].tolist() == [float(row["estimate"]) for row in rows]
     assert pickle.loads(pickle.dumps(repeated)).p_value == float(rows[0]["p_value"])
-    assert repeated.answer.startswith("Weather alone is enough")
+    assert repeated.answer.startswith("Weather alone")
 
 
 def test_dask_gives_the_same_digits():
@@ -127,8 +127,8 @@ def test_the_saved_scenario_starts_at_the_last_census_and_threshold_takes_it():
     start = hptui.run("wood.toml", 1, fields_at=[0]).fields["moths"][0, 0]
     np.testing.assert_allclose(start, counts[-1], rtol=0.15)
     assert hptui.scenario("wood.toml")["r"] == fit.estimates["r"]
-    found = hptui.threshold("wood.toml", generations=250, max_k=2, packs=1, patches=0)
-    assert len(found["threshold"]) == 1
+    _, runs = hptui.threshold("wood.toml", generations=250, max_k=2, packs=1, patches=0)
+    assert runs["k"][0] == 1
 
 
 def test_time_and_series_go_on_from_the_last_census_in_the_saved_scenario():

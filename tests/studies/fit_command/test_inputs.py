@@ -181,8 +181,8 @@ def test_bad_options_are_refused(options, cause):
     ("table", "options", "cause"),
     [
         ("year,n\n1990,4\n1991,-2\n1992,3\n", {}, "-2 at 1991, and a count cannot be negative"),
-        ("site,year,n\nA,1990,4\nB,1990,5\n", {}, "no header with coordinates"),
-        ("year,A,B\n1990,4,5\n1991,6,7\n", {}, "give their coordinates with --sites"),
+        ("site,year,n\nA,1990,4\nB,1990,5\n", {}, r"2 series \(.A., .B.\), but no coordinates"),
+        ("year,A,B\n1990,4,5\n1991,6,7\n", {}, "give a table of them with --sites"),
     ],
 )
 def test_bad_tables_are_refused(table, options, cause):

@@ -32,6 +32,7 @@ _SMALLEST_UNIT = {
     Feature.SITE_DIFFERENCES: 1e-4,
     Feature.AUTOCORRELATION: 0.02,
     Feature.SYNCHRONY: 0.02,
+    Feature.DECLINE: 0.02,
 }
 
 

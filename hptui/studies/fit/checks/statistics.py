@@ -34,6 +34,7 @@ class Feature(StrEnum):
     SITE_DIFFERENCES = "variance between sites"
     AUTOCORRELATION = "autocorrelation"
     SYNCHRONY = "synchrony"
+    DECLINE = "decline of synchrony"  # from the nearest class of distance to the farthest
 
 
 def _ratio(numerator: Floats, denominator: Floats) -> Floats:
@@ -148,9 +149,10 @@ class Measurer:
             between_sites,
         ]
         autocorrelation = self._autocorrelation(deviations, weights, variance)
-        return np.concatenate(
-            [single_numbers, autocorrelation, self._synchrony(deviations, weights)]
-        )
+        synchrony = self._synchrony(deviations, weights)
+        # Shared weather moves the whole curve up and down by chance, and would hide a wrong slope.
+        decline = synchrony[0] - synchrony[-1] if len(synchrony) > 1 else math.nan
+        return np.concatenate([single_numbers, autocorrelation, synchrony, [decline]])
 
     def _autocorrelation(self, deviations: Floats, weights: Floats, variance: float) -> Floats:
         if not variance > _CONSTANT:

@@ -26,9 +26,9 @@ _LENGTHS = ("distance-", "drift-", "noise-range")
 _SAME_PLACE = 1e-9  # as a share of a coordinate
 
 
-def has_own_sites(scenario: Scenario) -> bool:
-    """Say whether it is a network whose sites were chosen, and are not the default ones."""
-    return scenario.sites is not None and scenario.sites != scenario.kind.defaults["sites"]
+def is_chosen(sites: Sites) -> bool:
+    """Say whether a network's sites are its own, and not just the default ones."""
+    return bool(sites != space_of(NETWORK).defaults["sites"])
 
 
 def _names_of(data: FieldData) -> list[str]:
@@ -71,6 +71,11 @@ def site_numbers(sites: Sites, data: FieldData) -> list[int]:
     if sites.count == 1 and len(data.places) == 1:
         return [0]
     number_at = {tuple(place): number for number, place in enumerate(places_of(sites).tolist())}
+    if not data.placed:
+        raise InputError(
+            f"the counts are a single series that names no site of the network {sites.whence}; "
+            "add a column with the site's name, or leave out the network"
+        )
     numbers: list[int] = []
     for name, place in zip(_names_of(data), data.places.tolist(), strict=True):
         number = sites.number_of(name)

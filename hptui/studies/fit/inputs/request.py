@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from hptui.errors import InputError, shorten, unknown
-from hptui.measures.correlation.from_files import Cross
 from hptui.measures.request import table_options_of
+from hptui.measures.series.from_tables import Cross
 from hptui.models.geography import spacing_of
 from hptui.models.protocol import Floats
 from hptui.options.fields import OptionValue
@@ -294,7 +294,7 @@ def _network_for(
     scenario = loaded.scenario
     series = [table.data for table in tables]
     own_sites = scenario.sites
-    if own_sites and (landscape.has_own_sites(scenario) or landscape.lie_in(own_sites, series)):
+    if own_sites and (landscape.is_chosen(own_sites) or landscape.lie_in(own_sites, series)):
         return replace(scenario, events=()), []
     return landscape.on_sites(loaded, landscape.sites_of(series), replaced)
 
@@ -330,7 +330,7 @@ def prepare(
     species = counted_species(options.species, loaded.scenario.species, sources.data, layout, cross)
     tables, warnings = read_counts(species, sources.data, layout, cross, loaded.scenario.sites)
     for table in tables:
-        say(f"Read {table.species} from {name_of(table.source)}: {table.describe()}.")
+        say(f"Read {table.species} from {name_of(table.source)}: {table.data.describe()}.")
         _refuse_too_many_sites(np.isfinite(table.data.values).any(axis=0).sum(), table.source)
 
     replaced = [*estimated, *(name for each in typed for name in members_of(each))]

@@ -1,16 +1,15 @@
 """Reading the counts of one or more species, at sites or as a single series."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hptui.errors import InputError, shorten, unknown
-from hptui.measures.correlation.from_files import Cross, idle_options
 from hptui.measures.correlation.model_and_data import site_table
-from hptui.reading.columns.coordinates import NoCoordinatesError
+from hptui.measures.series.from_tables import Cross, idle_options
 from hptui.reading.columns.header import guess_header, key
+from hptui.reading.columns.labels import list_some
 from hptui.reading.columns.row_filters import condition_column
 from hptui.reading.columns.table_options import Source, TableOptions, name_of
 from hptui.reading.field_data.files import is_packed, read_field_data
@@ -19,11 +18,7 @@ from hptui.reading.file_parts import split_part
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.species import BUILT_IN
 from hptui.scenarios.values import canonical
-from hptui.wording import counted
-
-# The columns of zeros that place a single series. No user's table has these names.
-_NO_X = "no coordinate east"
-_NO_Y = "no coordinate north"
+from hptui.studies.fit.inputs.landscape import is_chosen
 
 
 @dataclass(frozen=True)
@@ -33,14 +28,6 @@ class Counted:
     species: str
     data: FieldData
     source: Source
-
-    def describe(self) -> str:
-        """Say how much was read, and from which columns."""
-        data = self.data
-        if len(data.places) > 1:
-            return data.describe()
-        gaps = counted(int(np.isnan(data.values).sum()), "gap")
-        return f"one series of {counted(len(data.times), 'time')}, {gaps}; {data.columns}"
 
 
 def _species_called(name: str | None, species: Sequence[str]) -> str | None:
@@ -109,42 +96,24 @@ def _with_column_of(species: str, source: Source, layout: TableOptions) -> Table
     return replace(layout, value=species)
 
 
-def _read_single_series(source: Source, layout: TableOptions) -> FieldData:
-    """Read a table that has no coordinates, as if all its rows were at one place."""
-    table, column = layout.read(source, layout.sheet)
-    header = guess_header(table)
-    zeros = ["0"] * header.row_count
-    header = header.with_column(_NO_X, zeros).with_column(_NO_Y, zeros)
-    placed = replace(layout, x=_NO_X, y=_NO_Y, latlon=False, value=layout.value or column)
-    try:
-        data = read_field_data(header.table, placed)
-    except InputError as error:
-        cause = re.sub(f", ({_NO_X}|{_NO_Y})", "", str(error))
-        if "could each be the values" in cause:
-            cause += ". If those columns are sites, give their coordinates with --sites"
-        raise InputError(cause) from None
-    return replace(data, columns=data.columns.replace(f"x = {_NO_X}, y = {_NO_Y}, ", ""))
-
-
 def _read_series(source: Source, layout: TableOptions, network: Sites | None) -> FieldData:
     """Read one species. A table with no coordinates is of a network's sites, or is one series."""
-    try:
-        return read_field_data(source, layout)
-    except NoCoordinatesError as error:
-        if layout.sites is not None or layout.x or layout.y:
-            raise
-        no_coordinates = error
-
-    if network is not None and network.count > 1:
-        try:
-            return read_field_data(source, replace(layout, sites=site_table(network)))
-        except InputError:
-            if network.origin or not network.source:  # the user's own sites, and not a preset's
-                raise
-    data = _read_single_series(source, layout)
-    if len(data.places) > 1:
-        raise no_coordinates
-    return data
+    data = read_field_data(source, replace(layout, places_optional=True))
+    if data.placed:
+        return data
+    is_named_in = network is not None and any(
+        network.number_of(name) is not None for name in data.sites or ()
+    )
+    if len(data.places) == 1 and not is_named_in:
+        return replace(data, places=np.zeros((1, 2)))
+    if network is not None and (is_named_in or is_chosen(network)):
+        return read_field_data(source, replace(layout, sites=site_table(network)))
+    names = list_some(data.sites or ["its rows"])
+    raise InputError(
+        f"{name_of(source)} holds {len(data.places):,} series ({names}), but no coordinates. If "
+        "they are sites, name their columns of coordinates with --x and --y, or give a table of "
+        "them with --sites. To fit one series, choose it with --value or --where"
+    )
 
 
 def _refuse_same_counts(tables: Sequence[Counted]) -> None:

@@ -15,10 +15,13 @@ from hptui.wording import counted, estimate_text, figures, listed, span
 _SMALLEST_P = 0.001
 _MOST_MISFITS_NAMED = 3
 _COUNTING_MEANING = "How far counts scatter about the true density, as a share of it"
+_MAIN_FEATURES = (Feature.SYNCHRONY, Feature.PERIOD, Feature.VARIANCE, Feature.ZEROS)
+_SPATIAL_REMEDY = "free mu, distance and the weather's noise-correlation and noise-range"
 _REMEDIES = {
     Feature.LEVEL: "free the constants that are in units of density, or give --sampled",
     Feature.SITE_DIFFERENCES: "let a constant differ between sites with --by-site",
-    Feature.SYNCHRONY: "free mu, distance and the weather's noise-correlation and noise-range",
+    Feature.SYNCHRONY: _SPATIAL_REMEDY,
+    Feature.DECLINE: _SPATIAL_REMEDY,
     Feature.ZEROS: "check that the zeros are true counts, and not gaps",
 }
 _GENERAL_REMEDY = "free more parameters, or try other equations"
@@ -138,8 +141,9 @@ def _misfits(check: Check) -> list[Measurement]:
 def check_sentence(check: Check) -> str:
     """Say whether simulated counts look like the real ones, and if not, how they differ."""
     if not check.fits_badly:
-        features = dict.fromkeys(str(each.feature) for each in check.measurements)
-        return f"Counts simulated from the fitted model match the real ones in {listed(features)}."
+        measured = {each.feature for each in check.measurements}
+        features = listed(feature for feature in _MAIN_FEATURES if feature in measured)
+        return f"Counts simulated from the fitted model match the real ones in {features}."
     several_species = len({each.species for each in check.measurements}) > 1
     answer = "The model fits badly, so do not rely on its estimates or on any test made with it."
     for each in _misfits(check)[:_MOST_MISFITS_NAMED]:
@@ -205,6 +209,11 @@ def _held_values(fit: Estimate) -> dict[str, str]:
             held[name] = value_text(value)
         else:
             held[name] = "as given"
+    for shorthand in (space.by_name["mu"], space.by_name["distance"]):
+        shared = {held.get(name) for name in shorthand.sets}
+        if len(shared) == 1 and None not in shared:
+            for name in shorthand.sets:
+                held[shorthand.name] = held.pop(name)
     return held
 
 

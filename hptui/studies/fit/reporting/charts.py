@@ -9,15 +9,11 @@ from hptui.studies.fit.checks.statistics import Feature
 from hptui.studies.fit.estimation.results import Estimate, ParameterEstimate
 from hptui.studies.fit.reporting.answer import value_of
 from hptui.studies.fit.work import FinishedFit
+from hptui.wording import span
 
 _LONGEST_SITE_NAME = 30
 _WIDEST_LIMITS = 100.0  # per cent of the estimate
 _FARTHEST_DEPARTURE = 4.0  # times the limit; a point beyond is drawn at the edge
-_SHORT_NAMES = {
-    Feature.LEVEL: "level",
-    Feature.ZEROS: "zeros",
-    Feature.SITE_DIFFERENCES: "between sites",
-}
 
 
 def _ink_of(species: str, fit: Estimate) -> str:
@@ -54,7 +50,13 @@ def _counts_chart(finished: FinishedFit, species: int, site: int) -> Chart:
     fitted = finished.estimate.fitted
     series = [
         Series(
-            past, fitted.lower[where], "95% band", "faint", "band", fitted.upper[where], tint=ink
+            past,
+            fitted.lower[where],
+            "95% band of the density",
+            "faint",
+            "band",
+            fitted.upper[where],
+            tint=ink,
         ),
         Series(past, fitted.median[where], "fitted", ink),
     ]
@@ -87,22 +89,24 @@ def _counts_chart(finished: FinishedFit, species: int, site: int) -> Chart:
     highest = max(counts[is_counted].max(), fitted.median[where].max())
     reach = max(np.max(each.y if each.upper is None else each.upper) for each in series)
     top = round_up(float(min(reach, 2 * highest)))
-    return Chart(title, x_label, "count", series, y_range=(0, top))
+    return Chart(
+        title, x_label, "count", series, y_range=(0, top), x_in_years=calendar.unit == "year"
+    )
 
 
 def _curve_series(curve: list[Measurement], label: str, ink: str) -> list[Series]:
     """Draw a curve of the data over the median and the 95% range of the simulations."""
     points = np.array([each.at for each in curve], dtype=float)
-    span = points
+    reach = points
     if len(curve) == 1:  # a band needs some width
-        span = points * np.array([0.9, 1.1])
+        reach = points * np.array([0.9, 1.1])
         curve = [*curve, *curve]
     lower = [each.lower for each in curve]
     upper = [each.upper for each in curve]
     observed = [each.observed for each in curve][: len(points)]
     return [
-        Series(span, lower, "", "faint", "band", upper, tint=ink),
-        Series(span, [each.median for each in curve], f"simulated{label}", ink),
+        Series(reach, lower, "", "faint", "band", upper, tint=ink),
+        Series(reach, [each.median for each in curve], f"simulated{label}", ink),
         Series(points, observed, f"counted{label}", ink if label else "plain", "filled"),
     ]
 
@@ -119,62 +123,67 @@ def _curves_chart(
             series += _curve_series(curve, label, _ink_of(species, finished.estimate))
     if not series:
         return []
-    return [Chart(title, x_label, "correlation of log counts", series)]
+    return [Chart(title, x_label, "correlation of log counts", series, levels={"": 0.0})]
 
 
 def _departures_chart(check: Check) -> Chart:
-    """Draw how far each feature of the data lies from the simulations."""
+    """Draw how far each feature of the data lies from the simulations, a row for each."""
     worst = check.worst()
-    features = list(dict.fromkeys(each.feature for each in worst))
-    places = np.arange(1.0, len(features) + 1)
-    limits = np.ones(len(features))
-    series = [Series(places, -limits, "within chance", "faint", "band", limits)]
-    reach = 1.0
-    for is_misfit, label, ink in ((False, "matched", "deep"), (True, "not matched", "alert")):
-        chosen = [each for each in worst if check.is_misfit(each) == is_misfit]
-        if chosen:
-            departures = np.array([each.departure for each in chosen]) / check.limit
-            departures = departures.clip(-_FARTHEST_DEPARTURE, _FARTHEST_DEPARTURE)
-            reach = max(reach, float(np.abs(departures).max()))
-            at = [features.index(each.feature) + 1 for each in chosen]
-            series.append(Series(at, departures, label, ink, "cross" if is_misfit else "filled"))
+    rows = np.arange(1.0, len(worst) + 1)
+    departures = np.array([each.departure for each in worst]) / check.limit
+    departures = departures.clip(-_FARTHEST_DEPARTURE, _FARTHEST_DEPARTURE)
+    is_misfit = np.array([check.is_misfit(each) for each in worst])
+    bottom = len(worst) + 0.5
+    series = [
+        Series([-1, 1], [0.5, 0.5], "within chance", "faint", "band", [bottom, bottom]),
+        Series([0, 0], [0.5, bottom], "", "faint", "dashed"),
+        Series(departures[~is_misfit], rows[~is_misfit], "", "plain", "filled"),
+        Series(departures[is_misfit], rows[is_misfit], "", "alert", "filled"),
+    ]
+    names = [str(each.feature) for each in worst]
+    if len({each.species for each in worst}) > 1:
+        names = [f"{each.species}: {each.feature}" for each in worst]
+    reach = 1.15 * max(float(np.abs(departures).max()), 1.3)
     return Chart(
-        "The model fits badly" if check.fits_badly else "The data beside simulations",
+        "The model fits badly" if check.fits_badly else "Data against simulations",
+        "departure of the data",
         "",
-        "departure from simulations",
         series,
-        y_range=(-1.2 * reach, 1.2 * reach),
-        x_names=tuple(_SHORT_NAMES.get(feature, str(feature)) for feature in features),
+        x_range=(-reach, reach),
+        y_names=tuple(names),
     )
 
 
 def _relative_limits(parameter: ParameterEstimate) -> list[float]:
-    """Give the limits as per cent above or below the estimate, as far as the chart reaches."""
+    """Give the limits as per cent above or below the estimate."""
     gaps = np.array([parameter.lower, parameter.upper]) - parameter.value
     shares = 100 * gaps / max(abs(parameter.value), 1e-100)
-    return list(shares.clip(-_WIDEST_LIMITS, _WIDEST_LIMITS).tolist())
+    return list(shares.clip(-2 * _WIDEST_LIMITS, 2 * _WIDEST_LIMITS).tolist())
 
 
 def _estimates_chart(fit: Estimate) -> Chart:
-    """Draw the estimates, whose units differ, with their limits as shares of each."""
-    places = np.arange(1.0, len(fit.parameters) + 1)
-    lower, upper = np.array([_relative_limits(each) for each in fit.parameters]).T
-    reach = min(round_up(1.1 * float(max(-lower.min(), upper.max()))), _WIDEST_LIMITS)
-    series = [Series(places, lower, "95% limits", "faint", "band", upper, tint="deep")]
-    is_determined = np.array([each.determined for each in fit.parameters])
-    sure = places[is_determined]
-    unsure = places[~is_determined]
-    if len(sure):
-        series.append(Series(sure, np.zeros(len(sure)), "estimate", "deep", "filled"))
-    if len(unsure):
-        series.append(Series(unsure, np.zeros(len(unsure)), "not determined", "alert", "open"))
+    """Draw a row for each estimate. Their units differ, so limits are drawn as shares of each."""
+    series = [Series([0, 0], [0.5, len(fit.parameters) + 0.5], "", "faint", "dashed")]
+    names = []
+    reach = 0.0
+    for row, parameter in enumerate(fit.parameters, 1):
+        limits = _relative_limits(parameter)
+        reach = max(reach, *map(abs, limits))
+        ink = "deep" if parameter.determined else "alert"
+        series.append(Series(limits, [row, row], "", ink, "heavy"))
+        series.append(Series([0], [row], "", ink, "filled"))
+        limits_text = span(parameter.lower, parameter.upper)
+        if not parameter.determined:
+            limits_text = "not determined"
+        names.append(f"{parameter.name} = {value_of(parameter)} ({limits_text})")
+    reach = min(round_up(1.1 * reach), _WIDEST_LIMITS)
     return Chart(
-        "Estimates",
+        "Estimates and 95% limits",
+        "% from the estimate",
         "",
-        "% above or below the estimate",
         series,
-        y_range=(-reach, reach),
-        x_names=tuple(f"{each.name} {value_of(each)}" for each in fit.parameters),
+        x_range=(-reach, reach),
+        y_names=tuple(names),
     )
 
 

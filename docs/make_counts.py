@@ -1,4 +1,4 @@
-"""Remake woods.csv, the simulated counts that the page on fitting uses.
+"""Remake valleys.csv, the simulated counts that the page on fitting uses.
 
 python docs/make_counts.py
 
@@ -46,7 +46,7 @@ def valley_rows(number: int, valley: str) -> list[list[object]]:
 
 
 if __name__ == "__main__":
-    with Path(__file__).with_name("woods.csv").open("w", newline="") as file:
+    with Path(__file__).with_name("valleys.csv").open("w", newline="") as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["valley", "site", "x", "y", "year", "count"])
         for number, valley in enumerate(VALLEYS):

@@ -7,6 +7,7 @@ import re
 import shutil
 
 import numpy as np
+import pandas
 import pytest
 
 import hptui
@@ -44,7 +45,7 @@ def test_every_attribute_of_a_run_is_explained():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("thing", [*DOCUMENTED, hptui.Run, ResultTable], ids=name_of)
+@pytest.mark.parametrize("thing", [*DOCUMENTED, hptui.Run, hptui.Fit, ResultTable], ids=name_of)
 def test_examples_run(thing):
     shutil.copy(ROOT / "docs" / "moths.csv", ".")
     example = doctest.DocTestParser().get_doctest(thing.__doc__, {"hptui": hptui}, "", None, None)
@@ -69,6 +70,7 @@ def defaults_of(*functions):
         ("threshold", [hptui.threshold], {}),
         ("stability", [hptui.stability], {}),
         ("bifurcation", [hptui.bifurcation], {}),
+        ("fit", [hptui.fit], {}),
         ("correlate", [hptui.correlate, hptui.correlate_table], {"resamples": 0}),
         ("waves", [hptui.waves], dict.fromkeys(["generations", "window", "species", "shuffles"])),
     ],
@@ -85,6 +87,7 @@ SMALL = hptui.scenario(size=6, start="random")
 TABLE = DATA / "waves" / "plane_wave.csv"
 PLACES = np.random.default_rng(0).random((2, 12))
 SERIES = np.random.default_rng(1).random((12, 20))
+COUNTS = pandas.DataFrame({"year": range(8), "count": [41, 62, 48, 55, 39, 70, 44, 58]})
 GOOD_CALLS = {
     "scenario": {},
     "run": {"source": SMALL, "generations": 2},
@@ -96,6 +99,7 @@ GOOD_CALLS = {
     "persistence": {"source": SMALL, "generations": 2},
     "threshold": {"source": SMALL, "packs": 1, "patches": 0, "max_k": 1, "generations": 2},
     "correlate": {"source": SMALL, "generations": 30},
+    "fit": {"source": "ricker", "data": COUNTS, "free": "capacity", "simulations": 0},
     "correlate_table": {"data": TABLE},
     "correlate_sites": {"x": PLACES[0], "y": PLACES[1], "values": SERIES},
     "waves": {"data": TABLE, "shuffles": 19},

@@ -52,7 +52,7 @@ class SpreadRunner:
         }
         missing = [(number, task) for number, task in enumerate(tasks) if number not in results]
         if missing:
-            progress = self.stage(f"tasks in {tasks[0].stage[0].lower()}{tasks[0].stage[1:]}")
+            progress = self.stage(f"tasks ({tasks[0].stage.lower()})")
             progress(len(results), len(tasks))
             with contextlib.closing(self.engine.as_finished(operator.call, missing)) as outcomes:
                 for number, outcome in outcomes:

@@ -15,7 +15,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning"
 
 SERIES = "ricker --data series.csv --free r,capacity,noise --counts poisson"
 SITES = "ricker --data counts.csv --free r,capacity,mu --counts poisson --simulations 50"
-WOODS = ROOT / "docs" / "woods.csv"
+VALLEYS = ROOT / "docs" / "valleys.csv"
 
 
 def table(path):
@@ -147,6 +147,6 @@ def test_time_and_series_go_on_from_the_last_census_in_the_saved_scenario():
 
 def test_a_model_without_the_parasitoid_is_said_to_fit_badly():
     with pytest.warns(UserWarning, match="The model fits badly"):
-        fit = hptui.fit("ricker", WOODS, "r,capacity,mu", where={"valley": "east"})
+        fit = hptui.fit("ricker", VALLEYS, "r,capacity,mu", where={"valley": "east"})
     assert fit.answer.startswith("The model fits badly")
     assert all("fits badly" in caution for caution in fit["caution"])

@@ -168,7 +168,10 @@ def fit_answer(finished: FinishedFit) -> list[str]:
     """Give the answer: any grave doubt first, and then the comparison, estimates and check."""
     paragraphs = doubts(finished)
     if finished.comparison:
-        paragraphs.append(against_sentence(finished.comparison))
+        verdict = against_sentence(finished.comparison)
+        if paragraphs:
+            verdict = f"If this fit could be trusted, the answer would be as follows. {verdict}"
+        paragraphs.append(verdict)
     paragraphs.append(_estimates_sentence(finished.estimate))
     if finished.check and not finished.check.fits_badly:
         paragraphs.append(check_sentence(finished.check))

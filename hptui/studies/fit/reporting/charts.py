@@ -1,5 +1,7 @@
 """The figure of a fit: counts with the fitted band, the check by simulation, and the estimates."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hptui.drawing.charts.panels import SPECIES_INKS, Chart, Panel, Series, round_up
@@ -210,7 +212,10 @@ def fit_charts(finished: FinishedFit) -> list[Panel]:
 
 def brief_charts(finished: FinishedFit) -> list[Panel]:
     """Draw the two charts that a terminal shows: one series, and one curve of the check."""
-    panels: list[Panel] = [_counts_chart(finished, *_shown_sites(finished)[0])]
+    counts = _counts_chart(finished, *_shown_sites(finished)[0])
+    # In characters, the edges of a band cannot be told from the counts.
+    without_bands = [series for series in counts.series if series.look != "band"]
+    panels: list[Panel] = [replace(counts, series=without_bands)]
     if check := finished.check:
         panels += _synchrony_chart(finished, check) or _rhythm_chart(finished, check)
     return panels

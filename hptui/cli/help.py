@@ -113,7 +113,7 @@ class ShortHelpCommand(TyperCommand):
             if not rows:
                 continue
             with formatter.section(title):
-                if title == Group.TABLES and not ctx.meta.get(_FULL_HELP):
+                if title in (Group.TABLES, Group.FURTHER) and not ctx.meta.get(_FULL_HELP):
                     names = ", ".join(spelling.split()[0] for spelling, _ in rows)
                     pointer = f"`hptui {command.name} --help-all` explains these options"
                     _write_paragraph(formatter, f"{pointer}: {names}.")

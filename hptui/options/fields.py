@@ -24,6 +24,7 @@ class Group(enum.StrEnum):
     GENERAL = "Options"
     DATA = "Field data"
     TABLES = "Reading a table of field data"
+    FURTHER = "Further options"
     OUTPUT = "Output"
     COMPUTING = "Computing"
 

@@ -116,7 +116,10 @@ def call(function, name, value):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("function", FUNCTIONS, ids=name_of)
-def test_a_bad_argument_raises_input_error_and_nothing_else(function):
+def test_a_bad_argument_raises_input_error_and_nothing_else(function, monkeypatch):
+    if function is hptui.fit:  # A hundred calls are good enough to be fitted, and one fit will do.
+        finished = call(function, "jobs", 1)._finished
+        monkeypatch.setattr("hptui.api.fits.carry_out", lambda request, run: finished)
     failures = []
     for name in arguments_of(function):
         for value in [*WRONG, *DOUBTFUL]:

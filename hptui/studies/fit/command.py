@@ -19,10 +19,7 @@ class FitOptions(CrossOptions, FieldTableOptions):
     """Whatever a file's [command.fit] table may hold, apart from the names of files."""
 
     free: list[str] | None = option(
-        None,
-        "Estimate these parameters, such as r,capacity,mu. Write r=0.5..4 to give bounds. The "
-        "rest keep the scenario's values.",
-        metavar="NAMES",
+        None, "Estimate these parameters. r=0.5..4 gives bounds.", metavar="NAMES"
     )
     against: list[str] | None = option(
         None,
@@ -33,40 +30,42 @@ class FitOptions(CrossOptions, FieldTableOptions):
         None, "Let this constant differ at random between sites.", metavar="NAME"
     )
     species: str | None = option(
-        None, "This species was counted, if not the first. Write A,B for two.", metavar="NAME"
+        None, "This species was counted, if not the first.", metavar="NAME"
     )
     counts: str = option(
         "negative-binomial",
-        "How counts scatter about the density: negative-binomial, poisson or lognormal.",
+        "Counts are negative-binomial, poisson or lognormal.",
         metavar="KIND",
     )
-    sampled: float = option(1.0, "A count covers this share of a site's animals.", metavar="SHARE")
-    predict: int = option(0, "Forecast the next N censuses at each site, in a second table.")
+    predict: int = option(0, "Forecast N censuses, in a second table.")
+    sampled: float = option(
+        1.0, "A count covers this share of a site's animals.", metavar="SHARE", group=Group.FURTHER
+    )
     step: float | None = option(
-        None, "Censuses are this far apart, in the table's units of time.", metavar="TIME"
+        None,
+        "Censuses are this far apart, in the table's units of time.",
+        metavar="TIME",
+        group=Group.FURTHER,
     )
     hold: list[str] | None = option(
         None,
         "Keep these parameters of the weather as the scenario has them, although mu is free.",
         metavar="NAMES",
+        group=Group.FURTHER,
     )
-    simulations: int = option(200, "Check the fit against this many simulated data sets, or 0.")
+    simulations: int = option(
+        200, "Check the fit against this many simulated data sets, or 0.", group=Group.FURTHER
+    )
 
 
 @dataclass(frozen=True)
 class FitFiles:
     """The files of counts, and of the sites where they were made."""
 
-    data: Path | None = option(
-        None, "Fit to this table of counts. FILE:NAME picks a sheet or column.", group=Group.DATA
-    )
-    sites: Path | None = option(
-        None,
-        "Take the sites' coordinates, or a network's sites, from this table.",
-        group=Group.DATA,
-    )
+    data: Path | None = option(None, "Fit to this table of counts.")
+    sites: Path | None = option(None, "Take the sites' coordinates from this table.")
     cross: Path | None = option(
-        None, "This table holds the counts of a second species.", group=Group.DATA
+        None, "This table holds the counts of a second species.", group=Group.FURTHER
     )
 
 
@@ -75,17 +74,15 @@ class FitOutputOptions(OutputOptions):
     """Where the estimates, the figure, the fitted scenario and the other tables go."""
 
     save: Path | None = option(
-        None,
-        "Write the fitted scenario as TOML. It starts from the state at the last census.",
-        group=Group.OUTPUT,
+        None, "Write the fitted scenario, as at the last census.", group=Group.OUTPUT
     )
     predictions: Path | None = option(
         None,
         "Write the forecasts here, and not in NAME.predictions.csv beside --out.",
-        group=Group.OUTPUT,
+        group=Group.FURTHER,
     )
     checks: Path | None = option(
-        None, "Write the comparison with simulated counts as CSV.", group=Group.OUTPUT
+        None, "Write the comparison with simulated counts as CSV.", group=Group.FURTHER
     )
 
 
@@ -93,25 +90,22 @@ class FitOutputOptions(OutputOptions):
     position=115,
     builds_space=True,
     examples=[
-        "hptui fit ricker --data tits.csv --free r,capacity,noise --counts poisson",
-        "hptui fit --data counts.csv --free r,capacity,a,mu --against mu=0 --plot fit.png",
-        "hptui fit mine.toml --data counts.csv --free r=0.5..4,K --predict 5 --out fit.csv",
+        "hptui fit ricker --data tits.csv --free r,capacity,noise --predict 5",
+        "hptui fit --data counts.csv --free r,capacity,a,mu --against mu=0",
     ],
 )
 def fit(
     front: "FrontEnd",
     loaded: "LoadedScenario",
     *,
-    options: FitOptions,
     files: FitFiles,
+    options: FitOptions,
     output: FitOutputOptions,
     computing: ComputingOptions,
 ) -> None:
     """Estimate a model's parameters from field counts.
 
-    It gives 95% limits, checks the fitted model against the data, and can ask whether dispersal
-    or shared weather keeps the sites in step. The data's sites become the network, unless the
-    scenario is a network with sites of its own. A single series needs no coordinates.
+    It gives 95% limits, and checks the fitted model against the data.
     """
     from hptui.studies.fit.to_files import fit_to_files
 

@@ -195,3 +195,12 @@ def test_too_many_sites_are_refused_with_advice():
     write_sites(sites=MOST_SITES + 1, years=3)
     with pytest.raises(InputError, match=f"at most {MOST_SITES}. Keep one region with --where"):
         prepared(value="moths")
+
+
+def test_in_continuous_time_a_step_lasts_from_one_census_to_the_next():
+    Path("counts.csv").write_text("time,n\n0,4\n2.5,6\n5,9\n10,12\n")
+    Path("rate.toml").write_text('[species.n]\nrate = "r * n"\n[constants]\nr = 0.1\n')
+    asked = prepared("rate.toml")
+    assert asked.problem.scenario.time_of(4) == 10
+    np.testing.assert_array_equal(asked.problem.counts.ravel(), [4, 6, 9, np.nan, 12])
+    assert asked.scenario["dt"] == 0.1

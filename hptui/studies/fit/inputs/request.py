@@ -71,16 +71,18 @@ class FitRequest:
 
     Attributes:
         problem: The model, the counts and the free parameters.
+        scenario: The network as the user has it. In continuous time, the problem's has another dt.
         calendar: The time of each row of the counts.
         against: The values to hold in a second fit, if there is to be one.
         predict: How many censuses to forecast.
         simulations: How many data sets to simulate for the check.
-        stored: The options with which a sidecar of the problem's scenario repeats the fit.
+        stored: The options with which a sidecar of `scenario` repeats the fit.
         notes: How the scenario and the data were put together.
         warnings: Doubts about that.
     """
 
     problem: Problem
+    scenario: Scenario
     calendar: Calendar
     against: dict[str, float]
     predict: int
@@ -237,10 +239,23 @@ def _refuse_negative_counts(request: FitRequest, tables: Sequence[Counted]) -> N
         )
 
 
+def _stepping_by_census(scenario: Scenario, calendar: Calendar) -> Scenario:
+    """Make one step of a model in continuous time last from one census to the next."""
+    if scenario.kind.time_step is None:
+        return scenario
+    return scenario.changed({scenario.kind.time_step: calendar.step})
+
+
 def _notes_on_time(calendar: Calendar, scenario: Scenario) -> list[str]:
     """Say what a generation is, which censuses were missed, and where the formulas' t begins."""
     notes = []
-    if not calendar.doubts and calendar.step != 1:
+    if scenario.kind.time_step:
+        unit = "census" if calendar.doubts else calendar.unit
+        notes.append(
+            f"The model's rates are taken to be per {unit}, and censuses are "
+            f"{figures(calendar.step, 6)} apart."
+        )
+    elif calendar.step != 1 or calendar.unit == "day":
         notes.append(
             f"One generation is taken as {calendar.step_in_words}; --step gives another length."
         )
@@ -339,7 +354,7 @@ def prepare(
     counts, patches, calendar = _census_table(tables, scenario["sites"], options)
     _refuse_too_many_sites(len(patches), sources.data)
     problem = Problem(
-        scenario,
+        _stepping_by_census(scenario, calendar),
         counts,
         species=tuple(species),
         patches=patches,
@@ -351,6 +366,7 @@ def prepare(
     )
     request = FitRequest(
         problem,
+        scenario,
         calendar,
         against=against,
         predict=options.predict,
@@ -364,7 +380,7 @@ def prepare(
     _refuse_negative_counts(request, tables)
     fitting.check(problem)
     try:
-        require_series_to_last(scenario, calendar.count - 1 + options.predict)
+        require_series_to_last(problem.scenario, calendar.count - 1 + options.predict)
     except InputError as error:
         raise InputError(f"with --predict {options.predict}, {error}") from None
     if against:

@@ -97,7 +97,7 @@ class FitFilesToWrite:
         names = {option: name_with_part(self.out, path) for option, path in files.items()}
         about = {"study": self.request.fingerprint, "files": checksums(self.out, self._inputs())}
         options = names | self.request.stored
-        return sidecar_text(self.request.problem.scenario, COMMAND, options, about | (facts or {}))
+        return sidecar_text(self.request.scenario, COMMAND, options, about | (facts or {}))
 
     def write(self, finished: FinishedFit) -> list[str]:
         """Write all but the figure, the main table last. Return any notes on the saved scenario."""

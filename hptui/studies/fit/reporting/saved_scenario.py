@@ -18,6 +18,7 @@ from hptui.writing.sidecars import scenario_text
 
 # A lag such as [t-1] is matched too, so that it can be left alone.
 _LAG_OR_TIME = re.compile(r"\[[^\]]*\]|\bt\b")
+_FINER = 10  # times as many values, where a series must be given new times
 
 
 def _later(formula: str, elapsed: float) -> str:
@@ -51,9 +52,32 @@ def _later_series(series: TimeSeries, elapsed: int) -> TimeSeries:
     return replace(TimeSeries.of(values, series.sites), after=after)
 
 
-def _clock_settings(scenario: Scenario, elapsed: int) -> tuple[dict[str, Value], list[str]]:
+def _later_curve(series: TimeSeries, elapsed: float) -> TimeSeries:
+    """Do as `_later_series` in continuous time, where a series is joined by straight lines."""
+    values = series.array()
+    if series.after is After.HOLD:
+        knots = series.knots()[:-1]
+        times = np.append(elapsed, knots[knots > elapsed])
+        period = None
+    else:
+        series = replace(series, after=After.REPEAT)
+        knots = series.knots()[:-1]
+        period = series.knots()[-1]
+        # A series that repeats keeps its period only if its times are evenly spaced.
+        times = elapsed + np.linspace(0, period, len(knots), endpoint=False)
+        if not np.allclose(np.sort(times % period), knots):
+            times = elapsed + np.linspace(0, period, _FINER * len(knots), endpoint=False)
+    shifted = np.apply_along_axis(
+        lambda column: np.interp(times, knots, column, period=period), 0, values
+    )
+    later = TimeSeries.of(shifted, series.sites)
+    return replace(later, after=series.after, times=tuple((times - elapsed).tolist()))
+
+
+def _clock_settings(scenario: Scenario, steps: int) -> tuple[dict[str, Value], list[str]]:
     """Give the settings that move t and the series on to the last census, with notes."""
     rule = rule_of(scenario)
+    elapsed = scenario.time_of(steps)
     settings: dict[str, Value] = {}
     notes = []
     if rule.uses_time:
@@ -63,7 +87,10 @@ def _clock_settings(scenario: Scenario, elapsed: int) -> tuple[dict[str, Value],
             settings[EQUATIONS] = _later_rule(rule, elapsed)
     for name in rule.used_series:
         series = scenario.values[name]
-        settings[name] = _later_series(series, elapsed)
+        if rule.continuous:
+            settings[name] = _later_curve(series, elapsed)
+        else:
+            settings[name] = _later_series(series, steps)
         if series.after is After.STOP:
             notes.append(
                 f"In the saved scenario the series {name} goes on from the last census, and starts "
@@ -77,6 +104,8 @@ def fitted_scenario(finished: FinishedFit) -> tuple[Scenario, list[str]]:
     fit = finished.estimate
     scenario = fit.scenario
     settings, notes = _clock_settings(scenario, finished.request.calendar.count - 1)
+    if time_step := scenario.kind.time_step:
+        settings[time_step] = finished.request.scenario[time_step]
     # Densities by site, and not a grid as the start, so that a search's own starts use them too.
     settings["start"] = "uniform"
     for name, values in zip(scenario.field_names, fit.final_fields, strict=False):

@@ -250,8 +250,8 @@ def coordinate_for(
     declared = declared_range(parameter)
     assert declared is not None
     coordinate = replace(_by_kind(parameter, scenario, survey), sets=members_of(parameter))
-    lower = max(coordinate.lower, declared.low)
-    coordinate = _within(coordinate, lower, min(coordinate.upper, declared.high))
+    lower = max(coordinate.lower, float(declared.low))
+    coordinate = _within(coordinate, lower, min(coordinate.upper, float(declared.high)))
     if free is None:
         return replace(coordinate, role=Role.WEATHER)
     return _with_users_bounds(coordinate, free, parameter)

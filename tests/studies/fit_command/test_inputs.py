@@ -43,6 +43,9 @@ def test_a_single_series_needs_no_site_and_a_missing_year_is_a_gap():
     [
         ("1990 1992 1996", [0, 2, 6], 1),
         ("0 14 42", [0, 1, 3], 14),
+        ("0 7 15 21 35", [0, 1, 2, 3, 5], 7),
+        ("0 2 5 7", [0, 2, 5, 7], 1),
+        ("37056 37422 37788 38155", [0, 1, 2, 3], 1099 / 3),
         ("0.1 0.2 0.3 0.5", [0, 1, 2, 4], 0.1),
         ("2001-06-03 2002-06-20 2003-05-28 2005-06-03", [0, 1, 2, 4], 365.25),
         ("2001-11 2001-12 2002-02", [0, 1, 3], 1),
@@ -67,6 +70,12 @@ def test_times_are_placed_on_censuses(times, censuses, step):
 def test_uneven_times_are_refused(times, step, cause):
     with pytest.raises(InputError, match=cause):
         calendar_of(times.split(), step)
+
+
+def test_doubtful_times_get_a_warning():
+    assert not calendar_of(["1990", "1991", "1993"], None).doubts
+    assert "Only 3 of the 102 steps" in calendar_of(["1990", "1991", "2091"], None).doubts[0]
+    assert "'15', moves by 14%" in calendar_of(["0", "7", "15", "21"], None).doubts[0]
 
 
 def test_the_datas_sites_become_the_network_and_lengths_are_in_their_units():

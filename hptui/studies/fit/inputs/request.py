@@ -191,7 +191,7 @@ def _refuse_too_many_sites(count: int, data: Source) -> None:
 
 
 def _census_table(
-    tables: Sequence[Counted], sites: Sites, options: FitOptions
+    tables: Sequence[Counted], scenario: Scenario, step: float | None
 ) -> tuple[Floats, tuple[int, ...], Calendar]:
     """Lay all counts out as (species, census, site), with NaN wherever none was made.
 
@@ -201,16 +201,17 @@ def _census_table(
     for table in tables:
         full_years |= table.data.full_years
     times = [[full_years.get(time, time) for time in table.data.times] for table in tables]
-    numbers = [landscape.site_numbers(sites, table.data) for table in tables]
-    with_counts: dict[str, None] = {}
+    numbers = [landscape.site_numbers(scenario["sites"], table.data) for table in tables]
+    all_times: dict[str, None] = {}
     patches: set[int] = set()
     for table, own_times, own_numbers in zip(tables, times, numbers, strict=True):
         is_counted = np.isfinite(table.data.values)
         if not is_counted.any():
             raise InputError(f"{name_of(table.source)} has no counts of {table.species}")
-        with_counts |= dict.fromkeys(own_times)
+        all_times |= dict.fromkeys(own_times)
         patches.update(np.compress(is_counted.any(axis=0), own_numbers).tolist())
-    calendar = calendar_of(list(with_counts), options.step, tables[0].data.columns)
+    continuous = scenario.kind.time_step is not None
+    calendar = calendar_of(list(all_times), step, tables[0].data.columns, continuous=continuous)
 
     row_of = {label: census for census, label in calendar.labels.items()}
     column_of = {patch: column for column, patch in enumerate(sorted(patches))}
@@ -250,9 +251,8 @@ def _notes_on_time(calendar: Calendar, scenario: Scenario) -> list[str]:
     """Say what a generation is, which censuses were missed, and where the formulas' t begins."""
     notes = []
     if scenario.kind.time_step:
-        unit = "census" if calendar.doubts else calendar.unit
         notes.append(
-            f"The model's rates are taken to be per {unit}, and censuses are "
+            f"The model's rates are taken to be per {calendar.unit}, and censuses are "
             f"{figures(calendar.step, 6)} apart."
         )
     elif calendar.step != 1 or calendar.unit == "day":
@@ -351,7 +351,7 @@ def prepare(
     replaced = [*estimated, *(name for each in typed for name in members_of(each))]
     network, network_notes = _network_for(loaded, tables, replaced)
     scenario = replace(loaded, scenario=network, sized=False, path=None).changed(settings)
-    counts, patches, calendar = _census_table(tables, scenario["sites"], options)
+    counts, patches, calendar = _census_table(tables, scenario, options.step)
     _refuse_too_many_sites(len(patches), sources.data)
     problem = Problem(
         _stepping_by_census(scenario, calendar),

@@ -13,6 +13,8 @@ from hptui.wording import figures
 
 MOST_TIMES = 20_000  # from the first count to the last, with those that were missed
 _FARTHEST_FROM_A_STEP = 0.3  # of a step
+_FEWEST_UNITS_IN_A_ROUGH_STEP = 5  # Days 0, 7, 15 and 21 are weekly, but 0, 2 and 5 have gaps.
+_NOTICEABLE_SHIFT = 0.1  # of a step
 _YEARS = (1500, 2200)
 _DIGITS = 12  # keep three steps of 0.1 at 0.3
 
@@ -24,7 +26,7 @@ class Calendar:
     Attributes:
         labels: The label of each census that has counts, by its number from 0.
         step: The time from one census to the next, in the table's units.
-        unit: What the table's times count: "year", "month", "day" or "time unit".
+        unit: What the table's times count: "year", "month", "day", "census" or "time unit".
         first: The time of census 0, if the table's times are plain numbers.
         doubts: What the user should check about this.
     """
@@ -70,7 +72,7 @@ def _are_years(scale: TimeScale) -> bool:
     return is_plain and all(earliest <= number <= latest for number in scale.numbers)
 
 
-def _usual_step(scale: TimeScale, columns: str) -> float:
+def _usual_step(scale: TimeScale, columns: str, *, continuous: bool) -> float:
     """Guess the time between censuses. Years and generations go one at a time."""
     numbers = sorted(scale.numbers)
     gaps = [later - earlier for earlier, later in itertools.pairwise(numbers) if later > earlier]
@@ -79,7 +81,9 @@ def _usual_step(scale: TimeScale, columns: str) -> float:
     if scale.unit != "day" and all(float(number).is_integer() for number in numbers):
         if _are_years(scale) or re.search(r"time = (generation|year)\b", columns, re.IGNORECASE):
             return 1.0
-        return float(math.gcd(*map(int, gaps)))
+        divisor = math.gcd(*map(int, gaps))
+        if continuous or min(gaps) < _FEWEST_UNITS_IN_A_ROUGH_STEP * divisor:
+            return float(divisor)
     # Visits are seldom on the very day, so the step is the one that best spans all of them.
     typical = statistics.median_low(gaps)
     if min(gaps) < typical * (1 - _FARTHEST_FROM_A_STEP):
@@ -129,16 +133,45 @@ def _calendar_by_order(times: Sequence[str]) -> Calendar:
         f"taken as one census after another, {arrangement}. A census that was missed needs a "
         "row with an empty count."
     )
-    return Calendar(dict(enumerate(times[index] for index in order)), doubts=(doubt,))
+    return Calendar(
+        dict(enumerate(times[index] for index in order)), unit="census", doubts=(doubt,)
+    )
 
 
-def calendar_of(times: Sequence[str], step: float | None, columns: str = "") -> Calendar:
+def _doubts(times: Sequence[str], scale: TimeScale, step: float) -> tuple[str, ...]:
+    """Warn if times had to be moved far, or if most censuses have no counts."""
+    first = min(scale.numbers)
+    offsets = [(number - first) / step for number in scale.numbers]
+    doubts = []
+    shifts = [abs(offset - round(offset)) for offset in offsets]
+    if max(shifts) > _NOTICEABLE_SHIFT:
+        time = times[shifts.index(max(shifts))]
+        doubts.append(
+            f"The times are not evenly spaced, so each is moved to the nearest step of "
+            f"{figures(step)}. The farthest, {shorten(time)}, moves by {max(shifts):.0%} of a step."
+        )
+    count = round(max(offsets)) + 1
+    if count > 2 * len(times):
+        earliest = times[offsets.index(0)]
+        latest = times[offsets.index(max(offsets))]
+        doubts.append(
+            f"Only {len(times):,} of the {count:,} steps from {shorten(earliest)} to "
+            f"{shorten(latest)} have counts. Check those two times; if a step is longer than "
+            f"{figures(step)}, give --step."
+        )
+    return tuple(doubts)
+
+
+def calendar_of(
+    times: Sequence[str], step: float | None, columns: str = "", *, continuous: bool = False
+) -> Calendar:
     """Arrange a table's times as censuses.
 
     Args:
         times: The distinct labels of the times, in any order.
         step: The time between censuses, in the table's units. With None it is worked out.
         columns: The reader's description of the table's columns.
+        continuous: Whether the model's time is continuous, so that a step may be of any length.
     """
     scale = time_scale(times)
     if scale is None:
@@ -149,10 +182,11 @@ def calendar_of(times: Sequence[str], step: float | None, columns: str = "") -> 
         return _calendar_by_order(times)
 
     if step is None:
-        step = _usual_step(scale, columns)
+        step = _usual_step(scale, columns, continuous=continuous)
     numbers = _census_numbers(times, scale, step)
     labels = dict(sorted(zip(numbers, times, strict=True)))
+    doubts = _doubts(times, scale, step)
     if scale.unit != "time unit":
-        return Calendar(labels, step, scale.unit)
+        return Calendar(labels, step, scale.unit, doubts=doubts)
     unit = "year" if _are_years(scale) else scale.unit
-    return Calendar(labels, step, unit, first=float(min(scale.numbers)))
+    return Calendar(labels, step, unit, first=float(min(scale.numbers)), doubts=doubts)

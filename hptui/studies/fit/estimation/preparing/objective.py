@@ -9,6 +9,7 @@ import numpy as np
 from hptui.errors import InputError
 from hptui.models.protocol import Floats
 from hptui.scenarios.scenario import Scenario, require_series_to_last, rule_of
+from hptui.studies.core.engine import stop_if_cancelled
 from hptui.studies.fit.estimation.preparing import free_parameters, layout
 from hptui.studies.fit.estimation.preparing.coordinates import Coordinate
 from hptui.studies.fit.estimation.preparing.units import match_units, with_numbers
@@ -76,6 +77,7 @@ class Objective:
 
     def terms(self, points: Iterable[Floats]) -> Floats:
         """Give each count's part of the log-likelihood, shaped (point, count)."""
+        stop_if_cancelled()
         return log_likelihood_terms([self.candidate(point) for point in points], self.survey)
 
     def heights(self, points: Iterable[Floats]) -> Floats:

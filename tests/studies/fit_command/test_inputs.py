@@ -23,10 +23,11 @@ def only_the_inputs(monkeypatch):
 
 
 def prepared(source="spiral", data="counts.csv", typed=None, sites=None, cross=None, **options):
+    say = options.pop("say", lambda line: None)
     loaded = replace(load_scenario(source), pending=typed or {})
     files = [Path(name) if name else None for name in (data, sites, cross)]
     options = FitOptions(**{"free": ["r"]} | options)
-    return request.prepare(loaded, options, request.Sources(*files), say=lambda line: None)
+    return request.prepare(loaded, options, request.Sources(*files), say)
 
 
 def test_a_single_series_needs_no_site_and_a_missing_year_is_a_gap():
@@ -109,7 +110,9 @@ def test_a_network_keeps_its_unsampled_sites():
     assert problem.scenario.sites.count == 4
     assert problem.patches == (1, 3)
     assert problem.counts[0, 0].tolist() == [20, 10]
-    assert prepared("spiral", sites="sites.csv").sites.names == ["D", "B"]
+    said = []
+    assert prepared("spiral", sites="sites.csv", say=said.append).sites.names == ["D", "B"]
+    assert "lists 4 places, but the network is only the 2" in said[-1]
 
 
 def test_a_site_that_the_network_lacks_is_refused():

@@ -27,7 +27,12 @@ from hptui.studies.fit.estimation import comparison, fitting
 from hptui.studies.fit.estimation.preparing.free_parameters import members_of
 from hptui.studies.fit.estimation.problem import MOST_SITES, Problem
 from hptui.studies.fit.inputs import landscape, parameters
-from hptui.studies.fit.inputs.tables import Counted, counted_species, read_counts
+from hptui.studies.fit.inputs.tables import (
+    Counted,
+    counted_species,
+    notes_on_unused_sites,
+    read_counts,
+)
 from hptui.studies.fit.inputs.times import Calendar, calendar_of
 from hptui.studies.fit.likelihood.counts import CountKind
 from hptui.version import __version__
@@ -350,6 +355,8 @@ def prepare(
 
     replaced = [*estimated, *(name for each in typed for name in members_of(each))]
     network, network_notes = _network_for(loaded, tables, replaced)
+    for note in notes_on_unused_sites(layout, network["sites"].count):
+        say(note)
     scenario = replace(loaded, scenario=network, sized=False, path=None).changed(settings)
     counts, patches, calendar = _census_table(tables, scenario, options.step)
     _refuse_too_many_sites(len(patches), sources.data)

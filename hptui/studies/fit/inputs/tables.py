@@ -8,6 +8,7 @@ import numpy as np
 from hptui.errors import InputError, shorten, unknown
 from hptui.measures.correlation.model_and_data import site_table
 from hptui.measures.series.from_tables import Cross, idle_options
+from hptui.reading.columns.coordinates import find_coordinates
 from hptui.reading.columns.header import guess_header, key
 from hptui.reading.columns.labels import list_some
 from hptui.reading.columns.row_filters import condition_column
@@ -149,3 +150,22 @@ def read_counts(
         warnings += series.warnings
     _refuse_same_counts(tables)
     return tables, list(dict.fromkeys(warnings))
+
+
+def notes_on_unused_sites(layout: TableOptions, used: int) -> list[str]:
+    """Say so if the table of coordinates lists more places than the `used` ones with counts."""
+    if layout.sites is None:
+        return []
+    try:
+        table, _ = layout.read(layout.sites, layout.sites_sheet)
+        places = find_coordinates(table, layout).numbers()
+    except InputError:  # a GIS layer, which is no plain table
+        return []
+    listed = len(np.unique(places[np.isfinite(places).all(axis=1)], axis=0))
+    if listed <= used:
+        return []
+    return [
+        f"{name_of(layout.sites)} lists {listed:,} places, but the network is only the {used:,} in "
+        "the data. If animals pass through the others, start from the preset islands, or write "
+        'model = "network" in your scenario, so that the fit follows them too.'
+    ]

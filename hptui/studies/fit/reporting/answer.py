@@ -3,7 +3,7 @@
 from hptui.models.geography import spacing_of
 from hptui.scenarios.scenario import rule_of
 from hptui.scenarios.species import mobility_names, names_for
-from hptui.scenarios.values import AUTO, value_text
+from hptui.scenarios.values import AUTO, Grid, value_text
 from hptui.studies.fit.checks.comparison import Check, Measurement
 from hptui.studies.fit.checks.statistics import Feature
 from hptui.studies.fit.estimation.preparing.free_parameters import members_of
@@ -208,10 +208,12 @@ def _held_values(fit: Estimate) -> dict[str, str]:
             continue
         if value == AUTO:
             held[name] = figures(spacing_of(sites))
-        elif isinstance(value, float | int | str):
-            held[name] = value_text(value)
+        elif isinstance(value, float):
+            held[name] = figures(value, 4)
+        elif isinstance(value, Grid):
+            held[name] = "each site's own"
         else:
-            held[name] = "as given"
+            held[name] = value_text(value)
     for shorthand in (space.by_name["mu"], space.by_name["distance"]):
         shared = {held.get(name) for name in shorthand.sets}
         if len(shared) == 1 and None not in shared:

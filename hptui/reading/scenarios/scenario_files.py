@@ -107,7 +107,7 @@ class LoadedScenario:
     @property
     def lacks_model(self) -> bool:
         """Whether the source describes field data only."""
-        return bool(self.data_files) and not self.scenario.sites
+        return bool(self.data_files) and not (self.scenario.sites or "fit" in self.options)
 
     def named_files(self) -> dict[Path, str]:
         """Return the files that a sidecar names, with their checksums as they then were."""

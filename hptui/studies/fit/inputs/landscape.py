@@ -15,7 +15,7 @@ from hptui.scenarios.parameters import Values
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.series import grid_in
 from hptui.scenarios.sites import LONE_SITE, Sites, name_key
-from hptui.scenarios.spaces import space_of
+from hptui.scenarios.spaces import Space, space_of
 from hptui.scenarios.species import EQUATIONS
 from hptui.scenarios.values import Choice, Value
 from hptui.wording import figures, listed
@@ -23,6 +23,7 @@ from hptui.wording import figures, listed
 NETWORK = "network"
 _OF_THE_START = ("start", "at")  # the counts say where the animals were
 _LENGTHS = ("distance-", "drift-", "noise-range")
+_SHORTEST_LIKELY_LENGTH = 0.02  # as a share of the usual distance between neighbouring sites
 _SAME_PLACE = 1e-9  # as a share of a coordinate
 
 
@@ -48,7 +49,7 @@ def _names_of(data: FieldData) -> list[str]:
     return names
 
 
-def sites_of(series: Sequence[FieldData]) -> Sites:
+def _sites_of(series: Sequence[FieldData]) -> Sites:
     """List the sites at which any species was counted, in the order in which they first appear."""
     rows: dict[str, tuple[str, list[float]]] = {}
     for data in series:
@@ -92,7 +93,7 @@ def site_numbers(sites: Sites, data: FieldData) -> list[int]:
     return numbers
 
 
-def lie_in(sites: Sites, series: Sequence[FieldData]) -> bool:
+def _lie_in(sites: Sites, series: Sequence[FieldData]) -> bool:
     """Say whether all the data's sites are a network's, with the same names and places."""
     places = places_of(sites)
     for data in series:
@@ -165,13 +166,10 @@ def _without_maps(values: Values, scenario: Scenario, replaced: Sequence[str]) -
     return kept
 
 
-def on_sites(
+def _on_sites(
     loaded: LoadedScenario, sites: Sites, replaced: Sequence[str]
 ) -> tuple[Scenario, list[str]]:
-    """Move a scenario's rule, movement and weather to these sites. Return it with any notes.
-
-    `replaced` names the parameters that are about to be set or estimated.
-    """
+    """Move a scenario's rule, movement and weather to these sites. Return it with any notes."""
     scenario = replace(loaded.scenario, events=())
     if scenario.sites is not None:
         return scenario.changed({"sites": sites, "start": "random"}), []
@@ -184,3 +182,49 @@ def on_sites(
     network = space_of(NETWORK, values.get(EQUATIONS))
     moved = Scenario(NETWORK, {**network.defaults, **values, "sites": sites})
     return moved.with_values({}), notes
+
+
+def network_for(
+    loaded: LoadedScenario, series: Sequence[FieldData], replaced: Sequence[str]
+) -> tuple[Scenario, list[str]]:
+    """Choose the network, and put the scenario on it. Return it with any notes.
+
+    `replaced` names the parameters that are about to be set or estimated.
+    """
+    own_sites = loaded.scenario.sites
+    if own_sites and (is_chosen(own_sites) or _lie_in(own_sites, series)):
+        return replace(loaded.scenario, events=()), []
+    return _on_sites(loaded, _sites_of(series), replaced)
+
+
+def settings_for_network(loaded: LoadedScenario, network: Space) -> tuple[Values, list[str]]:
+    """Leave out, with a note, the typed settings that only shape a lattice or a chain."""
+    own_space = loaded.scenario.kind
+    settings = {}
+    idle = []
+    for name, raw in loaded.pending.items():
+        if name in own_space.by_name and name not in network.by_name:
+            idle.append(name)
+        else:
+            settings[name] = raw
+    if not idle:
+        return settings, []
+    return settings, [f"A fit is made on the data's sites, so it leaves out {listed(idle)}."]
+
+
+def doubts_about_lengths(scenario: Scenario, estimated: Sequence[str]) -> list[str]:
+    """Warn of a held length that is tiny among these sites, as one in other units would be."""
+    sites = scenario["sites"]
+    spacing = spacing_of(sites)
+    doubts = []
+    for name, value in scenario.in_use.items():
+        is_length = name.startswith("distance-") or name == "noise-range"
+        if not is_length or name in estimated or not isinstance(value, float):
+            continue
+        if sites.count > 1 and 0 < value < _SHORTEST_LIKELY_LENGTH * spacing:
+            doubts.append(
+                f"{name} is {figures(value)}, but neighbouring sites are usually "
+                f"{figures(spacing)} apart. Lengths are in the units of the sites' coordinates, "
+                "or in km for longitudes and latitudes."
+            )
+    return doubts

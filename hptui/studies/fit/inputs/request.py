@@ -7,16 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from hptui.errors import InputError, shorten, unknown
+from hptui.errors import InputError, unknown
 from hptui.measures.request import table_options_of
 from hptui.measures.series.from_tables import Cross
-from hptui.models.geography import spacing_of
-from hptui.models.protocol import Floats
 from hptui.options.fields import OptionValue
-from hptui.reading.columns.table_options import Source, name_of
+from hptui.reading.columns.table_options import Source, TableOptions, name_of
 from hptui.reading.scenarios.grid_settings import grid_notes
 from hptui.reading.scenarios.scenario_files import LoadedScenario
-from hptui.scenarios.parameters import READING, Values
+from hptui.scenarios.parameters import READING
 from hptui.scenarios.scenario import Scenario, require_series_to_last
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.spaces import Space, space_of
@@ -25,24 +23,22 @@ from hptui.studies.design.seeds import signature
 from hptui.studies.fit.command import FitOptions
 from hptui.studies.fit.estimation import comparison, fitting
 from hptui.studies.fit.estimation.preparing.free_parameters import members_of
-from hptui.studies.fit.estimation.problem import MOST_SITES, Problem
-from hptui.studies.fit.inputs import landscape, parameters
+from hptui.studies.fit.estimation.problem import Problem
+from hptui.studies.fit.inputs import censuses, landscape, parameters
 from hptui.studies.fit.inputs.tables import (
     Counted,
     counted_species,
     notes_on_unused_sites,
     read_counts,
 )
-from hptui.studies.fit.inputs.times import Calendar, calendar_of
+from hptui.studies.fit.inputs.times import Calendar
 from hptui.studies.fit.likelihood.counts import CountKind
 from hptui.version import __version__
-from hptui.wording import counted, figures, listed
 
 MOST_PREDICTED = 1000
 FEWEST_SIMULATIONS = 40
 MOST_SIMULATIONS = 10_000
 _FINGERPRINT_DIGITS = 16
-_SHORTEST_LIKELY_LENGTH = 0.02  # as a share of the usual distance between neighbouring sites
 
 
 @dataclass(frozen=True)
@@ -157,143 +153,6 @@ def _checked(options: FitOptions) -> FitOptions:
     )
 
 
-def _settings_for_network(loaded: LoadedScenario, network: Space) -> tuple[Values, list[str]]:
-    """Leave out, with a note, the typed settings that only shape a lattice or a chain."""
-    own_space = loaded.scenario.kind
-    settings = {}
-    idle = []
-    for name, raw in loaded.pending.items():
-        if name in own_space.by_name and name not in network.by_name:
-            idle.append(name)
-        else:
-            settings[name] = raw
-    if not idle:
-        return settings, []
-    return settings, [f"A fit is made on the data's sites, so it leaves out {listed(idle)}."]
-
-
-def _with_network_sites(
-    loaded: LoadedScenario, sources: Sources, options: FitOptions
-) -> tuple[LoadedScenario, Source | None]:
-    """Give a network the table of --sites. Return it with the table that only places the data."""
-    if loaded.scenario.sites is None or not isinstance(sources.sites, Path):
-        return loaded, sources.sites
-    name = str(sources.sites)
-    if options.sites_sheet:
-        name += f":{options.sites_sheet}"
-    # The other files that were typed are joined to these sites, and may replace older ones.
-    scenario = loaded.changed({**loaded.pending, "sites": name}, strict=False)
-    return replace(loaded, scenario=scenario), None
-
-
-def _refuse_too_many_sites(count: int, data: Source) -> None:
-    if count > MOST_SITES:
-        raise InputError(
-            f"{name_of(data)} has counts at {count:,} sites, and a fit takes at most "
-            f"{MOST_SITES}. Keep one region with --where, or add up neighbouring sites: give each "
-            "group one name and one place, and use --combine sum. `hptui correlate` takes them all"
-        )
-
-
-def _census_table(
-    tables: Sequence[Counted], scenario: Scenario, step: float | None
-) -> tuple[Floats, tuple[int, ...], Calendar]:
-    """Lay all counts out as (species, census, site), with NaN wherever none was made.
-
-    Returns them with each site's position in the network, and the calendar of the censuses.
-    """
-    full_years: dict[str, str] = {}
-    for table in tables:
-        full_years |= table.data.full_years
-    times = [[full_years.get(time, time) for time in table.data.times] for table in tables]
-    numbers = [landscape.site_numbers(scenario["sites"], table.data) for table in tables]
-    all_times: dict[str, None] = {}
-    patches: set[int] = set()
-    for table, own_times, own_numbers in zip(tables, times, numbers, strict=True):
-        is_counted = np.isfinite(table.data.values)
-        if not is_counted.any():
-            raise InputError(f"{name_of(table.source)} has no counts of {table.species}")
-        all_times |= dict.fromkeys(own_times)
-        patches.update(np.compress(is_counted.any(axis=0), own_numbers).tolist())
-    continuous = scenario.kind.time_step is not None
-    calendar = calendar_of(list(all_times), step, tables[0].data.columns, continuous=continuous)
-
-    row_of = {label: census for census, label in calendar.labels.items()}
-    column_of = {patch: column for column, patch in enumerate(sorted(patches))}
-    counts = np.full((len(tables), calendar.count, len(column_of)), np.nan)
-    for layer, table, own_times, own_numbers in zip(counts, tables, times, numbers, strict=True):
-        rows = [row_of[time] for time in own_times]
-        for series, patch in zip(table.data.values.T, own_numbers, strict=True):
-            if patch in column_of:
-                layer[rows, column_of[patch]] = series
-    return counts, tuple(column_of), calendar
-
-
-def _refuse_negative_counts(request: FitRequest, tables: Sequence[Counted]) -> None:
-    """Refuse the first count that is below 0, and say where it is."""
-    for counts, table in zip(request.problem.counts, tables, strict=True):
-        if not (counts < 0).any():
-            continue
-        census, site = np.argwhere(counts < 0)[0].tolist()
-        place = f"at {request.calendar.labels[census]}"
-        if request.sites.count > 1:
-            place += f" for site {shorten(request.site_names[site])}"
-        raise InputError(
-            f"{name_of(table.source)} has {counts[census, site]:g} {place}, and a count cannot be "
-            "negative. If that marks a gap, name it with --missing; if the values are logarithms, "
-            "turn them back into counts"
-        )
-
-
-def _stepping_by_census(scenario: Scenario, calendar: Calendar) -> Scenario:
-    """Make one step of a model in continuous time last from one census to the next."""
-    if scenario.kind.time_step is None:
-        return scenario
-    return scenario.changed({scenario.kind.time_step: calendar.step})
-
-
-def _notes_on_time(calendar: Calendar, scenario: Scenario) -> list[str]:
-    """Say what a generation is, which censuses were missed, and where the formulas' t begins."""
-    notes = []
-    if scenario.kind.time_step:
-        notes.append(
-            f"The model's rates are taken to be per {calendar.unit}, and censuses are "
-            f"{figures(calendar.step, 6)} apart."
-        )
-    elif calendar.step != 1 or calendar.unit == "day":
-        notes.append(
-            f"One generation is taken as {calendar.step_in_words}; --step gives another length."
-        )
-    missed = calendar.count - len(calendar.labels)
-    if missed:
-        notes.append(
-            f"The table skips {counted(missed, 'census', 'censuses')} of {calendar.count:,}; "
-            "the model runs on through the gap."
-        )
-    own_rule = scenario.kind.own
-    if own_rule and (own_rule.uses_time or own_rule.used_series):
-        notes.append(f"In the formulas and any series, t = 0 is {calendar.labels[0]}.")
-    return notes
-
-
-def _doubts_about_lengths(problem: Problem, estimated: Sequence[str]) -> list[str]:
-    """Warn of a held length that is tiny among these sites, as one in other units would be."""
-    sites = problem.scenario["sites"]
-    spacing = spacing_of(sites)
-    doubts = []
-    for name, value in problem.scenario.in_use.items():
-        is_length = name.startswith("distance-") or name == "noise-range"
-        if not is_length or name in estimated or not isinstance(value, float):
-            continue
-        if sites.count > 1 and 0 < value < _SHORTEST_LIKELY_LENGTH * spacing:
-            doubts.append(
-                f"{name} is {figures(value)}, but neighbouring sites are usually "
-                f"{figures(spacing)} apart. Lengths are in the units of the sites' coordinates, "
-                "or in km for longitudes and latitudes."
-            )
-    return doubts
-
-
 def _stored_options(
     options: FitOptions, problem: Problem, tables: Sequence[Counted]
 ) -> dict[str, OptionValue]:
@@ -307,16 +166,61 @@ def _stored_options(
     return {name: value for name, value in stored.items() if value is not False}
 
 
-def _network_for(
-    loaded: LoadedScenario, tables: Sequence[Counted], replaced: Sequence[str]
-) -> tuple[Scenario, list[str]]:
-    """Choose the network, and put the scenario on it. Return it with any notes."""
-    scenario = loaded.scenario
-    series = [table.data for table in tables]
-    own_sites = scenario.sites
-    if own_sites and (landscape.is_chosen(own_sites) or landscape.lie_in(own_sites, series)):
-        return replace(scenario, events=()), []
-    return landscape.on_sites(loaded, landscape.sites_of(series), replaced)
+def _with_network_sites(
+    loaded: LoadedScenario, sources: Sources, options: FitOptions
+) -> tuple[LoadedScenario, TableOptions]:
+    """Give a network the table of --sites. Return it with the options that read the counts."""
+    if loaded.scenario.sites is None or not isinstance(sources.sites, Path):
+        return loaded, table_options_of(options, sources.sites)
+    name = str(sources.sites)
+    if options.sites_sheet:
+        name += f":{options.sites_sheet}"
+    # The other files that were typed are joined to these sites, and may replace older ones.
+    scenario = loaded.changed({**loaded.pending, "sites": name}, strict=False)
+    layout = replace(table_options_of(options, None), sites_sheet=None)
+    return replace(loaded, scenario=scenario), layout
+
+
+def _read_tables(
+    scenario: Scenario,
+    sources: Sources,
+    options: FitOptions,
+    layout: TableOptions,
+    say: Callable[[str], None],
+) -> tuple[list[Counted], list[str]]:
+    """Read each counted species, and refuse counts that cannot be fitted. Give any warnings too."""
+    assert sources.data is not None
+    cross = Cross(sources.cross, options.cross_value, tuple(options.cross_where or ()))
+    species = counted_species(options.species, scenario.species, sources.data, layout, cross)
+    tables, warnings = read_counts(species, sources.data, layout, cross, scenario.sites)
+    for table in tables:
+        say(f"Read {table.species} from {name_of(table.source)}: {table.data.describe()}.")
+        sites_counted = int(np.isfinite(table.data.values).any(axis=0).sum())
+        censuses.refuse_too_many_sites(sites_counted, table.source)
+        censuses.refuse_negative_counts(table)
+    return tables, warnings
+
+
+def _network_space(scenario: Scenario) -> Space:
+    """Give the parameters that a scenario will have on a network."""
+    if scenario.kind.built_in is None:
+        raise InputError(
+            f"the {scenario.model} model has no sites, so it cannot be fitted; write its "
+            "equations with rate in a scenario file of your own"
+        )
+    return space_of(landscape.NETWORK, scenario.kind.own)
+
+
+def _require_possible(request: FitRequest) -> None:
+    """Refuse now whatever the search, the second fit or the forecast would refuse later."""
+    problem = request.problem
+    fitting.check(problem)
+    if request.against:
+        comparison.check_held(problem, request.against)
+    try:
+        require_series_to_last(problem.scenario, request.calendar.count - 1 + request.predict)
+    except InputError as error:
+        raise InputError(f"with --predict {request.predict}, {error}") from None
 
 
 def prepare(
@@ -326,70 +230,52 @@ def prepare(
     options = _checked(options)
     if sources.data is None:
         raise InputError("give the table of counts with --data FILE")
-    if loaded.scenario.kind.built_in is None:
-        raise InputError(
-            f"the {loaded.scenario.model} model has no sites, so it cannot be fitted; write its "
-            "equations in a scenario file of your own"
-        )
-    space = space_of(landscape.NETWORK, loaded.scenario.kind.own)
+    space = _network_space(loaded.scenario)
     free = parameters.read_free(options.free, space)
-    against = parameters.read_against(options.against, space)
-    by_site = parameters.read_by_site(options.by_site, space)
-    settings, notes = _settings_for_network(loaded, space)
-    typed = [space.find(name) for name in settings if name not in READING]
-    set_by_user = parameters.held_weather(options.hold, loaded, [each.name for each in typed])
     estimated = [name for each in free for name in members_of(space.find(each.name))]
+    settings, notes = landscape.settings_for_network(loaded, space)
+    typed_parameters = [space.find(name) for name in settings if name not in READING]
+    typed = [name for parameter in typed_parameters for name in members_of(parameter)]
+    set_by_user = parameters.held_weather(options.hold, loaded, typed)
     if loaded.scenario.events:
         notes.append("fit uses the scenario's first values, and leaves out its events.")
 
-    loaded, coordinates = _with_network_sites(loaded, sources, options)
-    layout = table_options_of(options, coordinates)
-    if loaded.scenario.sites is not None and coordinates is None:
-        layout = replace(layout, sites_sheet=None)
-    cross = Cross(sources.cross, options.cross_value, tuple(options.cross_where or ()))
-    species = counted_species(options.species, loaded.scenario.species, sources.data, layout, cross)
-    tables, warnings = read_counts(species, sources.data, layout, cross, loaded.scenario.sites)
-    for table in tables:
-        say(f"Read {table.species} from {name_of(table.source)}: {table.data.describe()}.")
-        _refuse_too_many_sites(np.isfinite(table.data.values).any(axis=0).sum(), table.source)
-
-    replaced = [*estimated, *(name for each in typed for name in members_of(each))]
-    network, network_notes = _network_for(loaded, tables, replaced)
+    loaded, layout = _with_network_sites(loaded, sources, options)
+    tables, warnings = _read_tables(loaded.scenario, sources, options, layout, say)
+    series = [table.data for table in tables]
+    network, network_notes = landscape.network_for(loaded, series, [*estimated, *typed])
     for note in notes_on_unused_sites(layout, network["sites"].count):
         say(note)
     scenario = replace(loaded, scenario=network, sized=False, path=None).changed(settings)
-    counts, patches, calendar = _census_table(tables, scenario, options.step)
-    _refuse_too_many_sites(len(patches), sources.data)
+    for note in grid_notes(scenario):
+        say(note)
+
+    counts, patches, calendar = censuses.census_table(tables, scenario, options.step)
     problem = Problem(
-        _stepping_by_census(scenario, calendar),
+        censuses.stepping_by_census(scenario, calendar),
         counts,
-        species=tuple(species),
+        species=tuple(table.species for table in tables),
         patches=patches,
         free=tuple(free),
         kind=CountKind(options.counts),
         sampled=options.sampled,
-        by_site=by_site,
+        by_site=parameters.read_by_site(options.by_site, space),
         set_by_user=set_by_user,
     )
     request = FitRequest(
         problem,
         scenario,
         calendar,
-        against=against,
+        against=parameters.read_against(options.against, space),
         predict=options.predict,
         simulations=options.simulations,
         stored=_stored_options(options, problem, tables),
-        notes=[*notes, *network_notes, *_notes_on_time(calendar, scenario)],
-        warnings=[*warnings, *calendar.doubts, *_doubts_about_lengths(problem, estimated)],
+        notes=[*notes, *network_notes, *censuses.notes_on_time(calendar, scenario)],
+        warnings=[
+            *warnings,
+            *calendar.doubts,
+            *landscape.doubts_about_lengths(scenario, estimated),
+        ],
     )
-    for note in grid_notes(scenario):
-        say(note)
-    _refuse_negative_counts(request, tables)
-    fitting.check(problem)
-    try:
-        require_series_to_last(problem.scenario, calendar.count - 1 + options.predict)
-    except InputError as error:
-        raise InputError(f"with --predict {options.predict}, {error}") from None
-    if against:
-        comparison.check_held(problem, against)
+    _require_possible(request)
     return request

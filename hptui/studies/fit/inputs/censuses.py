@@ -33,6 +33,7 @@ class Censuses(NamedTuple):
 
 
 def refuse_too_many_sites(count: int, data: Source) -> None:
+    """Refuse more sites than any fit takes, and say how to have fewer."""
     if count > MOST_SITES:
         raise InputError(
             f"{name_of(data)} has counts at {count:,} sites, and a fit takes at most "

@@ -249,6 +249,7 @@ def prepare(
     scenario = replace(loaded, scenario=network, sized=False, path=None).changed(settings)
     for note in grid_notes(scenario):
         say(note)
+    warnings += landscape.doubts_about_lengths(scenario, estimated)
 
     counts, patches, calendar = censuses.census_table(tables, scenario, options.step)
     problem = Problem(
@@ -271,11 +272,7 @@ def prepare(
         simulations=options.simulations,
         stored=_stored_options(options, problem, tables),
         notes=[*notes, *network_notes, *censuses.notes_on_time(calendar, scenario)],
-        warnings=[
-            *warnings,
-            *calendar.doubts,
-            *landscape.doubts_about_lengths(scenario, estimated),
-        ],
+        warnings=[*warnings, *calendar.doubts],
     )
     _require_possible(request)
     return request

@@ -102,6 +102,8 @@ def _read_series(source: Source, layout: TableOptions, network: Sites | None) ->
     data = read_field_data(source, replace(layout, places_optional=True))
     if data.placed:
         return data
+    if network is not None and network.count == 1:
+        network = None  # A lone site needs no place.
     is_named_in = network is not None and any(
         network.number_of(name) is not None for name in data.sites or ()
     )

@@ -125,6 +125,8 @@ def name_of(measurement: Measurement, *, with_species: bool) -> str:
     name = str(measurement.feature)
     if with_species:
         name += f" of {measurement.species}"
+    if measurement.feature in (Feature.VARIANCE, Feature.SITE_DIFFERENCES):
+        return f"{name} (of logs)"
     if measurement.at is None:
         return name
     if measurement.feature is Feature.SYNCHRONY:

@@ -1,5 +1,6 @@
 """The figure of a fit: counts with the fitted band, the check by simulation, and the estimates."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -114,18 +115,32 @@ def _curve_series(curve: list[Measurement], label: str, ink: str) -> list[Series
 
 
 def _curves_chart(
-    finished: FinishedFit, check: Check, feature: Feature, title: str, x_label: str
+    finished: FinishedFit, check: Check, feature: Feature, species: Sequence[str]
 ) -> list[Chart]:
-    """Draw one curve of every counted species, or nothing if none has it."""
-    counted = finished.request.problem.species
+    """Draw the synchrony or the autocorrelation of some species, or nothing if none has it."""
     series = []
-    for species in counted:
-        if curve := check.curve(species, feature):
-            label = f" {species}" if len(counted) > 1 else ""
-            series += _curve_series(curve, label, _ink_of(species, finished.estimate))
+    for name in species:
+        if curve := check.curve(name, feature):
+            label = f" {name}" if len(finished.request.problem.species) > 1 else ""
+            series += _curve_series(curve, label, _ink_of(name, finished.estimate))
     if not series:
         return []
+    title = "Autocorrelation"
+    x_label = "lag, in censuses"
+    if feature is Feature.SYNCHRONY:
+        title = "Synchrony between sites"
+        x_label = "distance (km)" if finished.request.sites.latlon else "distance"
     return [Chart(title, x_label, "correlation of log counts", series, levels={"": 0.0})]
+
+
+def _curves_charts(finished: FinishedFit, check: Check) -> list[Chart]:
+    """Draw both curves. A single site has no synchrony, so each species gets a chart instead."""
+    species = finished.request.problem.species
+    if charts := _curves_chart(finished, check, Feature.SYNCHRONY, species):
+        return charts + _curves_chart(finished, check, Feature.AUTOCORRELATION, species)
+    for name in species:
+        charts += _curves_chart(finished, check, Feature.AUTOCORRELATION, [name])
+    return charts
 
 
 def _departures_chart(check: Check) -> Chart:
@@ -189,23 +204,12 @@ def _estimates_chart(fit: Estimate) -> Chart:
     )
 
 
-def _synchrony_chart(finished: FinishedFit, check: Check) -> list[Chart]:
-    x_label = "distance (km)" if finished.request.sites.latlon else "distance"
-    return _curves_chart(finished, check, Feature.SYNCHRONY, "Synchrony between sites", x_label)
-
-
-def _rhythm_chart(finished: FinishedFit, check: Check) -> list[Chart]:
-    feature = Feature.AUTOCORRELATION
-    return _curves_chart(finished, check, feature, "Autocorrelation", "lag, in censuses")
-
-
 def fit_charts(finished: FinishedFit) -> list[Panel]:
     """Draw the whole figure."""
     panels: list[Panel] = [_counts_chart(finished, *series) for series in _shown_sites(finished)]
     panels.append(_estimates_chart(finished.estimate))
     if check := finished.check:
-        panels += _synchrony_chart(finished, check)
-        panels += _rhythm_chart(finished, check)
+        panels += _curves_charts(finished, check)
         panels.append(_departures_chart(check))
     return panels
 
@@ -217,5 +221,5 @@ def brief_charts(finished: FinishedFit) -> list[Panel]:
     without_bands = [series for series in counts.series if series.look != "band"]
     panels: list[Panel] = [replace(counts, series=without_bands)]
     if check := finished.check:
-        panels += _synchrony_chart(finished, check) or _rhythm_chart(finished, check)
+        panels += _curves_charts(finished, check)[:1]
     return panels

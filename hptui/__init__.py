@@ -11,27 +11,12 @@ from hptui.errors import ConvergenceError, DensityError, InputError
 from hptui.version import __version__
 
 if TYPE_CHECKING:
-    from hptui.api import (
-        Run,
-        Scenario,
-        bifurcation,
-        correlate,
-        correlate_sites,
-        correlate_table,
-        equilibria,
-        persistence,
-        run,
-        scenario,
-        spread,
-        stability,
-        sweep,
-        threshold,
-        waves,
-    )
+    from hptui.api import *
 
 __all__ = [
     "ConvergenceError",
     "DensityError",
+    "Fit",
     "InputError",
     "Run",
     "Scenario",
@@ -41,6 +26,7 @@ __all__ = [
     "correlate_sites",
     "correlate_table",
     "equilibria",
+    "fit",
     "persistence",
     "run",
     "scenario",
@@ -48,6 +34,7 @@ __all__ = [
     "stability",
     "sweep",
     "threshold",
+    "wavelets",
     "waves",
 ]
 

@@ -31,7 +31,7 @@ def spell_of(scenario: Scenario) -> float:
     return float(2.0 ** math.floor(math.log2(longest)))
 
 
-def _variances(noise: float, memory: float, spell: float) -> tuple[float, float]:
+def variances_in_spell(noise: float, memory: float, spell: float) -> tuple[float, float]:
     """Give the variance of log growth in one spell, and what each spell adds to it in the long run.
 
     The first is chosen so that the variance over one unit of time is the square of `noise`.
@@ -59,7 +59,7 @@ class Spells:
     def __init__(self, scenario: Scenario) -> None:
         self.length = spell_of(scenario)
         memory = scenario["noise-memory"]
-        variance, long_run_variance = _variances(scenario["noise"], memory, self.length)
+        variance, long_run_variance = variances_in_spell(scenario["noise"], memory, self.length)
         in_spells = {"noise": math.sqrt(variance), "noise-memory": memory**self.length}
         self._weather = Weather(Scenario(scenario.model, {**scenario.values, **in_spells}))
         self._correction = (long_run_variance - variance) / 2

@@ -4,7 +4,7 @@
     python -m benchmarks.fit_errors against RESULTS.jsonl [--sets 50]
     python -m benchmarks.fit_errors report RESULTS.jsonl ...
 
-Each data set adds a line to the file as soon as it is done, and one that is there is not done again.
+Each data set adds a line to the file as soon as it is done, and is then not done again.
 `benchmarks/fit_data.py` describes the data.
 
 The criteria:

@@ -30,14 +30,22 @@ class Circumstances(NamedTuple):
     """What the formulas read during one step, besides the variables and the scenario's values.
 
     Attributes:
-        step: The number of steps taken before this one.
+        time: The number of steps taken before this one.
         draws: The value of each `normal()`, by its leaf. One that is missing is 0.
         factors: What multiplies some constants, by their names.
     """
 
-    step: int
+    time: Numeric
     draws: Mapping[Node, Floats] = {}
     factors: Mapping[str, Floats] = {}
+
+
+class StepWeather(NamedTuple):
+    """The mean and variance of one step's log weather, and its correlation with the step before."""
+
+    mean: float
+    variance: float
+    memory: float
 
 
 @functools.lru_cache(maxsize=8)
@@ -65,7 +73,7 @@ class CensusMap:
     Attributes:
         rule: The scenarios' rule.
         draws: The leaves of the `normal()` in its formulas.
-        moves_last: Whether `after_weather` does anything.
+        has_second_half: Whether `after_weather` does anything.
     """
 
     def __init__(self, scenarios: Sequence[Scenario], sites: tuple[int, ...]) -> None:
@@ -93,9 +101,15 @@ class CensusMap:
             if leaf.op == "name"
         }
         self._moves = len(sites) > 1
-        self.moves_last = self._moves and not disperses_first(self._first.values)
+        self.has_second_half = self._moves and not disperses_first(self._first.values)
         if self._moves:
             self._prepare_movement()
+
+    @staticmethod
+    def weather_of(scenario: Scenario) -> StepWeather:
+        """Describe the weather of one step."""
+        variance = scenario["noise"] ** 2
+        return StepWeather(mean=-variance / 2, variance=variance, memory=scenario["noise-memory"])
 
     def _laid_out(self, values: Sequence[PatchValue]) -> Floats:
         """Shape each scenario's value of something as (scenario, 1, site), or without sites."""
@@ -125,10 +139,10 @@ class CensusMap:
         staying = np.eye(len(self._sites))
         return [np.linalg.matrix_power(staying + event, self._first["k"]) for event in self._events]
 
-    def _series_at(self, leaf: Node, step: int) -> Floats:
+    def _series_at(self, leaf: Node, time: Numeric) -> Floats:
         name, lag = leaf.value
         series = self._first.values[name]
-        [row] = series.rows_at(np.array([step - lag]))
+        [row] = series.rows_at(np.array([time - lag]))
         values = series_by_patch(series, self._first.sites)[row].ravel()
         if len(values) == 1:
             return values
@@ -146,9 +160,9 @@ class CensusMap:
             elif leaf.op == "name":
                 leaves[leaf] = self._constants[leaf.value]
             elif leaf.op == "series":
-                leaves[leaf] = self._series_at(leaf, now.step)
+                leaves[leaf] = self._series_at(leaf, now.time)
             elif leaf.op == "time":
-                leaves[leaf] = np.float64(now.step)
+                leaves[leaf] = np.float64(now.time)
             else:
                 leaves[leaf] = now.draws.get(leaf, np.float64(0))
         return formulas(leaves)
@@ -182,12 +196,12 @@ class CensusMap:
 
         A result that does not depend on the state may have a smaller shape, which broadcasts.
         """
-        if self._moves and not self.moves_last:
+        if self._moves and not self.has_second_half:
             variables = self._disperse(variables, now)
         return self._work_out(self._local, variables, now)
 
     def after_weather(self, variables: Sequence[Floats], now: Circumstances) -> list[Floats]:
         """Take the variables on to the next census. For whole animals, give the expected counts."""
-        if self.moves_last:
+        if self.has_second_half:
             return self._disperse(variables, now)
         return list(variables)

@@ -89,8 +89,8 @@ def _parameter_estimates(
 
 
 def _by_plane(flat: Floats, space: StateSpace) -> Floats:
-    """Reshape values by (time, state) into (plane, time, carried site)."""
-    return flat.reshape(len(flat), space.planes, -1).swapaxes(0, 1)
+    """Reshape values by (time, state) into (plane, time of the data, carried site)."""
+    return flat.reshape(len(flat), space.planes, -1)[:: space.survey.stride].swapaxes(0, 1)
 
 
 def _on_all_sites(values: Floats, space: StateSpace, *, elsewhere: float) -> Floats:

@@ -36,6 +36,7 @@ class Problem:
             search begins, and those of the parameters that are not free. Its events are ignored.
         counts: The counts, shaped (counted species, time, site), with NaN for a gap. Times are one
             step apart, so a missing year is a row of NaN. The first time is t = 0 in the formulas.
+            In continuous time, a step is the scenario's `dt`.
         species: The name of each counted species.
         patches: For each site of `counts`, its position among the scenario's sites.
         free: The parameters to estimate.

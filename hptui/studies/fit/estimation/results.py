@@ -67,7 +67,7 @@ class Estimate:
             true density times the sampled share, so they leave out the scatter of counting.
         final_fields: The median of each species and then each state at the last time, shaped
             (variable, site of the scenario). A site that was not carried has the others' median.
-        nonlinearity: The mean variance that the model's curvature adds to a forecast of a log count.
+        nonlinearity: The mean variance that curvature adds to the forecast of a log density.
         looks_ahead: Whether the slower and more exact filter was used.
         point: The estimates on the scales of the search.
         covariance: Their covariance on those scales.

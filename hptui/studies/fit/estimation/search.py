@@ -20,11 +20,11 @@ _LONG_CLIMB = 80
 _ROUGH_TOLERANCE = 0.1
 _TOLERANCE_PER_COUNT = 3e-6  # A larger data set takes longer, and needs no more digits.
 _LARGEST_TOLERANCE = 0.005
-_ALL_BUT_LINEAR = 0.001
+_ALL_BUT_LINEAR = 0.0003
 
 
 def _even_shares(count: int, size: int) -> Floats:
-    """Spread points evenly over a unit cube, by steps of the powers of a generalised golden ratio."""
+    """Spread points evenly over a unit cube, in steps based on a generalised golden ratio."""
     ratio = 2.0
     for _ in range(50):
         ratio = (1 + ratio) ** (1 / (size + 1))

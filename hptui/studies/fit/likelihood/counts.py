@@ -48,6 +48,8 @@ class Survey:
         first_scored: The first time whose counts are part of the likelihood.
         known_start: The mean and the standard deviation of each species' first log density, shaped
             (2, species), if those are known.
+        weather_has_memory: Whether the state must hold the last weather.
+        stride: The steps from one time of the data to the next. The times between have no counts.
         looks_ahead: Whether each step is made linear a second time, in the light of the counts
             that follow it. That is more exact, and takes twice as long.
     """
@@ -60,6 +62,8 @@ class Survey:
     levels: Floats
     first_scored: int
     known_start: Floats | None = None
+    weather_has_memory: bool = False
+    stride: int = 1
     looks_ahead: bool = False
 
     @property

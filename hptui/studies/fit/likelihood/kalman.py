@@ -102,7 +102,7 @@ class Filter:
     def _linearise(
         self, belief: Belief, half: Callable[[Floats, int], None], step: int
     ) -> tuple[Floats, Floats, Floats]:
-        """Take points about a belief through half a step. Give the factors, means and differences."""
+        """Take points about a belief through half a step; give factors, means and differences."""
         _, batch, count, sites = self._points.shape
         size = belief.means.shape[1]
         factors = np.zeros((batch, size, size))
@@ -130,7 +130,7 @@ class Filter:
         """Complete a step whose first half has been linearised."""
         after = Belief(means, _products(differences) + self.space.noise)
         halves = [Prediction(self.belief, after, factors, differences)]
-        if self.space.map.moves_last:
+        if self.space.map.has_second_half:
             factors, means, differences = self._linearise(after, self.space.second_half, step)
             halves.append(
                 Prediction(after, Belief(means, _products(differences)), factors, differences)

@@ -2,7 +2,12 @@
 
 A counted species begins with the mean and the variance of all its log counts. To find the usual
 values of the other variables, the model is run while the counted species are held at their counts.
+
+Sites must begin as much in step as the counts are. If they began further apart, dispersal would be
+invented to bring them together.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +16,9 @@ from hptui.studies.fit.likelihood.counts import Survey
 from hptui.studies.fit.likelihood.state_space import StateSpace
 
 _GUIDED_STEPS = 12  # of which the first half is only to forget where they began
-_EXTRA_VARIANCE = 0.25  # of a log density
+_EXTRA_SHARED_VARIANCE = 0.2  # of a log density
+_EXTRA_LOCAL_VARIANCE = 0.03
 _GREATEST_VARIANCE = 4.0
-_SHARED_PART = 0.1  # of the doubt about the first state, between any two sites
 
 
 def _filled_logs(survey: Survey) -> Floats:
@@ -37,59 +42,79 @@ def _guided_run(space: StateSpace, first: Floats) -> Floats:
     for step in range(_GUIDED_STEPS):
         time = step % logs.shape[1]
         points[list(survey.species)] = logs[:, time, None, None]
-        space.first_half(points, time)
+        for part in range(time * survey.stride, (time + 1) * survey.stride):
+            space.first_half(points, part)
+            if space.map.rule.continuous:
+                space.second_half(points, part)
         if step >= _GUIDED_STEPS // 2:
             later.append(points.copy())
     return np.concatenate(later, axis=2)
 
 
-def _moments_by_plane(space: StateSpace) -> tuple[Floats, Floats]:
-    """Give the mean and the variance of each plane, shaped (plane, candidate)."""
+class _Moments(NamedTuple):
+    """Each plane's mean, and its variance in two parts. Each is shaped (plane, candidate)."""
+
+    means: Floats
+    shared: Floats  # the covariance between any two sites
+    local: Floats  # the rest of the variance
+
+
+def _levelled(variance: Floats) -> Floats:
+    """Limit a variance smoothly, since a kink would show in the likelihood."""
+    return variance / (1 + variance / _GREATEST_VARIANCE)
+
+
+def _unknown_start(space: StateSpace, moments: _Moments) -> None:
+    """Fill in the moments of the rule's variables, from the counts and from a guided run."""
     survey = space.survey
-    variables = space.map.rule.variables
-    means = np.zeros((space.planes, len(space.weather)))
-    variances = np.ones_like(means)
-    for plane, variable in enumerate(variables):
-        if plane in space.log_planes:
-            means[plane] = np.log(survey.levels[space.log_planes[plane]])
-        else:
-            means[plane] = space.scenario[variable.name]
-            variances[plane] = 0.0
-
-    if survey.known_start is not None:
-        for plane, species in space.log_planes.items():
-            means[plane] = survey.known_start[0, species]
-            variances[plane] = survey.known_start[1, species] ** 2
-        return means, variances
-
-    unseen = [p for p in range(len(variables)) if space.log_planes.get(p) not in survey.species]
+    planes = range(len(space.map.rule.variables))
+    unseen = [plane for plane in planes if space.log_planes.get(plane) not in survey.species]
     if unseen:
-        run = _guided_run(space, means)
-    for plane in range(len(variables)):
-        if plane not in space.log_planes:
-            variances[plane] = ((run[plane] - means[plane, :, None, None]) ** 2).mean(axis=(1, 2))
+        run = _guided_run(space, moments.means)
+    for plane in planes:
+        if plane in unseen:
+            values = run[plane]
+        else:
+            values = _filled_logs(survey)[None, survey.species.index(space.log_planes[plane])]
+        by_time = values.mean(axis=2)
+        among_sites = values.var(axis=2).mean(axis=1)
+        if plane not in space.log_planes:  # A state begins about its initial value.
+            moments.shared[plane] = ((by_time - moments.means[plane, :, None]) ** 2).mean(axis=1)
+            moments.local[plane] = among_sites
             continue
         if plane in unseen:
-            means[plane] = run[plane].mean(axis=(1, 2))
-            variance = run[plane].var(axis=(1, 2))
+            moments.means[plane] = by_time.mean(axis=1)
+        moments.shared[plane] = _EXTRA_SHARED_VARIANCE + _levelled(by_time.var(axis=1))
+        moments.local[plane] = _EXTRA_LOCAL_VARIANCE + _levelled(among_sites)
+
+
+def _moments_by_plane(space: StateSpace) -> _Moments:
+    survey = space.survey
+    variables = space.map.rule.variables
+    moments = _Moments(*np.zeros((3, space.planes, len(space.weather))))
+    moments.local[len(variables) :] = 1.0
+    for plane, variable in enumerate(variables):
+        if plane in space.log_planes:
+            moments.means[plane] = np.log(survey.levels[space.log_planes[plane]])
         else:
-            variance = _filled_logs(survey)[survey.species.index(space.log_planes[plane])].var()
-        # This levels off smoothly, since a kink would show in the likelihood.
-        variances[plane] = _EXTRA_VARIANCE + variance / (1 + variance / _GREATEST_VARIANCE)
-    return means, variances
+            moments.means[plane] = space.scenario[variable.name]
+
+    if survey.known_start is None:
+        _unknown_start(space, moments)
+        return moments
+    for plane, species in space.log_planes.items():
+        moments.means[plane] = survey.known_start[0, species]
+        moments.local[plane] = survey.known_start[1, species] ** 2
+    return moments
 
 
 def first_belief(space: StateSpace) -> tuple[Floats, Floats]:
     """Give each candidate's mean and covariance of the flat state at the first time."""
-    means, variances = _moments_by_plane(space)
+    means, shared, local = _moments_by_plane(space)
     sites = len(space.survey.sites)
-    independent = np.eye(sites)
     covariances = np.zeros_like(space.noise)
     for plane in range(space.planes):
-        correlations = independent
-        if plane < len(space.map.rule.variables) and space.survey.known_start is None:
-            correlations = _SHARED_PART + (1 - _SHARED_PART) * independent
-        block = variances[plane, :, None, None] * correlations
+        block = shared[plane, :, None, None] + local[plane, :, None, None] * np.eye(sites)
         if plane == space.weather_plane:
             block = space.weather
         covariances[:, space.span(plane), space.span(plane)] = block

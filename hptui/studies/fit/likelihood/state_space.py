@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hptui.models import geography
-from hptui.models.census.census_map import CensusMap, Circumstances
+from hptui.models.census.census_map import Circumstances
+from hptui.models.census.flow_map import census_map
 from hptui.models.forcing.weather import exposed_species
 from hptui.models.protocol import Floats
 from hptui.scenarios.scenario import Scenario
@@ -49,13 +50,13 @@ def distances_among(sites: Sites, kept: tuple[int, ...]) -> Floats:
     return geography.distance_between(places[:, None], places[None], latlon=sites.latlon)
 
 
-def _weather_covariance(scenario: Scenario, sites: tuple[int, ...]) -> Floats:
-    """Give the covariance of the weather's logs between some sites."""
+def _weather_correlations(scenario: Scenario, sites: tuple[int, ...]) -> Floats:
+    """Give the correlation of the weather's logs between some sites."""
     local = np.eye(len(sites))
     if scenario["noise-range"] and len(sites) > 1:
         local = np.exp(-distances_among(scenario["sites"], sites) / scenario["noise-range"])
     shared = scenario["noise-correlation"]
-    return np.asarray(scenario["noise"] ** 2 * (shared + (1 - shared) * local))
+    return np.asarray(shared + (1 - shared) * local)
 
 
 class StateSpace:
@@ -78,18 +79,19 @@ class StateSpace:
         scenarios = [candidate.scenario for candidate in candidates]
         self.survey = survey
         self.scenario = scenarios[0]
-        self.map = CensusMap(scenarios, survey.sites)
+        self.map = census_map(scenarios, survey.sites)
         self.counting_errors = np.array([candidate.counting_errors for candidate in candidates])
         self._spreads = {
             name: np.array([candidate.spreads[name] for candidate in candidates])[:, None, None]
             for name in candidates[0].spreads
         }
-        self._memory = np.array([scenario["noise-memory"] for scenario in scenarios])[:, None, None]
+        weathers = np.array([self.map.weather_of(scenario) for scenario in scenarios])
+        self._mean_weather, variances, self._memory = weathers.T[:, :, None, None]
         self._exposed = np.flatnonzero(exposed_species(self.scenario)).tolist()
         self._lay_out_planes()
 
-        self.weather = np.array([_weather_covariance(each, survey.sites) for each in scenarios])
-        self._mean_weather = -self.weather[:, :1, :1] / 2
+        correlations = np.array([_weather_correlations(each, survey.sites) for each in scenarios])
+        self.weather = variances * correlations
         self.noise = self._build_noise()
 
     def _lay_out_planes(self) -> None:
@@ -101,7 +103,7 @@ class StateSpace:
         }
         self.planes = len(rule.variables)
         self.weather_plane: int | None = None
-        if self._memory.any():
+        if self.survey.weather_has_memory:
             self.weather_plane = self.planes
             self.planes += 1
         self.by_site_planes = {name: self.planes + i for i, name in enumerate(self._spreads)}
@@ -170,6 +172,6 @@ class StateSpace:
             points[plane] = 0.0
 
     def second_half(self, points: Floats, step: int) -> None:
-        """Take points, in place, on to the next census. It is needed only if animals move last."""
+        """Take points, in place, on to the next census. The map says whether it is needed."""
         now = self._circumstances(points, step)
         self._store(self.map.after_weather(self._variables(points), now), points)

@@ -22,6 +22,7 @@ from hptui.studies.fit.likelihood.state_space import distances_among
 from hptui.wording import listed
 
 WEATHER = ("noise", "noise-correlation", "noise-range", "noise-memory")
+_MOST_DEPARTURES = 10.0  # of one animal between two censuses, in continuous time
 _FARTHEST = 1e4  # the factor by which a constant may differ from its first guess
 _LIKELY = 3.0  # and that over which the first tries are spread
 
@@ -122,17 +123,23 @@ def weather_to_free(problem: Problem, asked: list[Parameter]) -> list[Parameter]
     return [scenario.kind.find(name) for name in names if name not in fixed | asked_names]
 
 
-def _deviation(name: str, role: Role, guess: float) -> Coordinate:
+def _deviation(name: str, role: Role, guess: float, unit: float = 1.0) -> Coordinate:
     return Coordinate(
         name,
         role,
         lower=0.0,
-        upper=3.0,
-        knee=0.1,
+        upper=3 * unit,
+        knee=0.1 * unit,
         guess=guess,
-        likely=(0.12, 0.6),
+        likely=(0.12 * unit, 0.6 * unit),
         is_deviation=True,
     )
+
+
+def _weather_strength(scenario: Scenario) -> Coordinate:
+    """Search `noise`, which in continuous time is per unit of time and not per census."""
+    unit = scenario.time_of(1) ** -0.5
+    return _deviation("noise", Role.ASKED, guess=scenario["noise"] or 0.3 * unit, unit=unit)
 
 
 def _length(name: str, scenario: Scenario, survey: Survey, *, of_weather: bool) -> Coordinate:
@@ -179,7 +186,7 @@ def _by_kind(parameter: Parameter, scenario: Scenario, survey: Survey) -> Coordi
     name = parameter.name
     member = members_of(parameter)[0]
     if name == "noise":
-        return _deviation(name, Role.ASKED, guess=scenario["noise"] or 0.3)
+        return _weather_strength(scenario)
     if name == "noise-correlation":
         return Coordinate(name, Role.ASKED, 0.0, 1.0, knee=0.5, guess=0.3, likely=(0.1, 0.6))
     if name == "noise-memory":
@@ -188,15 +195,23 @@ def _by_kind(parameter: Parameter, scenario: Scenario, survey: Survey) -> Coordi
         return _length(name, scenario, survey, of_weather=name == "noise-range")
     if member in _mobilities(scenario):
         # Many events move as many animals as fewer events with a higher mobility.
-        events = max(scenario["k"], 1)
+        events = scenario["k"] * scenario.time_of(1)
         likely = (0.02 / events, 0.8 / events)
-        return Coordinate(name, Role.ASKED, 0.0, 1e3, 0.02 / events, 0.2 / events, likely)
+        return Coordinate(
+            name,
+            Role.ASKED,
+            0.0,
+            _MOST_DEPARTURES / min(events, 1),
+            0.02 / events,
+            0.2 / events,
+            likely,
+        )
     if name == "tau":
         pull = float(survey.levels[0]) ** -scenario["beta"]
         return _constant(name, scenario["tau"] or pull, Signs.SAME_OR_ZERO)
-    if name not in rule_of(scenario).constants or governs_movement(scenario, name):
-        if scenario[name] > 0:
-            return _constant(name, scenario[name], Signs.SAME_OR_ZERO)
+    is_local = name in rule_of(scenario).constants and not governs_movement(scenario, name)
+    if not is_local and scenario[name] > 0:
+        return _constant(name, scenario[name], Signs.SAME_OR_ZERO)
     return _constant(name, scenario[name], signs_of(scenario, name, survey.levels))
 
 
@@ -210,7 +225,9 @@ def _within(coordinate: Coordinate, lower: float, upper: float) -> Coordinate:
         high = upper
     if not lower < guess < upper:
         guess = (low + high) / 2
-    return replace(coordinate, lower=lower, upper=upper, guess=guess, likely=(low, high))
+    return replace(
+        coordinate, lower=float(lower), upper=float(upper), guess=guess, likely=(low, high)
+    )
 
 
 def _with_users_bounds(
@@ -228,7 +245,8 @@ def _with_users_bounds(
         upper = free.upper
     if not lower < upper:
         raise InputError(
-            f"the lower bound of {coordinate.name}, {lower:g}, must be below its upper bound, {upper:g}"
+            f"the lower bound of {coordinate.name}, {lower:g}, must be below its upper "
+            f"bound, {upper:g}"
         )
     if lower < 0 <= coordinate.lower:  # A scale that is logarithmic near 0 could not cross it.
         coordinate = replace(

@@ -1,5 +1,7 @@
 """Which sites the filter carries, and the counts laid out over them."""
 
+import math
+
 import numpy as np
 
 from hptui.errors import InputError
@@ -7,7 +9,9 @@ from hptui.kernels.simd.vectors import Integers
 from hptui.models import geography
 from hptui.models.census.census_map import draws_of
 from hptui.models.protocol import Floats
-from hptui.scenarios.scenario import rule_of
+from hptui.models.time.pace import own_rate
+from hptui.scenarios.scenario import Scenario, rule_of
+from hptui.studies.fit.estimation.preparing.units import with_numbers
 from hptui.studies.fit.estimation.problem import MOST_SITES, Problem
 from hptui.studies.fit.likelihood.counts import CountKind, Survey
 from hptui.studies.fit.likelihood.state_space import distances_among
@@ -15,6 +19,8 @@ from hptui.wording import counted
 
 MOST_VALUES = 800  # in the state. The time of a fit grows almost as the cube of their number.
 MOST_VALUES_WITH_UNSAMPLED = 400
+_LONGEST_STEP = 0.6  # in continuous time, times the inverse of the equations' own rate
+_MOST_STEPS_PER_CENSUS = 4
 _FEWEST_TIMES = 5
 _FEWEST_TRIAL_SITES = 10
 _FEWEST_TRIAL_COUNTS = 250
@@ -79,20 +85,32 @@ def typical_densities(problem: Problem) -> dict[int, float]:
 
 
 def _first_scored(problem: Problem) -> int:
-    """Leave out the first census, or the first two if they must also reveal something uncounted."""
+    """Leave out the first census, or the first few if they must also reveal something uncounted."""
     if problem.start is not None:
         return 0
     with_counts = np.flatnonzero(np.isfinite(problem.counts).any(axis=(0, 2)))
     if len(rule_of(problem.scenario).variables) > len(problem.species):
-        return int(with_counts[2])
+        return int(with_counts[np.clip(len(with_counts) // 8, 2, 4)])
     return int(with_counts[1])
 
 
-def survey_of(problem: Problem, sites: tuple[int, ...], levels: Floats) -> Survey:
+def steps_per_census(scenario: Scenario, levels: Floats) -> int:
+    """Split the time between censuses, if weather that acted only at its middle would mislead."""
+    if not rule_of(scenario).continuous:
+        return 1
+    typical = with_numbers(scenario, dict(zip(scenario.species, levels.tolist(), strict=True)))
+    steps = math.ceil(scenario["dt"] * own_rate(typical) / _LONGEST_STEP)
+    return min(max(steps, 1), _MOST_STEPS_PER_CENSUS)
+
+
+def survey_of(
+    problem: Problem, sites: tuple[int, ...], levels: Floats, *, stride: int, has_memory: bool
+) -> Survey:
     """Lay the counts out over the carried sites."""
     species = problem.scenario.species
-    counts = np.full((*problem.counts.shape[:2], len(sites)), np.nan)
-    counts[:, :, : len(problem.patches)] = problem.counts
+    times = (problem.counts.shape[1] - 1) * stride + 1
+    counts = np.full((len(problem.species), times, len(sites)), np.nan)
+    counts[:, ::stride, : len(problem.patches)] = problem.counts
     known_start = None
     if problem.start is not None:
         parts = (problem.start.log_means, problem.start.log_deviations)
@@ -104,8 +122,10 @@ def survey_of(problem: Problem, sites: tuple[int, ...], levels: Floats) -> Surve
         kind=problem.kind,
         sampled=problem.sampled,
         levels=levels,
-        first_scored=_first_scored(problem),
+        first_scored=_first_scored(problem) * stride,
         known_start=known_start,
+        weather_has_memory=has_memory,
+        stride=stride,
     )
 
 

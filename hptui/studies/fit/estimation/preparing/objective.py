@@ -125,7 +125,8 @@ def objective_of(problem: Problem) -> Objective:
     constants = [name for name in names if name in rule_of(scenario).constants]
     units = match_units(scenario, constants, layout.typical_densities(problem))
     scenario = with_numbers(scenario, units.constants)
-    survey = layout.survey_of(problem, sites, units.levels)
+    stride = layout.steps_per_census(scenario, units.levels)
+    survey = layout.survey_of(problem, sites, units.levels, stride=stride, has_memory=has_memory)
 
     coordinates = [
         free_parameters.coordinate_for(parameter, free, scenario, survey)
@@ -141,4 +142,6 @@ def objective_of(problem: Problem) -> Objective:
             f"{len(coordinates)} parameters cannot be estimated from {survey.scored} counts, "
             "which is all that is left once the first have been used to find the state"
         )
+    if stride > 1:
+        scenario = with_numbers(scenario, {"dt": scenario["dt"] / stride})
     return Objective(scenario, survey, tuple(coordinates), by_site)

@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptui.models.census.census_map import CensusMap, Circumstances
+from hptui.formulas.tree import Node, postorder
+from hptui.models.census.census_map import Circumstances
+from hptui.models.census.flow_map import census_map
 from hptui.models.patch_values import mean_of
 from hptui.models.protocol import Floats
 from hptui.scenarios.scenario import Scenario, rule_of
@@ -61,7 +63,7 @@ def _variables_at(scenario: Scenario, densities: Floats) -> list[Floats]:
 def _one_step(scenarios: Sequence[Scenario], densities: Floats) -> Floats:
     """Take densities shaped (species, scenario, state) through one step in a lone patch."""
     variables = _variables_at(scenarios[0], densities)
-    after = CensusMap(scenarios, (0,)).before_weather(variables, Circumstances(0))
+    after = census_map(scenarios, (0,)).before_weather(variables, Circumstances(0))
     species = [np.broadcast_to(each, variables[0].shape) for each in after[: len(densities)]]
     return np.array(species)[..., 0]
 
@@ -72,7 +74,7 @@ def _own_levels(scenario: Scenario) -> Floats:
         mean_of(scenario[name], scenario.shape, sites=scenario.sites) for name in scenario.species
     ]
     first = np.array([start or 1.0 for start in starts])
-    lone_patch = CensusMap([scenario], (0,))
+    lone_patch = census_map([scenario], (0,))
     variables = _variables_at(scenario, first[:, None, None])
     path = [first]
     for step in range(_SETTLING_STEPS):
@@ -127,6 +129,13 @@ def match_units(scenario: Scenario, constants: Sequence[str], seen: Mapping[int,
     return min(choices, key=lambda choice: choice[0])[1]
 
 
+def _multiplies_forcing(scenario: Scenario, constant: str) -> bool:
+    """Say whether a constant is the effect of a series or of the time, which may go either way."""
+    leaf = Node("name", value=constant)
+    nodes = postorder(rule_of(scenario).trees)
+    return any(node.op == "mul" and node.is_timed and leaf in node.args for node in nodes)
+
+
 @np.errstate(all="ignore")
 def signs_of(scenario: Scenario, constant: str, levels: Floats) -> Signs:
     """Find whether densities stay positive and finite when a constant is 0, or changes sign."""
@@ -137,5 +146,8 @@ def signs_of(scenario: Scenario, constant: str, levels: Floats) -> Signs:
     if not at_zero:
         return Signs.SAME
     if not reversed_sign:
+        return Signs.SAME_OR_ZERO
+    # Rates keep densities positive whatever their signs, so the trial says little about them.
+    if rule_of(scenario).continuous and value and not _multiplies_forcing(scenario, constant):
         return Signs.SAME_OR_ZERO
     return Signs.ANY

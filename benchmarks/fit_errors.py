@@ -30,19 +30,19 @@ from hptui.studies.fit.estimation.fitting import estimate
 DAMPED = {"r": 2.0, "c": 0.3}
 RANGE = {"noise-range": 30.0}
 LIMITS = {
-    "Cycles": Design(),
-    "Cycles driven by noise": Design(DAMPED),
-    "Many zeros": Design(sampled=0.05),
-    "Weak chaos": Design({"c": 0.5}),
-    "Strong chaos": Design({"r": 3.8}),
-    "Deep troughs": Design({"c": 1.0}),
-    "Parasitoid counted": Design(species=("hosts", "parasitoids")),
-    "Sites differ in capacity": Design(sites=20, spread=0.3),
-    "12 of 36 sites counted": Design(sites=12, unsampled=24),
+    "Cycles, 40 sites": Design(),
+    "Cycles": Design(sites=20),
+    "Cycles driven by noise": Design(DAMPED, sites=20),
+    "Many zeros": Design(sampled=0.05, sites=20),
+    "Weak chaos": Design({"c": 0.5}, sites=20),
+    "Strong chaos": Design({"r": 3.8}, sites=20),
+    "Deep troughs": Design({"c": 1.0}, sites=20),
+    "Parasitoid counted": Design(species=("hosts", "parasitoids"), sites=20),
+    "Sites differ in capacity": Design(sites=15, spread=0.3),
+    "8 of 24 sites counted": Design(sites=8, unsampled=16),
     "Weak fluctuations": Design({"r": 1.2, "c": 0.25}, sites=15),
 }
 AGAINST = {
-    "Cycles, mu 0": Design({"mu": 0.0}, sites=15),
     "Cycles, mu 0, weather with a range": Design({"mu": 0.0, **RANGE}, sites=15),
     "Driven by noise, mu 0, weather with a range": Design({"mu": 0.0, **DAMPED, **RANGE}, sites=15),
     "Cycles, mu 0.05, weather with a range": Design({"mu": 0.05, **RANGE}, sites=15),

@@ -60,7 +60,8 @@ def spread_points(
     Args:
         means: Shaped (batch, state).
         covariances: Shaped (batch, state, state).
-        longest: For each value of the state, about how far a point may lie from the mean.
+        longest: For each value of the state, about how far a point may lie from the mean. It is
+            finite for a log density, and infinite for anything else.
         factors: Gets the upper Cholesky factors. It must be 0 below the diagonal.
         reaches: Gets the multiple of each row at which its pair lies, shaped (batch, state).
         points: Gets the points, shaped (plane, batch, point, site). The mean is the last point.
@@ -76,6 +77,8 @@ def spread_points(
                 target[i] = source[i]
             _take_rows_off(target, factor, row, row, row)
             variance = max(target[0], 0.0) + _JITTER * abs(source[0]) + _JITTER**2
+            if longest[row] < math.inf:  # A log that is known exactly has only rounding left.
+                variance += _JITTER
             target[0] = variance
             scale = 1 / math.sqrt(variance)
             for i in range(len(target)):

@@ -101,7 +101,7 @@ def _scores_when_held(objective: Objective, held: Floats, free: Floats, batch: i
 
 
 def _without_bias(
-    statistic: float, objective: Objective, held: Floats, free: Floats, run: Runner, key: str
+    statistic: float, objective: Objective, held: Floats, free: Floats, *, run: Runner, key: str
 ) -> float:
     """Take from a statistic the part that is there even when the held values are true.
 
@@ -168,7 +168,7 @@ def _compare(full: Estimate, held: Mapping[str, float], run: Runner) -> Comparis
         if each.name in held
     )
     statistic = max(2 * (full.log_likelihood - summit.height), 0.0)
-    statistic = _without_bias(statistic, objective, held_point, full.point, run, key)
+    statistic = _without_bias(statistic, objective, held_point, full.point, run=run, key=key)
     freedom = len(held) + _idle_parameters(full, summit, is_kept)
 
     warnings = []

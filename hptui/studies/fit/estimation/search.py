@@ -1,7 +1,6 @@
 """The search for the highest maximum: many tries, a few short climbs, and one long one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -53,8 +52,7 @@ def _finish(objective: Objective, points: Floats) -> list[float]:
 
 def try_starts(objective: Objective, trial_sites: Integers, run: Runner, key: str) -> list[Floats]:
     """Find some promising points, from the counts at only a few of the carried sites."""
-    survey = replace(objective.survey.at_sites(trial_sites), looks_ahead=False)
-    trial = replace(objective, survey=survey)
+    trial = objective.rough(trial_sites)
     tasks = [
         Task(f"{key}/start/{start}", "Trying starts", partial(_try_start, trial, start))
         for start in range(_STARTS)

@@ -1,6 +1,6 @@
 """Counts as the filter reads them, and the ways in which they scatter about the true densities."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -95,11 +95,6 @@ class Survey:
             positions = np.array(self.species)[counted] * len(self.sites) + sites
             censuses.append(Census(counts[counted, sites], counted, positions))
         return censuses
-
-    def at_sites(self, kept: Integers) -> "Survey":
-        """Keep only some of the carried sites, given by their positions among those."""
-        sites = tuple(self.sites[index] for index in kept)
-        return replace(self, counts=self.counts[:, :, kept], sites=sites)
 
     def draw(self, densities: Floats, errors: Floats, generator: np.random.Generator) -> Floats:
         """Draw a count of each density. The counting errors must broadcast against them."""

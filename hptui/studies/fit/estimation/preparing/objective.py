@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hptui.errors import InputError
+from hptui.kernels.simd.vectors import Integers
 from hptui.models.protocol import Floats
 from hptui.scenarios.scenario import Scenario, require_series_to_last, rule_of
 from hptui.studies.core.engine import stop_if_cancelled
@@ -88,6 +89,22 @@ class Objective:
     def with_filter(self, *, looks_ahead: bool) -> "Objective":
         """Give the objective under the quicker filter, or under the more exact one."""
         return replace(self, survey=replace(self.survey, looks_ahead=looks_ahead))
+
+    def rough(self, kept: Integers) -> "Objective":
+        """Give a quick likeness of it: at some of the carried sites, with one step to a census."""
+        survey = self.survey
+        rough_survey = replace(
+            survey,
+            counts=survey.counts[:, :: survey.stride, kept],
+            sites=tuple(survey.sites[index] for index in kept),
+            first_scored=survey.first_scored // survey.stride,
+            stride=1,
+            looks_ahead=False,
+        )
+        scenario = self.scenario
+        if survey.stride > 1:
+            scenario = with_numbers(scenario, {"dt": scenario["dt"] * survey.stride})
+        return replace(self, scenario=scenario, survey=rough_survey)
 
     def nonlinearity_at(self, point: Floats) -> float:
         """Measure how far the quicker filter is from being exact at a point."""

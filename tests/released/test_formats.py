@@ -153,3 +153,11 @@ def test_maps_and_diagrams_that_did_not_follow_the_start(name, study, vary, opti
     with pytest.warns(UserWarning, match="had worked out 2 of the results"):
         grown = run(f"{name}.csv", b=[4.2, 4.3, 4.4])
     assert set(grown["start_outcome"]) == {"persists"}
+
+
+@pytest.mark.slow
+def test_the_sidecar_of_a_fit():
+    """A better search may change the last digits, but not the estimates."""
+    stored = rows_of(Path("fit.csv").read_text())
+    estimates = {row["parameter"]: float(row["estimate"]) for row in stored}
+    assert hptui.fit("fit.csv.toml").estimates == pytest.approx(estimates, rel=0.01)

@@ -21,6 +21,7 @@ from hptui.studies.fit.estimation.tasks import Runner, Task
 from hptui.studies.fit.likelihood.counts import CountKind
 
 _REPLICATES_PER_TASK = 50
+_HUGE = 1e100
 _FALSE_ALARMS = 0.05
 # No departure is measured in smaller units than these. Where all simulations agree, as in having
 # no zeros, a trifling difference would otherwise count as an enormous one.
@@ -125,7 +126,10 @@ def _measure(measurers: list[Measurer], counts: Floats) -> Floats:
 
 def _simulate_and_measure(fit: Estimate, replicates: int, seed: int) -> list[float]:
     measurers = _measurers(fit.problem)
-    measured = [_measure(measurers, counts) for counts in simulate_counts(fit, replicates, seed)]
+    # A population that has overflowed is huge, and must not pass for a gap.
+    drawn = np.nan_to_num(simulate_counts(fit, replicates, seed), nan=_HUGE, posinf=_HUGE)
+    data_sets = np.where(np.isnan(fit.problem.counts), np.nan, drawn)
+    measured = [_measure(measurers, counts) for counts in data_sets]
     return list(np.ravel(measured).tolist())
 
 

@@ -17,7 +17,7 @@ from hptui.scenarios.series import grid_in
 from hptui.scenarios.sites import LONE_SITE, Sites, name_key
 from hptui.scenarios.spaces import Space, space_of
 from hptui.scenarios.species import EQUATIONS
-from hptui.scenarios.values import Choice, Value
+from hptui.scenarios.values import AUTO, Choice, Value, value_text
 from hptui.wording import figures, listed
 
 NETWORK = "network"
@@ -125,7 +125,7 @@ def _carried_values(loaded: LoadedScenario, sites: Sites) -> tuple[dict[str, Val
         reader = network.by_name[name].reader
         if isinstance(reader, Choice) and value not in reader.options:
             continue
-        is_length = name.startswith(_LENGTHS) and name not in _own_names(scenario)
+        is_length = _is_length(name, scenario)
         if is_length and value == scenario.kind.defaults[name]:
             continue
         values[name] = value
@@ -147,6 +147,10 @@ def _carried_values(loaded: LoadedScenario, sites: Sites) -> tuple[dict[str, Val
 def _own_names(scenario: Scenario) -> list[str]:
     own_rule = scenario.kind.own
     return own_rule.names if own_rule else []
+
+
+def _is_length(name: str, scenario: Scenario) -> bool:
+    return name.startswith(_LENGTHS) and name not in _own_names(scenario)
 
 
 def _without_maps(values: Values, scenario: Scenario, replaced: Sequence[str]) -> dict[str, Value]:
@@ -218,12 +222,12 @@ def doubts_about_lengths(scenario: Scenario, estimated: Sequence[str]) -> list[s
     spacing = spacing_of(sites)
     doubts = []
     for name, value in scenario.in_use.items():
-        is_length = name.startswith("distance-") or name == "noise-range"
-        if not is_length or name in estimated or not isinstance(value, float):
+        if not _is_length(name, scenario) or name in estimated or value == AUTO:
             continue
-        if sites.count > 1 and 0 < value < _SHORTEST_LIKELY_LENGTH * spacing:
+        length = value.length if isinstance(value, Drift) else value
+        if sites.count > 1 and 0 < length < _SHORTEST_LIKELY_LENGTH * spacing:
             doubts.append(
-                f"{name} is {figures(value)}, but neighbouring sites are usually "
+                f"{name} is {value_text(value)}, but neighbouring sites are usually "
                 f"{figures(spacing)} apart. Lengths are in the units of the sites' coordinates, "
                 "or in km for longitudes and latitudes."
             )

@@ -2,7 +2,7 @@
 
 from hptui.models.geography import spacing_of
 from hptui.scenarios.scenario import rule_of
-from hptui.scenarios.species import mobility_names, names_for
+from hptui.scenarios.species import MOVING, mobility_names, names_for
 from hptui.scenarios.values import AUTO, Grid, value_text
 from hptui.studies.fit.checks.comparison import Check, Measurement
 from hptui.studies.fit.checks.statistics import Feature
@@ -188,26 +188,33 @@ def fit_warnings(finished: FinishedFit) -> list[str]:
     return [warning for warning in dict.fromkeys(warnings) if warning != NOT_CONVERGED]
 
 
-def _held_values(fit: Estimate) -> dict[str, str]:
-    """Write out the values that shape the model, and that were not estimated."""
+def _held_names(fit: Estimate) -> list[str]:
+    """Name the values that shape the model, and that were not estimated."""
     scenario = fit.scenario
     space = scenario.kind
-    sites = scenario["sites"]
-    names = list(rule_of(scenario).used_constants)
-    if sites.count > 1:
-        names += ["k", *mobility_names(space.own), "kernel", *names_for("distance", space.own)]
-        names += ["noise-correlation", "noise-range"]
-    names.append("noise")
     estimated = set(fit.problem.by_site)
     for parameter in fit.parameters:
         if parameter.role in (Role.ASKED, Role.WEATHER):
             estimated.update(members_of(space.find(parameter.name)))
 
+    names = [*rule_of(scenario).used_constants, "noise"]
+    if scenario["sites"].count > 1:
+        mobilities = mobility_names(space.own)
+        names += ["noise-correlation", "noise-range", *mobilities]
+        if MOVING.holds(scenario.values):
+            names += ["k", "kernel", *names_for("distance", space.own)]
+    in_effect = [name for name in names if not space.by_name[name].is_idle(scenario.values)]
+    return [name for name in in_effect if name not in estimated]
+
+
+def _held_values(fit: Estimate) -> dict[str, str]:
+    """Write those values out. A shorthand stands for the species' values where they are equal."""
+    scenario = fit.scenario
+    space = scenario.kind
+    sites = scenario["sites"]
     held = {}
-    for name in names:
+    for name in _held_names(fit):
         value = scenario.values[name]
-        if name in estimated or space.by_name[name].is_idle(scenario.values):
-            continue
         if value == AUTO:
             held[name] = figures(spacing_of(sites))
         elif isinstance(value, float):

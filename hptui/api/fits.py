@@ -123,25 +123,32 @@ class Fit(ResultTable):
         return f"<p>{html.escape(self.answer)}</p>{super()._repr_html_()}"
 
 
+def _with_bounds(name: str, bounds: object) -> str:
+    """Write one free parameter as --free takes it, from a pair of bounds or None."""
+    ends: list[object] = []
+    if bounds is None:
+        ends = [None, None]
+    elif isinstance(bounds, Iterable) and not isinstance(bounds, str):
+        ends = list(bounds)
+    if len(ends) != 2:
+        raise InputError(f"the bounds of {name} must be a pair or None, not {shorten(bounds)}")
+    if all(end is None for end in ends):
+        return name
+    lower, upper = ("" if end is None else end for end in ends)
+    return f"{name}={lower}..{upper}"
+
+
 def _free_texts(free: Free) -> list[str]:
-    """Write the free parameters as --free takes them. A dict gives each its bounds, or None."""
-    if not isinstance(free, Mapping):
-        return as_texts(free)
-    texts = []
-    for name, bounds in free.items():
-        if bounds is None:
-            texts.append(str(name))
-            continue
-        is_sequence = isinstance(bounds, Iterable) and not isinstance(bounds, str)
-        ends = ["" if end is None else str(end) for end in bounds] if is_sequence else []
-        if len(ends) != 2:
-            raise InputError(f"the bounds of {name} must be a pair or None, not {shorten(bounds)}")
-        texts.append(f"{name}={'..'.join(ends)}" if any(ends) else str(name))
-    return texts
+    """Write the free parameters as --free takes them."""
+    if isinstance(free, Mapping):
+        return [_with_bounds(str(name), bounds) for name, bounds in free.items()]
+    return as_texts(free)
 
 
 def _optional_path(name: FilePath | None) -> Path | None:
-    return None if name is None else Path(name)
+    if name is None:
+        return None
+    return Path(name)
 
 
 @public

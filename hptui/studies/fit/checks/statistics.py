@@ -46,7 +46,9 @@ def _ratio(numerator: Floats, denominator: Floats) -> Floats:
 def _mean(values: Floats) -> float:
     """Give the mean of those values that are not NaN, or NaN if all are."""
     known = values[np.isfinite(values)]
-    return float(known.mean()) if known.size else math.nan
+    if not known.size:
+        return math.nan
+    return float(known.mean())
 
 
 def pair_correlations(deviations: Floats, is_counted: Floats) -> Floats:
@@ -151,7 +153,9 @@ class Measurer:
         autocorrelation = self._autocorrelation(deviations, weights, variance)
         synchrony = self._synchrony(deviations, weights)
         # Shared weather moves the whole curve up and down by chance, and would hide a wrong slope.
-        decline = synchrony[0] - synchrony[-1] if len(synchrony) > 1 else math.nan
+        decline = math.nan
+        if len(synchrony) > 1:
+            decline = synchrony[0] - synchrony[-1]
         return np.concatenate([single_numbers, autocorrelation, synchrony, [decline]])
 
     def _autocorrelation(self, deviations: Floats, weights: Floats, variance: float) -> Floats:

@@ -146,7 +146,9 @@ def _carried_values(loaded: LoadedScenario, sites: Sites) -> tuple[dict[str, Val
 
 def _own_names(scenario: Scenario) -> list[str]:
     own_rule = scenario.kind.own
-    return own_rule.names if own_rule else []
+    if own_rule is None:
+        return []
+    return own_rule.names
 
 
 def _is_length(name: str, scenario: Scenario) -> bool:
@@ -224,7 +226,9 @@ def doubts_about_lengths(scenario: Scenario, estimated: Sequence[str]) -> list[s
     for name, value in scenario.in_use.items():
         if not _is_length(name, scenario) or name in estimated or value == AUTO:
             continue
-        length = value.length if isinstance(value, Drift) else value
+        length = value
+        if isinstance(value, Drift):
+            length = value.length
         if sites.count > 1 and 0 < length < _SHORTEST_LIKELY_LENGTH * spacing:
             doubts.append(
                 f"{name} is {value_text(value)}, but neighbouring sites are usually "

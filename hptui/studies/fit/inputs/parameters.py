@@ -45,6 +45,12 @@ def _read_number(text: str, item: str, flag: str) -> float:
         raise InputError(f"{flag} {item}: {shorten(text)} is not a finite number") from None
 
 
+def _read_bound(text: str, item: str) -> float | None:
+    if not text.strip():
+        return None
+    return _read_number(text, item, "--free")
+
+
 def _read_bounds(item: str) -> tuple[float | None, float | None]:
     """Read the bounds in `r=0.5..4`, either of which may be left out."""
     name, equals, text = item.partition("=")
@@ -56,7 +62,8 @@ def _read_bounds(item: str) -> tuple[float | None, float | None]:
             f"--free {item}: write bounds with two dots, as in {name}=0.5..4, and with decimal "
             f"points. To hold {name} at one value, set it and leave it out of --free"
         )
-    lower, upper = (_read_number(end, item, "--free") if end.strip() else None for end in ends)
+    lower = _read_bound(ends[0], item)
+    upper = _read_bound(ends[1], item)
     if lower is not None and upper is not None and lower >= upper:
         raise InputError(f"--free {item}: the lower bound must be below the upper one")
     return lower, upper
@@ -86,14 +93,6 @@ def read_free(options: Sequence[str] | None, space: Space) -> list[FreeParameter
             named_by[member] = parameter.name
         free.append(FreeParameter(parameter.name, lower, upper))
     return free
-
-
-def free_text(parameter: FreeParameter) -> str:
-    """Write a free parameter as --free takes it."""
-    if parameter.lower is None and parameter.upper is None:
-        return parameter.name
-    ends = ("" if end is None else repr(end) for end in (parameter.lower, parameter.upper))
-    return f"{parameter.name}={'..'.join(ends)}"
 
 
 def read_against(options: Sequence[str] | None, space: Space) -> dict[str, float]:

@@ -114,7 +114,7 @@ class FitRequest:
             problem.species,
             problem.patches,
             problem.counts.shape,
-            [parameters.free_text(parameter) for parameter in problem.free],
+            problem.free,
             str(problem.kind),
             problem.sampled,
             problem.by_site,

@@ -59,7 +59,9 @@ class Calendar:
         """Give a census's time for a table. A date after the last is written as `DATE + 2`."""
         if self.first is not None:
             time = self.position(census)
-            return int(time) if time.is_integer() else time
+            if time.is_integer():
+                return int(time)
+            return time
         earlier = max(number for number in self.labels if number <= census)
         if earlier == census:
             return self.labels[census]
@@ -188,5 +190,7 @@ def calendar_of(
     doubts = _doubts(times, scale, step)
     if scale.unit != "time unit":
         return Calendar(labels, step, scale.unit, doubts=doubts)
-    unit = "year" if _are_years(scale) else scale.unit
+    unit = scale.unit
+    if _are_years(scale):
+        unit = "year"
     return Calendar(labels, step, unit, first=float(min(scale.numbers)), doubts=doubts)

@@ -85,12 +85,14 @@ def _counts_chart(finished: FinishedFit, species: int, site: int) -> Chart:
     title = f"Counts of {name}"
     if request.sites.count > 1:
         title += f" at site {clipped(request.site_names[site], _LONGEST_SITE_NAME)}"
-    x_label = "year" if calendar.unit == "year" else "time"
-    if calendar.first is None:
+    x_label = "time"
+    if calendar.unit == "year":
+        x_label = "year"
+    elif calendar.first is None:
         x_label = f"censuses since {calendar.labels[0]}"
     # A wide band in a gap or a forecast must not flatten the counts.
     highest = max(counts[is_counted].max(), fitted.median[where].max())
-    reach = max(np.max(each.y if each.upper is None else each.upper) for each in series)
+    reach = max([highest, *(np.max(each.upper) for each in series if each.upper is not None)])
     top = round_up(float(min(reach, 2 * highest)))
     return Chart(
         title, x_label, "count", series, y_range=(0, top), x_in_years=calendar.unit == "year"
@@ -186,12 +188,13 @@ def _estimates_chart(fit: Estimate) -> Chart:
     for row, parameter in enumerate(fit.parameters, 1):
         limits = _relative_limits(parameter)
         reach = max(reach, *map(abs, limits))
-        ink = "deep" if parameter.determined else "alert"
-        series.append(Series(limits, [row, row], "", ink, "heavy"))
-        series.append(Series([0], [row], "", ink, "filled"))
+        ink = "deep"
         limits_text = span(parameter.lower, parameter.upper)
         if not parameter.determined:
+            ink = "alert"
             limits_text = "not determined"
+        series.append(Series(limits, [row, row], "", ink, "heavy"))
+        series.append(Series([0], [row], "", ink, "filled"))
         names.append(f"{parameter.name} = {value_of(parameter)} ({limits_text})")
     reach = min(round_up(1.1 * reach), _WIDEST_LIMITS)
     return Chart(

@@ -97,7 +97,7 @@ def _scores_when_held(objective: Objective, held: Floats, free: Floats, batch: i
             score = (nudged - here) / _NUDGE
             if np.isfinite(score @ score):
                 scores.append(score)
-    return [len(scores), *(sum(float((each**power).sum()) for each in scores) for power in (1, 2))]
+    return [len(scores), float(np.sum(scores)), float(np.sum(np.square(scores)))]
 
 
 def _without_bias(

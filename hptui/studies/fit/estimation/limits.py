@@ -81,7 +81,9 @@ class _Profile:
         self._summit = summit
         self._index = index
         self._side = side
-        self._bound = (objective.lowest, objective.highest)[side > 0][index]
+        self._bound = objective.lowest[index]
+        if side > 0:
+            self._bound = objective.highest[index]
         self._room = abs(self._bound - summit.point[index])
         self.met = [_OnProfile(0.0, 0.0, summit.point, summit.height)]
 
@@ -128,24 +130,23 @@ class _Profile:
 
     def _next_distance(self) -> float:
         """Interpolate between the points on either side of the limit, or else go on outwards."""
-        inner = max(each for each in self._ranked() if each[1] < Z_95)
-        beyond = [each for each in self._ranked() if each[1] >= Z_95 and each[0] > inner[0]]
+        by_distance = sorted(self.met, key=lambda each: each.distance)
+        inner = [each for each in by_distance if each.errors < Z_95][-1]
+        beyond = [each for each in by_distance if each.distance > inner.distance]
         if not beyond:
-            return inner[0] * Z_95 / max(inner[1], Z_95 / 3)
-        outer = min(beyond)
-        share = (Z_95 - inner[1]) / (outer[1] - inner[1])
-        if outer[1] > 2 * Z_95:  # A cliff would hold the interpolation at the inner point.
+            return inner.distance * Z_95 / max(inner.errors, Z_95 / 3)
+        outer = beyond[0]
+        share = (Z_95 - inner.errors) / (outer.errors - inner.errors)
+        if outer.errors > 2 * Z_95:  # A cliff would hold the interpolation at the inner point.
             share = max(share, 0.25)
-        return inner[0] + share * (outer[0] - inner[0])
-
-    def _ranked(self) -> list[tuple[float, float]]:
-        return [(each.distance, each.errors) for each in self.met]
+        return inner.distance + share * (outer.distance - inner.distance)
 
     def limit(self, standard_error: float) -> float:
         """Find the position of the limit, which is the bound if the profile stays high."""
         if self._room == 0:
             return float(self._bound)
-        distance = min(Z_95 * standard_error, _FARTHEST_FIRST_TRY)
+        first_try = min(Z_95 * standard_error, _FARTHEST_FIRST_TRY)
+        distance = first_try
         for _ in range(_MOST_TRIES):
             visited = self._visit(min(distance, self._room))
             distance = self._next_distance()
@@ -153,6 +154,8 @@ class _Profile:
                 break
             if abs(visited.errors - Z_95) < _NEAR_ENOUGH:
                 break
+        else:  # A profile that is too rough to follow must not give a limit of no width.
+            distance = max(distance, first_try)
         return self._position(distance)
 
 

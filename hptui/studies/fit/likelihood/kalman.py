@@ -67,12 +67,11 @@ class Prediction(NamedTuple):
         """Rows whose products sum to the covariance that curvature adds."""
         return self.differences[:, self.factors.shape[1] :]
 
-    def jacobians(self) -> Floats:
-        """Give the change in the later state (columns) by the earlier one (rows)."""
-        pairs = zip(self.factors, self.slopes, strict=True)
-        return np.array(
-            [blas.dtrsm(1.0, upper.T, rows.T, side=1, lower=1).T for upper, rows in pairs]
-        )
+
+def _jacobians(factors: Floats, slopes: Floats) -> Floats:
+    """Give each candidate's change in the later state (columns) by the earlier one (rows)."""
+    pairs = zip(factors, slopes, strict=True)
+    return np.array([blas.dtrsm(1.0, upper.T, rows.T, side=1, lower=1).T for upper, rows in pairs])
 
 
 def _products(rows: Floats) -> Floats:
@@ -143,7 +142,7 @@ class Filter:
         first, *later = halves
         slopes = first.slopes
         for half in later:
-            slopes = slopes @ half.jacobians()
+            slopes = slopes @ _jacobians(half.factors, half.slopes)
         # Only the counted values of the later state matter. They are put before the earlier state.
         counted = census.positions
         after = halves[-1].after
@@ -169,11 +168,11 @@ class Filter:
             # itself must not know them yet, so it is taken through that linear model.
             likely = self._with_hindsight(halves, census)
             near_factors, means, differences = self._linearise(likely, self.space.first_half, step)
-            near = Prediction(likely, likely, near_factors, differences)
-            jacobians = near.jacobians()
+            slopes, bends = np.split(differences, 2, axis=1)
+            jacobians = _jacobians(near_factors, slopes)
             means += ((self.belief.means - likely.means)[:, None] @ jacobians)[:, 0]
-            np.matmul(factors, jacobians, out=near.slopes)
-            near.bends[:] *= _BEND_LEFT
+            np.matmul(factors, jacobians, out=slopes)
+            bends *= _BEND_LEFT
             halves = self._halves_from(factors, means, differences, step)
         self.belief = halves[-1].after
         return halves

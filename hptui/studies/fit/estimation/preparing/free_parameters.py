@@ -148,7 +148,9 @@ def _length(name: str, scenario: Scenario, survey: Survey, *, of_weather: bool) 
     extent = float(apart.max())
     if of_weather:
         nearest = np.where(apart > 0, apart, np.inf).min(axis=1)
-        spacing = float(np.median(nearest)) if extent else 1.0
+        spacing = float(np.median(nearest))
+        if not extent:  # all the sites are at one place
+            spacing = 1.0
     else:
         spacing = usual_spacing(scenario)
     return Coordinate(

@@ -6,6 +6,7 @@ import numpy as np
 
 from hptui.errors import InputError
 from hptui.kernels.simd.vectors import Integers
+from hptui.machine import require_memory
 from hptui.models import geography
 from hptui.models.census.census_map import draws_of
 from hptui.models.protocol import Floats
@@ -21,6 +22,7 @@ MOST_VALUES = 800  # in the state. The time of a fit grows almost as the cube of
 MOST_VALUES_WITH_UNSAMPLED = 400
 _LONGEST_STEP = 0.6  # in continuous time, times the inverse of the equations' own rate
 _MOST_STEPS_PER_CENSUS = 4
+_MATRICES_PER_STEP = 9  # that are kept, at most, to revise the states by later counts
 _FEWEST_TIMES = 5
 _FEWEST_TRIAL_SITES = 10
 _FEWEST_TRIAL_COUNTS = 250
@@ -109,6 +111,8 @@ def survey_of(
     """Lay the counts out over the carried sites."""
     species = problem.scenario.species
     times = (problem.counts.shape[1] - 1) * stride + 1
+    values = _values_per_site(problem, has_memory=has_memory) * len(sites)
+    require_memory(8.0 * _MATRICES_PER_STEP * values**2 * times, f"a fit of {len(sites)} sites")
     counts = np.full((len(problem.species), times, len(sites)), np.nan)
     counts[:, ::stride, : len(problem.patches)] = problem.counts
     known_start = None

@@ -19,7 +19,7 @@ from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.series import After
 
 _STEP_LENGTH = 0.4  # times the inverse of the fastest rate
-_MOST_STEPS = 60  # in half of `dt`
+_MOST_STEPS = 30  # in half of `dt`
 _PROBE = 1e-3  # the share of that time over which the change of the slopes is measured
 _TINY = 1e-300
 

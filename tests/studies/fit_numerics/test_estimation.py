@@ -181,6 +181,15 @@ def test_synchrony_is_put_down_to_its_true_cause(mu, shared):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("r", "warns"), [(0.8, False), (3.0, True)])
+def test_chaos_that_is_counted_roughly_gets_a_warning(r, warns):
+    counts = poisson_counts(ricker_densities(7, 40, r=r, capacity=15.0, noise=0.2))
+    scenario = one_species(RICKER, {"r": 2, "K": 20}, noise=0.2)
+    fit = estimate(problem_of(scenario, counts, ["r", "K"], kind=POISSON))
+    assert (remarks.TOO_NONLINEAR in fit.warnings) == warns
+
+
+@pytest.mark.slow
 def test_each_site_gets_its_own_value_of_a_by_site_constant():
     capacities = np.array([100, 150, 200, 250, 300, 400.0])
     counts = poisson_counts(ricker_densities(6, 30, sites=6, capacity=capacities, noise=0.15))
@@ -193,9 +202,9 @@ def test_each_site_gets_its_own_value_of_a_by_site_constant():
 @pytest.mark.slow
 def test_whole_animals_are_counted_after_they_disperse():
     weather = {"noise": 0.3, "noise_correlation": 0, "noise_range": 0}
-    settings = {"sites": 6, "mu": 0.3, "animals": "whole", "start": "random", **weather}
+    settings = {"sites": 4, "mu": 0.3, "animals": "whole", "start": "random", **weather}
     scenario = one_species(RICKER, {"r": 1.5, "K": 60}, **settings)
-    counts = simulated(scenario, 40)
+    counts = simulated(scenario, 120)
     known = frozenset({"noise-correlation", "noise-range"})
     problem = problem_of(scenario, counts, ["r", "K", "mu"], kind=CountKind.LOGNORMAL)
     fit = estimate(replace(problem, set_by_user=known))
@@ -213,6 +222,9 @@ def test_rates_in_continuous_time_are_estimated():
     assert_near(fit, r=0.05, K=300, noise=0.08)
     assert fit.fitted.median.shape == (1, 25, 1)
     assert fit.scenario["dt"] == 10
+    objective = objective_behind(fit)
+    assert not objective.is_too_fast(objective.point_of([0.05, 300, 0.08]))
+    assert objective.is_too_fast(objective.point_of([0.5, 300, 0.08]))
 
 
 def test_the_nearest_unsampled_sites_are_carried_and_the_rest_are_owned_up_to():

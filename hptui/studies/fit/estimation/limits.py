@@ -154,6 +154,8 @@ class _Profile:
                 break
             if abs(visited.errors - Z_95) < _NEAR_ENOUGH:
                 break
+            if visited.errors < Z_95 and self._objective.is_too_fast(visited.point):
+                return float(self._bound)  # The filter could not rule out what lies beyond.
         else:  # A profile that is too rough to follow must not give a limit of no width.
             distance = max(distance, first_try)
         return self._position(distance)

@@ -20,6 +20,11 @@ TOO_NONLINEAR = (
     "then only rough, and limits hold the truth less often than 90% of the time. Take them as too "
     "narrow."
 )
+TOO_FAST = (
+    "The fitted rates are so high that much happens unseen between two censuses. The rates and the "
+    "weather's strength are then only rough. Begin from values nearer these estimates, which makes "
+    "the fit take shorter steps, or use equations that go from one census to the next."
+)
 _VAGUE = 4.0  # A standard deviation is vague if its upper limit is so many times its lower.
 MOST_NONLINEARITY = 0.004
 

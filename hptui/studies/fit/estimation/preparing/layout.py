@@ -96,12 +96,18 @@ def _first_scored(problem: Problem) -> int:
     return int(with_counts[1])
 
 
+def pace_of(scenario: Scenario, levels: Floats) -> float:
+    """Give how many times a typical patch responds within `dt`, or 0 if time is in generations."""
+    if not rule_of(scenario).continuous:
+        return 0.0
+    typical = with_numbers(scenario, dict(zip(scenario.species, levels.tolist(), strict=True)))
+    with np.errstate(all="ignore"):
+        return float(scenario["dt"] * own_rate(typical))
+
+
 def steps_per_census(scenario: Scenario, levels: Floats) -> int:
     """Split the time between censuses, if weather that acted only at its middle would mislead."""
-    if not rule_of(scenario).continuous:
-        return 1
-    typical = with_numbers(scenario, dict(zip(scenario.species, levels.tolist(), strict=True)))
-    steps = math.ceil(scenario["dt"] * own_rate(typical) / _LONGEST_STEP)
+    steps = math.ceil(pace_of(scenario, levels) / _LONGEST_STEP)
     return min(max(steps, 1), _MOST_STEPS_PER_CENSUS)
 
 

@@ -22,6 +22,7 @@ from hptui.studies.fit.likelihood.smoothing import nonlinearity
 from hptui.studies.fit.likelihood.state_space import Candidate, StateSpace
 
 IMPOSSIBLE = -1e300  # the log-likelihood where the model has no finite value
+_FASTEST_PACE = 1.5  # at which weather in the middle of a step needs to be a fifth too strong
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +106,10 @@ class Objective:
         if survey.stride > 1:
             scenario = with_numbers(scenario, {"dt": scenario["dt"] * survey.stride})
         return replace(self, scenario=scenario, survey=rough_survey)
+
+    def is_too_fast(self, point: Floats) -> bool:
+        """Say whether rates are so high that a population forgets its weather within one step."""
+        return layout.pace_of(self.candidate(point).scenario, self.survey.levels) > _FASTEST_PACE
 
     def nonlinearity_at(self, point: Floats) -> float:
         """Measure how far the quicker filter is from being exact at a point."""

@@ -1,16 +1,14 @@
 """Weigh a fit against one in which some of its parameters are held, by their likelihood ratio."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hptui.errors import InputError
-from hptui.models.protocol import Flags, Floats
+from hptui.models.protocol import Flags
 from hptui.studies.fit.estimation import search
+from hptui.studies.fit.estimation.bias import statistic_without_bias
 from hptui.studies.fit.estimation.climbing import Summit
 from hptui.studies.fit.estimation.fitting import CLEARLY_HIGHER, estimate_from, objective_behind
 from hptui.studies.fit.estimation.preparing.free_parameters import declared_range
@@ -18,16 +16,8 @@ from hptui.studies.fit.estimation.preparing.layout import trial_sites
 from hptui.studies.fit.estimation.preparing.objective import Objective, objective_of
 from hptui.studies.fit.estimation.problem import Problem
 from hptui.studies.fit.estimation.results import Comparison, Estimate
-from hptui.studies.fit.estimation.tasks import Runner, Task, run_in_turn
-from hptui.studies.fit.likelihood.simulating import draw_surveys
+from hptui.studies.fit.estimation.tasks import Runner, run_in_turn
 
-_STREAM = 23
-_BATCHES = 4
-_SURVEYS_PER_BATCH = 8
-_NUDGE = 1e-4  # as a share of the way from one fit to the other
-# Outside these numbers of standard errors, no correction would change the verdict.
-_NEVER_CLAIMED = 1.5
-_BEYOND_DOUBT = 8.0
 _NO_INFORMATION = 5e3  # the variance of a position
 
 
@@ -79,53 +69,6 @@ def p_value_of(statistic: float, freedom: int, *, at_bound: bool) -> float:
     return (tail + _chi_squared_tail(statistic, freedom - 1)) / 2
 
 
-def _scores_when_held(objective: Objective, held: Floats, free: Floats, batch: int) -> list[float]:
-    """Simulate from the point `held`, and find how the likelihood then slopes towards `free`.
-
-    Returns:
-        The number of data sets that could be used, the sum of their slopes, and the sum of the
-        squares of each count's slope.
-    """
-    generator = np.random.default_rng([_STREAM, batch])
-    scores = []
-    for counts in draw_surveys(objective.space_at(held), _SURVEYS_PER_BATCH, generator):
-        if not (counts > 0).any(axis=(1, 2)).all():
-            continue
-        simulated = replace(objective, survey=replace(objective.survey, counts=counts))
-        with np.errstate(all="ignore"):
-            here, nudged = simulated.terms([held, held + _NUDGE * (free - held)])
-            score = (nudged - here) / _NUDGE
-            if np.isfinite(score @ score):
-                scores.append(score)
-    return [len(scores), float(np.sum(scores)), float(np.sum(np.square(scores)))]
-
-
-def _without_bias(
-    statistic: float, objective: Objective, held: Floats, free: Floats, *, run: Runner, key: str
-) -> float:
-    """Take from a statistic the part that is there even when the held values are true.
-
-    The filter's likelihood is approximate, and slightly favours dispersal. Data that are simulated
-    under the held values show by how many standard errors.
-    """
-    root = math.sqrt(statistic)
-    if not _NEVER_CLAIMED < root < _BEYOND_DOUBT:
-        return statistic
-    tasks = [
-        Task(
-            f"{key}/bias/{batch}",
-            "Checking the test",
-            partial(_scores_when_held, objective, held, free, batch),
-        )
-        for batch in range(_BATCHES)
-    ]
-    surveys, slope, variance = np.sum(list(run(tasks)), axis=0).tolist()
-    if not variance:
-        return statistic
-    bias = max(slope / math.sqrt(surveys * variance), 0.0)
-    return float(max(root - bias, 0.0) ** 2 / (1 + 1 / surveys))
-
-
 def _idle_parameters(full: Estimate, restricted: Summit, is_kept: Flags) -> int:
     """Count the parameters that the held values leave without effect.
 
@@ -168,7 +111,9 @@ def _compare(full: Estimate, held: Mapping[str, float], run: Runner) -> Comparis
         if each.name in held
     )
     statistic = max(2 * (full.log_likelihood - summit.height), 0.0)
-    statistic = _without_bias(statistic, objective, held_point, full.point, run=run, key=key)
+    statistic = statistic_without_bias(
+        statistic, objective, held_point, full.point, run=run, key=key
+    )
     freedom = len(held) + _idle_parameters(full, summit, is_kept)
 
     warnings = []

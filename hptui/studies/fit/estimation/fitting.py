@@ -11,13 +11,14 @@ from hptui.models.protocol import Floats
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import Grid, Value
 from hptui.studies.fit.estimation import remarks, search
+from hptui.studies.fit.estimation.bias import widened_for_bias
 from hptui.studies.fit.estimation.climbing import Summit
 from hptui.studies.fit.estimation.limits import (
     Z_95,
     Limits,
     confounded_groups,
-    covariance_of,
     find_limits,
+    inverse_of,
 )
 from hptui.studies.fit.estimation.preparing.layout import trial_sites
 from hptui.studies.fit.estimation.preparing.objective import Objective, objective_of
@@ -65,6 +66,8 @@ def estimate_from(
         starts = [limits.best_point]
     else:
         summit = replace(summit, left_to_gain=limits.best_height - summit.height)
+    if objective.survey.looks_ahead:  # or else the likelihood is all but exact
+        limits = widened_for_bias(objective, summit, limits, confounded, run=run, key=key)
     return _describe(problem, objective, summit, limits)
 
 
@@ -183,5 +186,5 @@ def _describe(problem: Problem, objective: Objective, summit: Summit, limits: Li
         nonlinearity=nonlinearity,
         looks_ahead=objective.survey.looks_ahead,
         point=summit.point,
-        covariance=covariance_of(summit),
+        covariance=inverse_of(summit.information),
     )

@@ -51,15 +51,15 @@ class _OnProfile(NamedTuple):
     height: float
 
 
-def covariance_of(summit: Summit) -> Floats:
-    """Estimate the covariance of the positions from the outer product of the scores."""
-    values, vectors = np.linalg.eigh(summit.information)
+def inverse_of(information: Floats) -> Floats:
+    """Estimate the covariance of the positions from the outer product of their scores."""
+    values, vectors = np.linalg.eigh(information)
     return np.asarray(vectors / (np.maximum(values, 0) + _RIDGE) @ vectors.T)
 
 
 def confounded_groups(summit: Summit) -> list[list[int]]:
     """Find the sets of parameters that the data fix only together, as a product or the like."""
-    covariance = covariance_of(summit)
+    covariance = inverse_of(summit.information)
     errors = np.sqrt(np.diag(covariance))
     ratios = errors * np.sqrt(np.diag(summit.information))
     lost = np.flatnonzero((errors > _LOST_ERROR) & (ratios > _LOST_RATIO)).tolist()
@@ -162,7 +162,7 @@ class _Profile:
 
 
 def _both_limits(objective: Objective, summit: Summit, index: int) -> list[float]:
-    standard_error = math.sqrt(covariance_of(summit)[index, index])
+    standard_error = math.sqrt(inverse_of(summit.information)[index, index])
     profiles = [_Profile(objective, summit, index, side) for side in (-1, 1)]
     lower, upper = (profile.limit(standard_error) for profile in profiles)
     best = max((each for profile in profiles for each in profile.met), key=lambda each: each.height)

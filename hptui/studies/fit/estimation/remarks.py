@@ -17,8 +17,8 @@ NOT_CONVERGED = (
 )
 TOO_NONLINEAR = (
     "The fitted dynamics are strongly nonlinear, as with chaos or deep troughs. The likelihood is "
-    "then only rough, and limits hold the truth less often than 90% of the time. Take them as too "
-    "narrow."
+    "then only rough, so the limits may be too narrow, and dispersal may be "
+    "found where there is none."
 )
 TOO_FAST = (
     "The fitted rates are so high that much happens unseen between two censuses. The rates and the "
@@ -26,7 +26,7 @@ TOO_FAST = (
     "the fit take shorter steps, or use equations that go from one census to the next."
 )
 _VAGUE = 4.0  # A standard deviation is vague if its upper limit is so many times its lower.
-MOST_NONLINEARITY = 0.004
+MOST_NONLINEARITY = 0.002
 
 
 def _site_assumptions(problem: Problem, objective: Objective) -> list[str]:

@@ -110,7 +110,7 @@ def _compare(full: Estimate, held: Mapping[str, float], run: Runner) -> Comparis
         for each in objective.coordinates
         if each.name in held
     )
-    statistic = max(2 * (full.log_likelihood - summit.height), 0.0)
+    ratio = max(2 * (full.log_likelihood - summit.height), 0.0)
     statistic = statistic_without_bias(
         statistic, objective, held_point, full.point, run=run, key=key
     )

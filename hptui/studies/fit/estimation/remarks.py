@@ -17,8 +17,8 @@ NOT_CONVERGED = (
 )
 TOO_NONLINEAR = (
     "The fitted dynamics are strongly nonlinear, as with chaos or deep troughs. The likelihood is "
-    "then only rough, so the limits may be too narrow, and dispersal may be "
-    "found where there is none."
+    "then only rough, so the limits may be too narrow, and dispersal may be found where there is "
+    "none."
 )
 TOO_FAST = (
     "The fitted rates are so high that much happens unseen between two censuses. The rates and the "

@@ -28,7 +28,11 @@ class FieldTableOptions:
     )
     x: str | None = table_option("COLUMN", "This column holds x, or the longitude.")
     y: str | None = table_option("COLUMN", "This column holds y, or the latitude.")
-    time: str | None = table_option("COLUMN", "This column holds the times. Write A,B for several.")
+    time: str | None = table_option(
+        "COLUMN",
+        "This column holds the times. Write A,B for several. With rates and no data, it is how "
+        "long to run.",
+    )
     value: str | None = table_option("COLUMN", "This column holds the values, in a long table.")
     latlon: bool = option(
         default=False, help="Take x as longitude and y as latitude.", group=Group.TABLES
@@ -76,7 +80,7 @@ class MeasureOptions(FieldTableOptions):
     """How long to simulate, or else how to read a table of field data."""
 
     generations: int = generations_option(GENERATIONS, "Simulate this many generations.")
-    window: int = option(WINDOW, "Measure only the last N of them.")
+    window: int = option(WINDOW, "Measure only the last N of them; with rates, the last N frames.")
     species: str = option("hosts", "Measure this species.", metavar="NAME")
     transform: str | None = table_option(
         "STEPS", "Apply log, log1p, sqrt, difference or detrend. Write A,B for several, in order."

@@ -3,10 +3,10 @@
 import math
 
 from hptui.analysis.outcomes.in_step import ending_words
-from hptui.analysis.outcomes.table_forecast import FORECAST_STEPS
-from hptui.analysis.outcomes.verdict import DIVERGED, HOLD, SYNCHRONISED
+from hptui.analysis.outcomes.verdict import DIVERGED, SYNCHRONISED
 from hptui.analysis.stability.uniform_state import UNTESTED_NOTE
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.parameters import has_rates
+from hptui.scenarios.scenario import Scenario, duration, moment_in_words
 from hptui.scenarios.spaces import baseline_notes
 from hptui.simulation.run import Simulation
 from hptui.wording import figures, listed
@@ -18,18 +18,11 @@ _NEGLIGIBLE_ERROR = 1e-6
 _MOST_DIGITS = 6  # of a correlation
 
 
-def _moment(scenario: Scenario, step: int) -> str:
-    """Name a step, such as `generation 1,200` or `time 2.5`."""
-    return f"{scenario.kind.clock} {scenario.time_of(step):,.12g}"
-
-
 def _duration(scenario: Scenario, steps: int) -> str:
     """Name a stretch of steps, to follow words such as `the last`."""
-    if scenario.kind.time_step:
-        return f"{scenario.time_of(steps):,.12g} units of time"
-    if steps == 1:
+    if steps == 1 and not scenario.kind.time_step:
         return "generation"
-    return f"{steps:,} generations"
+    return duration(scenario, steps)
 
 
 def _losses(simulation: Simulation) -> list[str]:
@@ -41,14 +34,17 @@ def _losses(simulation: Simulation) -> list[str]:
     sentences = []
     for step, names in by_step.items():
         subject = "The population" if len(names) == 1 else "The populations"
-        sentences.append(f"{subject} of {listed(names)} died out at {_moment(scenario, step)}.")
+        sentences.append(
+            f"{subject} of {listed(names)} died out at {moment_in_words(scenario, step)}."
+        )
     return sentences
 
 
 def _absences(simulation: Simulation) -> list[str]:
     """Say which species are at zero without being lost."""
+    scenario = simulation.scenario
     return [
-        f"The population of {name} has been at zero since {_moment(simulation.scenario, step)}. "
+        f"The population of {name} has been at zero since {moment_in_words(scenario, step)}. "
         "It is not counted as lost, because a formula or a later event can bring it back."
         for name, step in simulation.absent.items()
     ]
@@ -56,7 +52,7 @@ def _absences(simulation: Simulation) -> list[str]:
 
 def _ending(simulation: Simulation) -> str:
     """Say when and why a run ended early."""
-    reached = _moment(simulation.scenario, simulation.generation)
+    reached = moment_in_words(simulation.scenario, simulation.generation)
     if simulation.outcome == DIVERGED:
         return f"The run diverged: a total passed 1e100 at {reached}."
     return f"The run {ending_words(simulation.outcome, reached)}."
@@ -83,7 +79,7 @@ def _synchronised(simulation: Simulation, since: int) -> str:
     if simulation.by_correlation and simulation.pairwise_correlation() is not None:
         needed = current["min-correlation"]
         return f"synchronised: {_correlation(simulation)}, where synchrony needs {needed:g}."
-    when = f"since {_moment(current, since)}"
+    when = f"since {moment_in_words(current, since)}"
     if since == 0:
         when = "since the start"
     if simulation.uniform_warnings not in ([], [UNTESTED_NOTE]):
@@ -113,10 +109,24 @@ def _value_against_limit(simulation: Simulation) -> str:
         amount += " in standard units"
     if value >= current.limit:
         return f"The {name} is {amount}; synchrony needs it to stay below {current.limit:g}."
-    return (
-        f"The {name} is {amount}, which is below the limit of {current.limit:g}. But it has not "
-        f"been so for {_duration(current, HOLD)}, or is low only because animals are few."
-    )
+    below = f"The {name} is {amount}, which is below the limit of {current.limit:g}."
+    if simulation.is_parting:
+        return (
+            f"{below} But nothing holds the patches together: in a nudged copy of the run, the "
+            "differences between them grew."
+        )
+    hold = _duration(current, simulation.timescale.hold)
+    return f"{below} But it has not been so for {hold}, or is low only because animals are few."
+
+
+def _length_for_correlation(simulation: Simulation) -> list[str]:
+    """Say how long a run with rates must be before its patches are correlated, if it is shorter."""
+    current = simulation.current
+    if not has_rates(current.values) or simulation.samples.are_enough(simulation.generation):
+        return []
+    timescale = simulation.timescale
+    rows = 2 * (timescale.fewest_samples + 1) * timescale.stride  # Only the later half counts.
+    return [f"That needs a run of {_duration(current, rows)} or more."]
 
 
 def _not_synchronised(simulation: Simulation) -> str:
@@ -133,6 +143,7 @@ def _not_synchronised(simulation: Simulation) -> str:
         sentences.append(f"Chance in counting makes {share} of the variance between them.")
     if simulation.by_correlation and not measured.is_speckle:
         sentences.append("No correlation between them could be measured.")
+        sentences += _length_for_correlation(simulation)
     else:
         sentences.append(_value_against_limit(simulation))
     return " ".join(sentences)
@@ -140,7 +151,7 @@ def _not_synchronised(simulation: Simulation) -> str:
 
 def _synchrony(simulation: Simulation) -> str:
     """Give the verdict on the patches of a run that has not ended."""
-    reached = _moment(simulation.scenario, simulation.generation)
+    reached = moment_in_words(simulation.scenario, simulation.generation)
     if simulation.patches == 1:
         return f"The run reached {reached}. It has one patch, so there is no synchrony to judge."
     places = "sites" if simulation.scenario.sites else "patches"
@@ -174,7 +185,7 @@ def _forecast(simulation: Simulation) -> list[str]:
     if error.share < _NEGLIGIBLE_ERROR:
         miss = f"less than {100 * _NEGLIGIBLE_ERROR:.4f}%"
     stretch = _duration(current, error.steps)
-    ahead = _duration(current, max(min(FORECAST_STEPS, error.steps), 2))
+    ahead = _duration(current, max(min(simulation.forecast_rows, error.steps), 2))
     species = simulation.layout.species[error.species]
     return [
         f"{model} {quality}. Over the last {stretch}, its forecasts of up to {ahead} ahead "

@@ -21,7 +21,7 @@ from hptui.scenarios.descriptions import DESCRIPTIONS_FORMAT, folded_description
 from hptui.scenarios.equations import folded
 from hptui.scenarios.events import Edit
 from hptui.scenarios.habitat import needs_closing
-from hptui.scenarios.parameters import Values
+from hptui.scenarios.parameters import Values, has_rates
 from hptui.scenarios.patch_parameters import has_default_start
 from hptui.scenarios.scenario import Scenario, automatic, grids_of, phases
 from hptui.scenarios.series import TimeSeries
@@ -36,6 +36,7 @@ from hptui.writing.output import beside, is_device, name_from, whole_file
 _LARGEST_PLAIN_GRID = 2500
 _LONGEST_PLAIN_TABLE = 500
 _LONGEST_ESCAPED_TEXT = 10_000
+_CHARACTERS_AT_ONCE = 2**20  # a sidecar may hold large maps, so no second copy of it is made
 _OPTIONS_OF_FORMAT_2 = {"after", "resample"}
 
 
@@ -96,6 +97,8 @@ def _series_table(series: TimeSeries) -> Document:
         table["values"] = series.array().ravel().tolist()
     if series.sites:
         table["sites"] = list(series.sites)
+    if series.times:
+        table["times"] = list(series.times)
     return table
 
 
@@ -121,6 +124,13 @@ def _values_table(values: Values) -> Document:
     return table
 
 
+def _moment_table(scenario: Scenario, step: int) -> Document:
+    """Give the entry that says when an event happens."""
+    if has_rates(scenario.values):
+        return {"time": scenario.time_of(step)}
+    return {"generation": step}
+
+
 def _event_tables(scenario: Scenario) -> list[Document]:
     tables: list[Document] = []
     current = Scenario(scenario.model, scenario.values)
@@ -129,7 +139,8 @@ def _event_tables(scenario: Scenario) -> list[Document]:
     for event in scenario.events:
         if not isinstance(event, Edit):
             numbers = event.table(scenario.species).items()
-            tables.append({name: value for name, value in numbers if value or name == "generation"})
+            stroke = {name: value for name, value in numbers if value and name != "generation"}
+            tables.append(_moment_table(scenario, event.generation) | stroke)
             continue
         current = current.with_values(event.settings)
         reread = reread.with_values(event.settings)
@@ -142,7 +153,7 @@ def _event_tables(scenario: Scenario) -> list[Document]:
         }
         reread = Scenario(current.model, {**reread.values, **newly_used})
         settings = _values_table({**event.settings, **newly_used})
-        tables.append({"generation": event.generation, "set": settings})
+        tables.append(_moment_table(scenario, event.generation) | {"set": settings})
     return tables
 
 
@@ -281,7 +292,8 @@ def store_sidecar(result: Path, text: str) -> None:
     """Put a sidecar beside a result, unless that went to a device."""
     if not is_device(result):
         with whole_file(beside(result, ".toml")) as file:
-            file.write(text.encode(errors="replace"))
+            for start in range(0, len(text), _CHARACTERS_AT_ONCE):
+                file.write(text[start : start + _CHARACTERS_AT_ONCE].encode(errors="replace"))
 
 
 def write_sidecar(

@@ -8,28 +8,39 @@ Rows of patches that are alike share one *kind*, and tables have a row for each 
 a lattice of one row. The package's docstring explains a record.
 """
 
+import math
+
 from hptui.kernels.aggregated import step
 from hptui.kernels.aggregated.step import FAULT, GOING, PatchClasses
 from hptui.kernels.dispersal.events import Mover, move_all
 from hptui.kernels.dispersal.neighbours import RING_ROWS, Movement, disperse, multiply_row
 from hptui.kernels.generation import DEPARTURE, DISPARITY
-from hptui.kernels.jit.compiling import for_python, helper, kernel
-from hptui.kernels.jit.intrinsics import larger, non_literal, smaller
+from hptui.kernels.generation.profile import (
+    Comparison,
+    compare_block,
+    spread_block,
+)
+from hptui.kernels.generation.statistics import (
+    PATCHES,
+    SQUARES,
+    SUMS,
+    WEIGHTED_SQUARES,
+    measure_block,
+    measure_departure,
+)
+from hptui.kernels.jit.compiling import for_python, helper, inline, kernel
+from hptui.kernels.jit.intrinsics import non_literal, smaller
 from hptui.kernels.jit.structs import Struct
 from hptui.kernels.random.poisson import PoissonSampler, draw
 from hptui.kernels.simd.bindings import STEP
-from hptui.kernels.simd.emit import PER_PATCH, SAME_EVERYWHERE, apply_rule
-from hptui.kernels.simd.lanes import fma, lane_sum, splat
-from hptui.kernels.simd.memory import address_of, load
+from hptui.kernels.simd.emit import apply_rule
+from hptui.kernels.simd.memory import address_of, store_one
 from hptui.kernels.simd.subnormals import flush_subnormals, restore_subnormals
-from hptui.kernels.simd.vectors import BYTES, ITEM_BYTES, Floats, Integers
+from hptui.kernels.simd.vectors import ITEM_BYTES, Floats, Integers
 
 # What a sweep does after its dispersal events, as bits.
 INTERACT = 1
 MEASURE = 2
-# The columns of `Lattice.blocks`: a block's habitable patches, its squared distances from its own
-# means, plain and weighted, and from SUMS on, the sum of each species and then of each state.
-PATCHES, SQUARES, WEIGHTED_SQUARES, SUMS = range(4)
 
 
 class Lattice(Struct):
@@ -38,14 +49,15 @@ class Lattice(Struct):
     state: Floats  # shaped (2, species, row, column); dispersal goes from one copy to the other
     movement: Movement
     coefficients: Floats  # of the rule, shaped (kind, coefficient, column)
-    even: bool  # the same coefficients everywhere
+    table_mask: int  # which of those differ between patches
     habitable: Floats  # 1 or 0, shaped (kind, column)
     block_rows: int  # the rows in a block
     blocks: Floats  # a row of statistics for each block
     classes: PatchClasses
     class_of_patch: Integers  # shaped (kind, column); -1 where nothing lives
-    expected: Floats  # scratch, shaped (species, kind, column)
+    expected: Floats  # scratch, shaped (species, kind, column), for no more kinds than a block has
     scales: Floats  # scratch, per species
+    comparison: Comparison  # if it has blocks, the sweeps measure the departure
     flat_profile: bool  # the expected profile is uniform, so the departure from it is V
     interact_last: bool  # whether the rule is applied after dispersal
     exposed: Integers  # per species: whether weather multiplies it
@@ -56,96 +68,44 @@ class Lattice(Struct):
     bindings: Integers  # lead the formulas to those, and to their inputs
 
 
-@helper
-def _squares_about(
-    lattice: Lattice,
-    state: int,
-    top: int,
-    bottom: int,
-    profile: int,
-    profile_bytes: int,
-    scales: Floats,
-    divisor: float,
-) -> tuple[float, float]:
-    """Sum `(state - profile * scales / divisor)**2` over rows `top:bottom`, plain and weighted.
-
-    `state` is the address of one copy of the state. `profile` is that of a table shaped (species,
-    kind, column), whose species lie `profile_bytes` apart, and `scales` has a value per species.
-    Species go in pairs, here and in the sums, because two chains of additions overlap.
-    """
-    species_count = lattice.state.shape[1]
+@inline
+def _interact(
+    lattice: Lattice, start: int, plane_bytes: int, top: int, bottom: int, upcoming: int
+) -> int:
+    """Apply the rule to densities at an address, as to those of rows `top:bottom`."""
     row_bytes = ITEM_BYTES * lattice.state.shape[3]
-    plane_bytes = lattice.state.shape[2] * row_bytes
-    squares = 0.0
-    weighted = 0.0
-    for first in range(0, species_count, 2):
-        second = smaller(first + 1, species_count - 1)  # an odd one out pairs with itself
-        first_scale = -scales[first] / divisor
-        second_scale = -scales[second] / divisor
-        planes_apart = (second - first) * plane_bytes
-        profiles_apart = (second - first) * profile_bytes
-        first_squares = splat(0.0)
-        second_squares = splat(0.0)
-        for row in range(top, bottom):
-            actual = state + first * plane_bytes + row * row_bytes
-            kind = lattice.movement.kind_of_row[row]
-            expected = profile + first * profile_bytes + kind * row_bytes
-            # Short chains keep the rounding error small.
-            first_in_row = splat(0.0)
-            second_in_row = splat(0.0)
-            for at in range(0, row_bytes, BYTES):
-                gap = fma(load(expected + at), first_scale, load(actual + at))
-                first_in_row = fma(gap, gap, first_in_row)
-                second_expected = load(expected + profiles_apart + at)
-                gap = fma(second_expected, second_scale, load(actual + planes_apart + at))
-                second_in_row = fma(gap, gap, second_in_row)
-            first_squares = first_squares + first_in_row
-            second_squares = second_squares + second_in_row
-        if second == first:
-            second_squares = splat(0.0)
-        squares += lane_sum(first_squares + second_squares)
-        weights = lattice.weights
-        weighted += lane_sum(first_squares * weights[first] + second_squares * weights[second])
-    return squares, weighted
-
-
-@helper
-def _measure_block(lattice: Lattice, state: int, block: int, top: int, bottom: int) -> None:
-    """Write the statistics of the block that has rows `top:bottom` of the state at an address.
-
-    It takes two passes while the block is in cache: E[x²] - E[x]² would lose a small variance.
-    """
-    species_count = lattice.state.shape[1]
-    row_bytes = ITEM_BYTES * lattice.state.shape[3]
-    plane_bytes = lattice.state.shape[2] * row_bytes
-    statistics = lattice.blocks[block]
-    for first in range(0, species_count, 2):
-        second = smaller(first + 1, species_count - 1)
-        plane = state + first * plane_bytes
-        planes_apart = (second - first) * plane_bytes
-        first_sum = splat(0.0)
-        second_sum = splat(0.0)
-        for at in range(plane + top * row_bytes, plane + bottom * row_bytes, BYTES):
-            first_sum = first_sum + load(at)
-            second_sum = second_sum + load(at + planes_apart)
-        statistics[SUMS + first] = lane_sum(first_sum)
-        statistics[SUMS + second] = lane_sum(second_sum)
-    for variable in range(lattice.states):
-        plane = address_of(lattice.stationary) + variable * plane_bytes
-        state_sum = splat(0.0)
-        for at in range(plane + top * row_bytes, plane + bottom * row_bytes, BYTES):
-            state_sum = state_sum + load(at)
-        statistics[SUMS + species_count + variable] = lane_sum(state_sum)
-    statistics[SQUARES], statistics[WEIGHTED_SQUARES] = _squares_about(
-        lattice,
-        state,
-        top,
-        bottom,
-        profile=address_of(lattice.habitable),
-        profile_bytes=non_literal(0),  # the same profile serves every species
-        scales=statistics[SUMS:],
-        divisor=larger(statistics[PATCHES], 1.0),
+    return apply_rule(
+        code=lattice.classes.code,
+        source=start,
+        target=start,
+        plane_bytes=plane_bytes,
+        rows=bottom - top,
+        row_bytes=row_bytes,
+        kinds=address_of(lattice.movement.kind_of_row) + ITEM_BYTES * top,
+        table=address_of(lattice.coefficients),
+        table_mask=lattice.table_mask,
+        habitable=address_of(lattice.habitable),
+        upcoming=upcoming,
+        bindings=address_of(lattice.bindings),
+        first_byte=top * row_bytes,
     )
+
+
+@inline
+def _write_profile(lattice: Lattice, profile: int, top: int, bottom: int, stepped: bool) -> None:
+    """Write each species' profile in rows `top:bottom` to an address, on any scale.
+
+    If `stepped`, it is put through the rule. It begins with NaN if that fails.
+    """
+    comparison = lattice.comparison
+    row_bytes = ITEM_BYTES * lattice.state.shape[3]
+    length = (bottom - top) * row_bytes
+    for species in range(lattice.state.shape[1]):
+        total = comparison.totals[species] if stepped else 1.0
+        spread_block(comparison, species, total, top, profile + species * length, length)
+    upcoming = address_of(comparison.patterns) + top * row_bytes
+    if stepped and _interact(lattice, profile, length, top, bottom, upcoming):
+        store_one(profile, math.nan)
 
 
 @helper
@@ -167,7 +127,8 @@ def _sweep(
         events: How many dispersal events to apply. With none, the sweep works in place.
         tasks: INTERACT, MEASURE, both or neither.
         weather: A flattened plane of factors for the exposed species, or an empty array.
-        rings: This thread's scratch, with RING_ROWS rows for each species.
+        rings: This thread's scratch: RING_ROWS rows for each species, and then a block of each
+            if the lattice has a comparison.
         first_block: The band's first block.
         last_block: The block after its last.
 
@@ -184,10 +145,14 @@ def _sweep(
     if events:
         target = address_of(lattice.state) + (1 - copy) * species_count * plane_bytes
     first_row = first_block * lattice.block_rows
+    compares = (tasks & MEASURE) != 0 and lattice.comparison.blocks.size > 0
+    profile = address_of(rings) + species_count * RING_ROWS * row_bytes
     faults = 0
     for block in range(first_block, last_block):
         top = block * lattice.block_rows
         bottom = smaller(top + lattice.block_rows, rows)
+        if compares:  # This comes first, so that the rule's table is fetched while memory is idle.
+            _write_profile(lattice, profile, top, bottom, stepped=(tasks & INTERACT) != 0)
         if events:
             for species in range(species_count):
                 ring = address_of(rings) + species * RING_ROWS * row_bytes
@@ -196,60 +161,27 @@ def _sweep(
                 disperse(lattice.movement, species, old, new, ring, events, first_row, top, bottom)
         if tasks & INTERACT:
             block_start = target + top * row_bytes
-            faults |= apply_rule(
-                code=lattice.classes.code,
-                source=block_start,
-                target=block_start,
-                plane_bytes=plane_bytes,
-                rows=bottom - top,
-                row_bytes=row_bytes,
-                kinds=address_of(lattice.movement.kind_of_row) + ITEM_BYTES * top,
-                table=address_of(lattice.coefficients),
-                table_mask=SAME_EVERYWHERE if lattice.even else PER_PATCH,
-                habitable=address_of(lattice.habitable),
-                upcoming=source + top * row_bytes,
-                bindings=address_of(lattice.bindings),
-                first_byte=top * row_bytes,
-            )
+            upcoming = source + top * row_bytes
+            faults |= _interact(lattice, block_start, plane_bytes, top, bottom, upcoming)
             for species in range(species_count):
                 if weather.size and lattice.exposed[species]:
                     densities = block_start + species * plane_bytes
                     factors = address_of(weather) + top * row_bytes
                     multiply_row(densities, factors, densities, (bottom - top) * row_bytes)
         if tasks & MEASURE:
-            _measure_block(lattice, target, block, top, bottom)
+            measure_block(lattice, target, block, top, bottom)
+        if compares:
+            length = (bottom - top) * row_bytes
+            for species in range(species_count):
+                compare_block(
+                    actual=target + species * plane_bytes + top * row_bytes,
+                    profile=profile + species * length,
+                    length=length,
+                    total=lattice.blocks[block, SUMS + species],
+                    statistics=lattice.comparison.blocks[block, species],
+                )
     restore_subnormals(mode)
     return faults != 0
-
-
-@helper
-def _departure(
-    lattice: Lattice, copy: int, record: Floats, before: Floats, stepped: bool
-) -> tuple[float, float]:
-    """Sum the squared distances from the profile of the fast equilibrium, plain and weighted."""
-    classes = lattice.classes
-    species_count = lattice.state.shape[1]
-    rows = lattice.state.shape[2]
-    step.profile(classes, before, record, stepped and lattice.interact_last, lattice.scales)
-    kinds, columns = lattice.class_of_patch.shape
-    for species in range(species_count):
-        for kind in range(kinds):
-            for column in range(columns):
-                patch_class = lattice.class_of_patch[kind, column]
-                if patch_class >= 0:
-                    density = classes.densities[species, patch_class]
-                    lattice.expected[species, kind, column] = density
-    row_bytes = ITEM_BYTES * columns
-    return _squares_about(
-        lattice,
-        state=address_of(lattice.state) + copy * species_count * rows * row_bytes,
-        top=non_literal(0),
-        bottom=rows,
-        profile=address_of(lattice.expected),
-        profile_bytes=kinds * row_bytes,
-        scales=lattice.scales,
-        divisor=1.0,
-    )
 
 
 @helper
@@ -297,7 +229,7 @@ def _finish(
         step.step_record(lattice.classes, before, row, weather, lattice.exposed, lattice.floors)
     row[2 * species_count] = squares / patches
     if not lattice.flat_profile:
-        squares, weighted = _departure(lattice, copy, row, before, stepped)
+        squares, weighted = measure_departure(lattice, copy, row, before, stepped)
     row[DEPARTURE] = squares / patches
     row[DISPARITY] = weighted / patches
     restore_subnormals(mode)
@@ -340,7 +272,7 @@ def advance(
         plan: A row of (events, tasks) for each sweep of a generation.
         weather: A flattened plane of factors for each generation, or shaped (1, 0) if calm.
         shared_weather: Each generation's factor for the aggregated model.
-        rings: Scratch, with RING_ROWS rows for each species.
+        rings: Scratch, as for a sweep.
         records: The current record, and room for those to come.
         stepping: False if the plan only measures, so that no generation passes.
 
@@ -352,6 +284,8 @@ def advance(
     for done in range(records.shape[0] - 1):
         weather_row = done if weather.shape[1] else 0
         factors = weather[weather_row]
+        for species in range(lattice.comparison.totals.size):
+            lattice.comparison.totals[species] = records[done, species]
         for index in range(plan.shape[0]):
             events = plan[index, 0]
             tasks = plan[index, 1]

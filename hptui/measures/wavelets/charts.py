@@ -8,7 +8,7 @@ from hptui.drawing.charts.panels import Chart, Heatmap, Panel, Series
 from hptui.measures.wavelets.result import Relation, Synchrony, WaveletAnalysis
 from hptui.models.protocol import Floats
 
-_SIGNIFICANT = "in step (p ≤ 0.05 for the whole picture)"
+_SIGNIFICANT = "in step (p ≤ 0.05, allowing for all cells)"
 _SIGNIFICANT_IN_BRIEF = "in step"
 
 
@@ -47,10 +47,12 @@ def _synchrony_pictures(
         axis_name=times.axis_name,
         unit=times.unit,
     )
-    if (fields.sites[fields.has_value] < result.sites).any():
+    if result.has_gaps:
         picture = replace(picture, hatched="cut at the edges or at gaps")
     if test:
-        label = _SIGNIFICANT_IN_BRIEF if brief else _SIGNIFICANT
+        label = _SIGNIFICANT
+        if brief:
+            label = _SIGNIFICANT_IN_BRIEF
         picture = replace(picture, outlined=test.significant, outline_label=label)
     # The mean field passes 1 where the sites are in step and swing more widely than usual.
     highest = max(1.0, float(np.ceil(10 * np.nanmax(picture.values) - 1e-6)) / 10)

@@ -27,10 +27,11 @@ from hptui.measures.wavelets.mean_fields import FEWEST_TESTED_SITES, MeanFields,
 from hptui.measures.wavelets.preparing import Prepared, prepare
 from hptui.measures.wavelets.result import Relation, Synchrony, WaveletAnalysis
 from hptui.measures.wavelets.surrogates import Band, Surrogates, read_bands
-from hptui.measures.wavelets.transform import SHORTEST_TIMESCALE, Wavelets
+from hptui.measures.wavelets.transform import SHORTEST_TIMESCALE, Wavelets, main_timescale
 from hptui.models.protocol import Flags
 from hptui.options.fields import OptionValue
 from hptui.progress import Progress
+from hptui.reading.columns.roles import VALUE_NAMES
 from hptui.reading.columns.table_options import Source, name_of
 from hptui.reading.field_data.series import FieldData
 from hptui.reading.file_parts import file_of
@@ -71,6 +72,8 @@ def _possible_names(
     column = value or ""
     if match := re.search(r"value = ([^;]+)", data.columns):
         column = match[1]
+    if column.lower() in VALUE_NAMES:  # such as count, which does not say of what
+        column = ""
     rows = " ".join(each.partition("=")[2] for each in where or () if "!=" not in each)
     return [column, rows, file_of(name_of(source)).stem]
 
@@ -125,6 +128,7 @@ class WaveletRequest(MeasureRequest):
         if series.second is None and self.options.cross_transform:
             prepared.warnings.append("--cross-transform has no effect without a second series.")
         result = self._analyse(prepared, self._names(series), stage)
+        result.warnings += self._about_slow_rhythm(result)
         result.settled = series.settled
         return result
 
@@ -132,7 +136,25 @@ class WaveletRequest(MeasureRequest):
         """Return the options with which a sidecar repeats this result."""
         names = vars(self.options)
         settled = {name: value for name, value in result.settled.items() if name in names}
-        return self.options_used(settled)
+        record = self.options_used(settled)
+        if self.data is None and self.loaded.scenario.kind.time_step:
+            del record["generations"]
+        return record
+
+    def _about_slow_rhythm(self, result: WaveletAnalysis) -> list[str]:
+        """Warn if the variation is still growing at the longest timescale that there is."""
+        if result.synchrony is None or self.options.max_timescale:
+            return []
+        power = result.synchrony.fields.power
+        if main_timescale(power, result.timescales) < np.flatnonzero(power)[-1]:
+            return []
+        warning = (
+            "The series vary most at the longest timescale that could be measured, so their main "
+            "rhythm may be slower still."
+        )
+        if self.data is None:
+            warning += " Raise --window to see it."
+        return [warning]
 
     def _transforms(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Return the transforms of the first series and of the second."""
@@ -163,7 +185,9 @@ class WaveletRequest(MeasureRequest):
         else:
             until = scenario.steps(time=options.time or scenario.time_of(GENERATIONS))
         require_length(min(until, options.window))
-        units = "steps" if scenario.kind.time_step else "generations"
+        units = "generations"
+        if scenario.kind.time_step:
+            units = "steps"
         return RunWindow(scenario, until, options.window, stage(units))
 
     def _names(self, series: SiteSeries) -> tuple[str, ...]:
@@ -214,7 +238,7 @@ class WaveletRequest(MeasureRequest):
         sites = len(first.values)
         timescales = wavelets.timescales * times.step
         count = self.options.surrogates
-        result = WaveletAnalysis(names[0], times, timescales, sites, count)
+        result = WaveletAnalysis(names[0], times, timescales, sites, count, first.has_gaps)
         result.notes = notes
 
         fields = MeanFields.of(first, wavelets)

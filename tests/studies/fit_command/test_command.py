@@ -150,3 +150,18 @@ def test_a_model_without_the_parasitoid_is_said_to_fit_badly():
         fit = hptui.fit("ricker", VALLEYS, "r,capacity,mu", where={"valley": "east"})
     assert fit.answer.startswith("The model fits badly")
     assert all("fits badly" in caution for caution in fit["caution"])
+
+
+def test_rates_are_per_unit_of_the_tables_time():
+    random = np.random.default_rng(0)
+    times = np.delete(np.arange(0, 50, 2.5), [3, 11])
+    logistic = 400 / (1 + 39 * np.exp(-0.2 * times))
+    counts = pandas.DataFrame({"time": times, "count": random.poisson(logistic)})
+    Path("yeast.toml").write_text(
+        '[species.yeast]\nrate = "r * yeast * (1 - yeast / K)"\n[constants]\nr = 0.5\nK = 100\n'
+    )
+    fit = hptui.fit("yeast.toml", counts, "r,K", counts="poisson", predict=2, save="fitted.toml")
+    assert fit.estimates == pytest.approx({"r": 0.2, "K": 400}, rel=0.1)
+    assert fit.predictions["time"].tolist() == [50, 52.5]
+    run = hptui.run("fitted.toml", time=0.3)
+    assert run.totals["yeast"] == pytest.approx([400] * 4, rel=0.1)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hptui.analysis.outcomes.clock import Clock
 from hptui.analysis.outcomes.history import History
 from hptui.analysis.outcomes.in_step import outcome_words
 from hptui.analysis.outcomes.verdict import PATTERNED, SYNCHRONISED
@@ -271,7 +272,7 @@ def run(
         source: A preset's name, a scenario file or a Scenario.
         generations: How many generations to run. If you give no length it comes from the file,
             so a sidecar repeats its run.
-        time: How long to run the refuge model, in place of `generations`.
+        time: How long to run in continuous time, in place of `generations`.
         fields_at: The generations (or times) at which to keep every patch, as a list or as a
             range such as "0:100:10". By default only the last is kept.
         threads: How many threads to use; by default, every core.
@@ -312,7 +313,7 @@ def run(
     except DensityError as error:
         error.run = _run_of(simulation, [*batches, error.rows], frames)
         raise
-    history = History.starting(0, batches[0][0])
+    history = History.starting(0, batches[0][0], widest_stride=Clock(chosen).row_stride)
     for batch in batches[1:]:
         history = history.extended(batch)
     drawing = partial(_panels, replace(simulation.save(), samples=()), history)

@@ -3,19 +3,21 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from hptui.measures.wavelets.even_times import EvenTimes, rounded
 from hptui.measures.wavelets.mean_fields import FEWEST_TESTED_SITES, MeanFields
 from hptui.measures.wavelets.result import BandOfCoherence, BandOfSynchrony, WaveletAnalysis
 from hptui.measures.wavelets.surrogates import LEVEL
-from hptui.models.protocol import Flags
+from hptui.measures.wavelets.transform import main_timescale
+from hptui.models.protocol import Flags, Floats
 from hptui.wording import counted, figures, listed
 
 _STRONG_SYNCHRONY = 0.7
 _SLIGHT_SYNCHRONY = 0.3
 _MOST_REGIONS = 3
 _LEAST_SHARE_OF_MARKS = 0.1  # of a region that is named
+_LEAST_PROMINENCE = 0.2  # of a second rhythm, as a share of the main one
 _LEAST_AGREEMENT = 0.7
 _NEGLIGIBLE_PHASE = 1 / 32  # of a cycle
 _NEARLY_OPPOSITE = 3 / 8  # of a cycle
@@ -46,16 +48,11 @@ def _region_words(result: WaveletAnalysis, fields: MeanFields, region: Flags) ->
     """Say when and at which timescales the sites were in step, for one connected region."""
     low, high = result.timescales[region.any(axis=1)][[0, -1]]
     first, last = np.flatnonzero(region.any(axis=0))[[0, -1]]
-    labels = result.times.labels
-    when = f"from {labels[first]} to {labels[last]}"
-    if first == last:
-        when = f"around {labels[first]}"
-    if result.times.unit == "generation":
-        when = when.replace(" ", " generation ", 1)
-    synchrony = fields.mean_synchrony(region)
+    when = f"from {result.times.moment(first)} to {result.times.labels[last]}"
+    synchrony = float(np.abs(fields.phasor[region]).mean())
     return (
         f"{_degree(synchrony)} in step at timescales of {_range(low, high, result.times)}, {when} "
-        f"(synchrony {synchrony:.2f})"
+        f"(phase synchrony {synchrony:.2f})"
     )
 
 
@@ -67,11 +64,11 @@ def _where_in_step(result: WaveletAnalysis) -> str:
     if test is None:
         return f"{sites} are too few to test for synchrony, which takes {FEWEST_TESTED_SITES}."
     if not test.significant.any():
-        return f"{sites} were not clearly in step at any one time and timescale."
+        return f"{sites} show no more synchrony than chance could give, at any time or timescale."
     if test.significant[fields.has_value].all():
         synchrony = fields.mean_synchrony(test.significant)
         return f"{sites} were {_degree(synchrony)} in step throughout, at every timescale."
-    regions, count = ndimage.label(test.significant, structure=np.ones((3, 3)))
+    regions, count = ndimage.label(test.significant)
     sizes = np.bincount(regions.ravel())[1:]
     largest = np.argsort(-sizes, kind="stable")[:_MOST_REGIONS]
     named = [largest[0]]
@@ -83,16 +80,48 @@ def _where_in_step(result: WaveletAnalysis) -> str:
     return " ".join(sentences)
 
 
-def _main_rhythm(result: WaveletAnalysis, fields: MeanFields) -> str:
-    """Give the synchrony at the timescale that holds most of the variation, with a yardstick."""
-    peak = fields.main_timescale(result.timescales)
-    at_peak = np.arange(len(result.timescales))[:, None] == peak
-    by_chance = math.sqrt(np.mean(1 / fields.sites[at_peak & fields.has_value]))
-    return (
-        f"They fluctuate most at a timescale of {result.times.duration(result.timescales[peak])}. "
-        f"Synchrony there averages {fields.mean_synchrony(at_peak):.2f}, where 1 is perfect step "
-        f"and unrelated sites would give about {by_chance:.2f}."
-    )
+def _when_in_step(result: WaveletAnalysis, timescale: int) -> str:
+    """Return a sentence on the longest marked stretch at one timescale, unless all or none is."""
+    assert result.synchrony is not None
+    fields, test = result.synchrony
+    if test is None:
+        return ""
+    marked = test.significant[timescale]
+    if not marked.any() or marked[fields.has_value[timescale]].all():
+        return ""
+    stretches = [each for (each,) in ndimage.find_objects(ndimage.label(marked)[0])]
+    longest = max(stretches, key=lambda stretch: stretch.stop - stretch.start)
+    times = result.times
+    span = f"from {times.moment(longest.start)} to {times.labels[longest.stop - 1]}"
+    if len(stretches) > 1:
+        return f" Their longest time in step at this timescale was {span}."
+    return f" At this timescale they were in step only {span}."
+
+
+def _second_rhythm(variation: Floats, main: int) -> int | None:
+    """Find the timescale of another clear peak in the variation, if there is one."""
+    peaks, _ = signal.find_peaks(variation, prominence=_LEAST_PROMINENCE * variation[main])
+    return max(set(peaks.tolist()) - {main}, key=variation.__getitem__, default=None)
+
+
+def _rhythms(result: WaveletAnalysis, fields: MeanFields) -> list[str]:
+    """Give the synchrony at the one or two timescales that hold most of the variation."""
+    timescales = result.timescales
+    rows = np.arange(len(timescales))[:, None]
+    main = main_timescale(fields.power, timescales)
+    by_chance = math.sqrt(np.mean(1 / fields.sites[(rows == main) & fields.has_value]))
+    paragraphs = [
+        f"They fluctuate most at a timescale of {result.times.duration(timescales[main])}. "
+        f"Synchrony there averages {fields.mean_synchrony(rows == main):.2f}, where 1 is perfect "
+        f"step and unrelated sites would give about {by_chance:.2f}.{_when_in_step(result, main)}"
+    ]
+    second = _second_rhythm(fields.power / timescales, main)
+    if second is not None:
+        paragraphs.append(
+            f"They also fluctuate at {result.times.duration(timescales[second])}, where synchrony "
+            f"averages {fields.mean_synchrony(rows == second):.2f}.{_when_in_step(result, second)}"
+        )
+    return paragraphs
 
 
 def _several_bands_caution(p: float, corrected: float, bands: int) -> str:
@@ -158,7 +187,7 @@ def _untested_relation(result: WaveletAnalysis) -> str:
     """Describe the coherence where no band was chosen, without calling it a test."""
     assert result.relation is not None
     second, coherence, _ = result.relation
-    peak = int(np.argmax(np.abs(coherence.covariance) / result.timescales))
+    peak = main_timescale(np.abs(coherence.covariance), result.timescales)
     return (
         f"The variation that {listed([result.name, second])} share is greatest at a timescale of "
         f"{result.times.duration(result.timescales[peak])}, where their coherence is "
@@ -176,7 +205,7 @@ def findings(result: WaveletAnalysis) -> list[str]:
         return [_band_of_coherence(band, result, second) for band in result.bands_of_coherence()]
     assert result.synchrony is not None
     paragraphs = [_band_of_synchrony(band, result) for band in result.bands_of_synchrony()]
-    return [*paragraphs, _where_in_step(result), _main_rhythm(result, result.synchrony.fields)]
+    return [*paragraphs, _where_in_step(result), *_rhythms(result, result.synchrony.fields)]
 
 
 def method_notes(result: WaveletAnalysis) -> list[str]:
@@ -188,8 +217,8 @@ def method_notes(result: WaveletAnalysis) -> list[str]:
     ]
     if result.synchrony and result.synchrony.test:
         notes.append(
-            "The marks of synchrony allow for the picture's many cells: unrelated sites would get "
-            f"any mark in 5% of data sets ({result.surrogates:,} surrogates)."
+            "The marked regions allow for the picture's many cells: unrelated sites would get any "
+            f"in 5% of data sets ({result.surrogates:,} surrogates). Their edges are approximate."
         )
     if result.relation:
         notes.append(

@@ -27,6 +27,7 @@ class PatchTables:
     Attributes:
         coefficients: The rule's coefficients, shaped (kind, coefficient, column).
         even: Whether those are the same in every patch.
+        table_mask: Which of them are not, as compiled formulas take it.
         habitable_rows: 1 where animals can live, shaped (kind, column).
         class_of_patch: Each patch's class, or -1 if it is closed, shaped (kind, column).
         counts: The number of patches in each class.
@@ -37,6 +38,7 @@ class PatchTables:
 
     coefficients: Floats
     even: bool
+    table_mask: int
     habitable_rows: Floats
     class_of_patch: Integers
     counts: Floats
@@ -50,7 +52,7 @@ class SpaceTables:
     """The patches of a space, and the movement between them.
 
     Attributes:
-        movement: The movement to the eight neighbours. It also gives each row's kind.
+        movement: The movement to the neighbours. It also gives each row's kind.
         long_range: A kernel or links that take the place of that movement, if there are any.
         patches: What each patch is like.
         habitable: The patches where animals can live, or None if they can in all.
@@ -80,25 +82,37 @@ def single_row(sites: int) -> Movement:
         last_lane=aligned_zeros(WIDTH),
         columns=sites,
         periodic=False,
+        corners=0.0,
         weighted=False,
     )
 
 
-def _distinct_columns(table: Floats) -> tuple[Floats, Integers]:
-    """Return a table's distinct columns, and for each of its columns the index among them.
+def _lexical_order(rows: list[Floats]) -> Integers:
+    """Order the columns of a table by its first row, then by its second, and so on."""
+    order = np.argsort(rows[0])
+    if len(rows) == 1 or np.diff(rows[0][order]).all():
+        return order
+    return np.lexsort(rows[::-1])  # which is several times slower
 
-    It does as `np.unique(axis=1)`, which is ten times slower on a large raster.
+
+def _distinct_columns(rows: list[Floats]) -> tuple[Integers, Integers]:
+    """Choose one of each distinct column of a table, and number all columns by the one they equal.
+
+    They are in the order of `np.unique(axis=1)`, which is far slower on a large raster.
     """
-    first_column = table[:, :1]
-    if (table == first_column).all():
-        return first_column, np.zeros(table.shape[1], dtype=np.int64)
-    varying_rows = table[(table != first_column).any(axis=1)]
-    order = np.lexsort(varying_rows[::-1])
-    differs_from_previous = np.diff(varying_rows[:, order]).any(axis=0)
-    is_new = np.concatenate([[True], differs_from_previous])
-    index = np.empty(len(order), dtype=np.int64)
-    index[order] = np.cumsum(is_new) - 1
-    return table[:, order[is_new]], index
+    columns = len(rows[0])
+    varying_rows = [row for row in rows if (row != row[0]).any()]
+    if not varying_rows:
+        return np.zeros(1, dtype=np.int64), np.zeros(columns, dtype=np.int64)
+    order = _lexical_order(varying_rows)
+    is_new = np.zeros(columns, dtype=bool)
+    is_new[0] = True
+    for row in varying_rows:
+        in_order = row[order]
+        is_new[1:] |= in_order[1:] != in_order[:-1]
+    numbers = np.empty(columns, dtype=np.int64)
+    numbers[order] = np.cumsum(is_new) - 1
+    return order[is_new], numbers
 
 
 def build_patch_tables(
@@ -122,22 +136,24 @@ def build_patch_tables(
     shares_of_total = shares / (shares @ copies)[:, None]
 
     # A class is one combination of the varying constants and the shares.
-    classes, class_index = _distinct_columns(np.vstack([*varying.values(), shares_of_total]))
-    class_constants = dict(zip(varying, classes[: len(varying)], strict=True))
+    chosen, class_index = _distinct_columns([*varying.values(), *shares_of_total])
+    class_constants = {name: values[chosen] for name, values in varying.items()}
     class_of_patch = np.full((kinds, padded(columns)), _NO_CLASS, dtype=np.int64)
     class_of_patch[:, :columns][present] = class_index
 
+    code = compiled_step(rule, constants)
     if varying:
-        coefficients = compiled_step(rule, constants).coefficients(constants, kinds, columns)
+        coefficients = code.coefficients(constants, kinds, columns)
     else:
-        coefficients = compiled_step(rule, constants).coefficients(constants, 1, padded(columns))
+        coefficients = code.coefficients(constants, 1, padded(columns))
     return PatchTables(
         coefficients=coefficients,
         even=not varying,
+        table_mask=code.table_mask(constants),
         habitable_rows=padded_copy(present),
         class_of_patch=class_of_patch,
         counts=np.bincount(class_index, copies).astype(float),
-        shares=classes[len(varying) :],
+        shares=shares_of_total.take(chosen, axis=1),
         constants={**constants, **class_constants},
         traits=constants,
     )

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptui.kernels.dispersal import drifting, gaussian_sums
+from hptui.kernels.dispersal import drift_arena, drifting, gaussian_sums
 from hptui.kernels.dispersal.neighbours import GATHER, STAY, UNWEIGHT, WEIGHT, Movement
-from hptui.kernels.simd.vectors import WIDTH, Integers, aligned_zeros, padded, padded_copy
+from hptui.kernels.simd.vectors import WIDTH, Integers, aligned_zeros, padded
 from hptui.models.patch_values import (
     PatchValue,
     lay_out,
+    lay_out_if_varying,
 )
 from hptui.models.protocol import Flags, Floats
 from hptui.models.spaces.lattice import kernel_terms
@@ -45,9 +46,19 @@ class Dispersal(NamedTuple):
     staggered: tuple[bool, ...]
 
     @property
+    def is_near(self) -> bool:
+        """Whether migrants go only to the eight patches around, or to the nearest four."""
+        return self.kernel in ("neighbours", "four")
+
+    @property
     def periodic(self) -> bool:
         """Whether the edges wrap round."""
         return self.boundary == "periodic"
+
+    @property
+    def equally_mobile(self) -> bool:
+        """Whether all species have the same mobility."""
+        return len(set(self.mobilities)) == 1
 
 
 class Routes(NamedTuple):
@@ -68,10 +79,19 @@ def _event_coefficients(
     `neighbours` is eight times the share of a patch's migrants that would land on habitat.
     """
     kinds, columns = present.shape
-    mu = lay_out(mobility, (kinds, columns))
+    table = np.empty((kinds, _EVENT_COEFFICIENTS, columns))
+    _fill_event(table, mobility, present, neighbours, boundary)
+    return table
+
+
+def _fill_event(
+    table: Floats, mobility: PatchValue, present: Flags, neighbours: Floats, boundary: str | None
+) -> None:
+    """Write what `_event_coefficients` returns into a table."""
+    mu = lay_out_if_varying(mobility, (len(present), present.shape[1]))
     # Each neighbour gets weight * scale of a patch. The weight is 1 wherever possible.
     if isinstance(mobility, float):
-        weight = np.ones_like(mu)
+        weight: float | Floats = 1.0
         scale = mobility / _NEIGHBOURS
     else:
         weight = mu
@@ -81,46 +101,63 @@ def _event_coefficients(
         leaving = mu
     elif boundary == "redistributing":
         leaving = mu * (neighbours > 0)
-        weight = weight * _NEIGHBOURS / np.where(neighbours > 0, neighbours, 1)
+        weight = np.asarray(weight * _NEIGHBOURS / np.where(neighbours > 0, neighbours, 1))
     else:
         leaving = mu * neighbours / _NEIGHBOURS
 
-    table = np.empty((kinds, _EVENT_COEFFICIENTS, columns))
-    table[:, STAY] = 1 - leaving
-    table[:, GATHER] = weight * scale
-    table[:, WEIGHT] = weight
-    table[:, UNWEIGHT] = 1 / weight
-    return table * present[:, None]
+    np.multiply(present, 1 - leaving, out=table[:, STAY])
+    np.multiply(present, weight * scale, out=table[:, GATHER])
+    np.multiply(present, weight, out=table[:, WEIGHT])
+    np.multiply(present, 1 / weight, out=table[:, UNWEIGHT])
 
 
 def _neighbour_coefficients(dispersal: Dispersal, present: Flags) -> Floats:
-    """Tabulate every species' event to the eight neighbours."""
-    neighbours = count_neighbours(present, periodic=dispersal.periodic)
-    tables = [
-        _event_coefficients(mobility, present, neighbours, dispersal.boundary)
-        for mobility in dispersal.mobilities
-    ]
-    return np.stack(tables)
+    """Tabulate every species' event to its neighbours, in padded rows.
+
+    If all are equally mobile, the first table serves them all. The others stay empty, and so take
+    no memory.
+    """
+    kinds, columns = present.shape
+    corners = dispersal.kernel == "neighbours"
+    neighbours = count_neighbours(present, periodic=dispersal.periodic, corners=corners)
+    if not corners:  # Each of four neighbours gets the share of two among eight.
+        neighbours *= 2
+    tables = aligned_zeros(len(dispersal.mobilities), kinds, _EVENT_COEFFICIENTS, columns)
+    mobilities = dispersal.mobilities[:1] if dispersal.equally_mobile else dispersal.mobilities
+    for table, mobility in zip(tables, mobilities, strict=False):
+        _fill_event(table[..., :columns], mobility, present, neighbours, dispersal.boundary)
+        if not corners:
+            table[:, GATHER] *= 2
+    return tables
+
+
+def _no_coefficients(present: Flags) -> Floats:
+    """Return a table of no species, for a movement that only gives the rows their kinds."""
+    kinds, columns = present.shape
+    return aligned_zeros(0, kinds, _EVENT_COEFFICIENTS, columns)
 
 
 def _build_movement(
-    coefficients: Floats, kind_of_row: Integers, present: Flags, *, periodic: bool
+    coefficients: Floats, kind_of_row: Integers, present: Flags, dispersal: Dispersal
 ) -> Movement:
-    """Pack coefficients shaped (species, kind, coefficient, column) for the kernels."""
+    """Pack coefficients shaped (species, kind, coefficient, padded column) for the kernels."""
     columns = present.shape[1]
-    inside = coefficients[..., WIDTH : padded(columns) - WIDTH]
+    in_use = coefficients[:1] if dispersal.equally_mobile else coefficients
+    inside = in_use[..., WIDTH : padded(columns) - WIDTH]
     constant_inside = (inside == inside[..., :1]).all(axis=(0, 2, 3))
     last_lane = aligned_zeros(WIDTH)
     last_lane[(columns - 1) % WIDTH] = 1.0
     return Movement(
         kind_of_row=kind_of_row,
-        coefficients=padded_copy(coefficients),
+        coefficients=coefficients,
         constant_inside=constant_inside.astype(np.int64),
         empty_row=aligned_zeros(columns),
         last_lane=last_lane,
         columns=columns,
-        periodic=periodic,
-        weighted=bool((coefficients[:, :, UNWEIGHT][:, present] != 1).any()),
+        periodic=dispersal.periodic,
+        corners=float(dispersal.kernel == "neighbours"),
+        weighted=bool((in_use[:, :, UNWEIGHT, :columns] != present).any()),
+        alike=dispersal.equally_mobile,
     )
 
 
@@ -157,7 +194,7 @@ def _alternates(dispersal: Dispersal, coefficients: Floats, present: Flags) -> b
     """Say whether all of some species hops between the two colours of a chessboard."""
     if dispersal.kernel != "four" or dispersal.boundary == "absorbing":
         return False
-    if dispersal.periodic and any(side % 2 for side in present.shape):
+    if dispersal.periodic and any(side % 2 for side in dispersal.shape):
         return False  # the colours do not match where an odd side wraps round
     staying = coefficients[:, :, STAY][:, present]
     return bool(((staying == 0).all(axis=1) & ~np.array(dispersal.staggered)).any())
@@ -219,7 +256,7 @@ def _landing_and_rest(
 def _drifting_routes(dispersal: Dispersal, kind_of_row: Integers, present: Flags) -> Routes:
     """Build the tables of dispersal where some species drifts."""
     landscape = dispersal._replace(distances=(), mobilities=(), drifts=(), staggered=())
-    planes = np.empty((len(dispersal.drifts), drifting.PLANES, *present.shape))
+    planes = np.empty((len(dispersal.drifts), drift_arena.PLANES, *present.shape))
     shares = []
     obstacles = []
     for species, plane in enumerate(planes):
@@ -228,9 +265,9 @@ def _drifting_routes(dispersal: Dispersal, kind_of_row: Integers, present: Flags
         staggered = dispersal.staggered[species]
         landing, scale, rest = _landing_and_rest(landscape, distance, dispersal.drifts[species])
         table = _event_coefficients(mobility, present, _NEIGHBOURS * landing, dispersal.boundary)
-        plane[drifting.STAY] = table[:, STAY]
-        plane[drifting.WEIGHT] = _NEIGHBOURS * table[:, GATHER]
-        plane[drifting.GAIN] = scale * present
+        plane[drift_arena.STAY] = table[:, STAY]
+        plane[drift_arena.WEIGHT] = _NEIGHBOURS * table[:, GATHER]
+        plane[drift_arena.GAIN] = scale * present
 
         if dispersal.boundary == "absorbing":
             shares.append(np.ones(int(present.sum())))
@@ -253,9 +290,9 @@ def _drifting_routes(dispersal: Dispersal, kind_of_row: Integers, present: Flags
         else:
             obstacles.append(rest.obstacle)
 
-    no_species = np.empty((0, len(present), _EVENT_COEFFICIENTS, present.shape[1]))
+    no_species = _no_coefficients(present)
     return Routes(
-        movement=_build_movement(no_species, kind_of_row, present, periodic=dispersal.periodic),
+        movement=_build_movement(no_species, kind_of_row, present, dispersal),
         long_range=build_drifting(
             dispersal.kernel,
             dispersal.distances,
@@ -281,23 +318,25 @@ def build_routes(dispersal: Dispersal, kinds: int) -> Routes:
 
     if any(dispersal.drifts):
         return _drifting_routes(dispersal, kind_of_row, present)
-    if dispersal.kernel == "neighbours":
+    if dispersal.is_near:
         spreading = None
-        coefficients = _neighbour_coefficients(dispersal, present)
-        to_neighbours = coefficients
+        to_neighbours = _neighbour_coefficients(dispersal, present)
+        coefficients = to_neighbours[..., :columns]
+        if dispersal.equally_mobile:
+            coefficients = np.broadcast_to(coefficients[0], coefficients.shape)
         reach = 1
     else:
         species = _terms_by_species(dispersal, present)
         spreading, coefficients = _build_spreading(species, dispersal, present)
-        to_neighbours = coefficients[:0]  # the movement then only gives the rows their kinds
+        to_neighbours = _no_coefficients(present)
         reach = min(terms.reach for terms in species)
 
     # Flows between patches balance when weight * density is the same everywhere.
-    shares = coefficients[:, :, UNWEIGHT][:, present]
+    shares = np.array([table[:, UNWEIGHT][present] for table in coefficients])
     if dispersal.boundary == "absorbing":
         shares = np.ones_like(shares)
     return Routes(
-        movement=_build_movement(to_neighbours, kind_of_row, present, periodic=dispersal.periodic),
+        movement=_build_movement(to_neighbours, kind_of_row, present, dispersal),
         long_range=spreading,
         present=present,
         shares=shares,

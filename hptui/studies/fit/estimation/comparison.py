@@ -111,9 +111,7 @@ def _compare(full: Estimate, held: Mapping[str, float], run: Runner) -> Comparis
         if each.name in held
     )
     ratio = max(2 * (full.log_likelihood - summit.height), 0.0)
-    statistic = statistic_without_bias(
-        statistic, objective, held_point, full.point, run=run, key=key
-    )
+    statistic = statistic_without_bias(ratio, objective, held_point, full.point, run=run, key=key)
     freedom = len(held) + _idle_parameters(full, summit, is_kept)
 
     warnings = []

@@ -62,7 +62,7 @@ def try_starts(objective: Objective, trial_sites: Integers, run: Runner, key: st
 
 def with_fitting_filter(objective: Objective, points: Sequence[Floats]) -> Objective:
     """Let the filter look ahead, unless the model is all but linear at the best of some points."""
-    best = points[objective.heights(points).argmax()]
+    best = points[int(objective.heights(points).argmax())]
     return objective.with_filter(looks_ahead=objective.nonlinearity_at(best) > _ALL_BUT_LINEAR)
 
 

@@ -142,7 +142,9 @@ def signs_of(scenario: Scenario, constant: str, levels: Floats) -> Signs:
     value = scenario[constant]
     scenarios = [with_numbers(scenario, {constant: each}) for each in (0.0, -value)]
     after = _one_step(scenarios, np.repeat(levels[:, None, None] * _PROBES, 2, axis=1))
-    at_zero, reversed_sign = (np.isfinite(after) & (after > 0)).all(axis=(0, 2))
+    is_density = np.isfinite(after) & (after > 0)
+    at_zero = is_density[:, 0].all()
+    reversed_sign = is_density[:, 1].all()
     if not at_zero:
         return Signs.SAME
     if not reversed_sign:

@@ -227,6 +227,14 @@ def test_rates_in_continuous_time_are_estimated():
     assert objective.is_too_fast(objective.point_of([0.5, 300, 0.08]))
 
 
+def test_a_guess_that_loses_its_parasitoid_is_not_mistaken_for_other_units():
+    scenario = hptui.scenario(model="network", sites=sites_in_a_row(4), r=0.8, capacity=30, c=0.1)
+    objective = objective_of(problem_of(scenario, SOME_COUNTS, ["capacity", "c"]))
+    assert [coordinate.guess for coordinate in objective.coordinates[:2]] == [30, 0.1]
+    points = [objective.point_of([30, c, 0.3]) for c in (0.1, 0.6)]
+    assert objective.keeps_species(points).tolist() == [False, True]
+
+
 def test_the_nearest_unsampled_sites_are_carried_and_the_rest_are_owned_up_to():
     scenario = hptui.scenario(model="network", sites=sites_in_a_row(300))
     problem = problem_of(scenario, SOME_COUNTS, ["r"], patches=(299, 297, 298, 296))

@@ -169,6 +169,8 @@ def _describe(problem: Problem, objective: Objective, summit: Summit, limits: Li
         named += names
     warnings += remarks.bound_warnings([each for each in parameters if each.name not in named])
     warnings += remarks.model_warnings(objective, nonlinearity)
+    if not objective.keeps_species([summit.point]).all():
+        warnings.append(remarks.SPECIES_DIES_OUT)
     if objective.is_too_fast(summit.point):
         warnings.append(remarks.TOO_FAST)
 

@@ -25,6 +25,10 @@ TOO_FAST = (
     "weather's strength are then only rough. Begin from values nearer these estimates, which makes "
     "the fit take shorter steps, or use equations that go from one census to the next."
 )
+SPECIES_DIES_OUT = (
+    "In the fitted model, a species that nobody counted dies out. Either the counts show no sign "
+    "of it, or the search missed a better fit. Try again from other values."
+)
 _VAGUE = 4.0  # A standard deviation is vague if its upper limit is so many times its lower.
 MOST_NONLINEARITY = 0.002
 

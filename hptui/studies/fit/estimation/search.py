@@ -40,14 +40,28 @@ def _try_start(objective: Objective, start: int) -> list[float]:
     tries = low + np.split(shares, _STARTS)[start] * (high - low)
     if start == 0:
         tries[0] = objective.point_of(coordinate.guess for coordinate in coordinates)
+    # Without its enemy, a model fits passably at almost any values, and the climb never returns.
+    # So only the last start may begin with an uncounted species that dies out.
+    keeps_species = objective.keeps_species(tries)
+    if keeps_species.any() and start < _STARTS - 1:
+        tries = tries[keeps_species]
     best = tries[objective.heights(tries).argmax()]
     return climb(objective, best, steps=_SHORT_CLIMB, tolerance=_ROUGH_TOLERANCE).as_numbers()
 
 
 def _finish(objective: Objective, points: Floats) -> list[float]:
-    best = points[objective.heights(points).argmax()]
+    """Climb from the best point, and from the best at which no uncounted species dies out."""
+    heights = objective.heights(points)
+    chosen = {int(heights.argmax())}
+    keeps_species = objective.keeps_species(points)
+    if keeps_species.any():
+        chosen.add(int(np.where(keeps_species, heights, -np.inf).argmax()))
     tolerance = min(_TOLERANCE_PER_COUNT * objective.survey.scored, _LARGEST_TOLERANCE)
-    return climb(objective, best, steps=_LONG_CLIMB, tolerance=tolerance).as_numbers()
+    summits = [
+        climb(objective, points[index], steps=_LONG_CLIMB, tolerance=tolerance)
+        for index in sorted(chosen)
+    ]
+    return max(summits, key=lambda summit: summit.height).as_numbers()
 
 
 def try_starts(objective: Objective, trial_sites: Integers, run: Runner, key: str) -> list[Floats]:

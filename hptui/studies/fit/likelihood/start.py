@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hptui.models.protocol import Floats
+from hptui.models.protocol import Flags, Floats
 from hptui.studies.fit.likelihood.counts import Survey
 from hptui.studies.fit.likelihood.state_space import StateSpace
 
@@ -19,6 +19,10 @@ _GUIDED_STEPS = 12  # of which the first half is only to forget where they began
 _EXTRA_SHARED_VARIANCE = 0.2  # of a log density
 _EXTRA_LOCAL_VARIANCE = 0.03
 _GREATEST_VARIANCE = 4.0
+# A species is dying out if it is rare and its log still falls, or if it is all but gone.
+_GREATEST_FALL = 0.7
+_RARE = 0.3  # as a share of its typical density
+_GONE = 1e-6
 
 
 def _filled_logs(survey: Survey) -> Floats:
@@ -88,16 +92,22 @@ def _unknown_start(space: StateSpace, moments: _Moments) -> None:
         moments.local[plane] = _EXTRA_LOCAL_VARIANCE + _levelled(among_sites)
 
 
+def _first_means(space: StateSpace) -> Floats:
+    """Give each species its typical density, and each state its initial value."""
+    means = np.zeros((space.planes, len(space.weather)))
+    for plane, variable in enumerate(space.map.rule.variables):
+        if plane in space.log_planes:
+            means[plane] = np.log(space.survey.levels[space.log_planes[plane]])
+        else:
+            means[plane] = space.scenario[variable.name]
+    return means
+
+
 def _moments_by_plane(space: StateSpace) -> _Moments:
     survey = space.survey
-    variables = space.map.rule.variables
-    moments = _Moments(*np.zeros((3, space.planes, len(space.weather))))
-    moments.local[len(variables) :] = 1.0
-    for plane, variable in enumerate(variables):
-        if plane in space.log_planes:
-            moments.means[plane] = np.log(survey.levels[space.log_planes[plane]])
-        else:
-            moments.means[plane] = space.scenario[variable.name]
+    means = _first_means(space)
+    moments = _Moments(means, shared=np.zeros_like(means), local=np.zeros_like(means))
+    moments.local[len(space.map.rule.variables) :] = 1.0
 
     if survey.known_start is None:
         _unknown_start(space, moments)
@@ -106,6 +116,19 @@ def _moments_by_plane(space: StateSpace) -> _Moments:
         moments.means[plane] = survey.known_start[0, species]
         moments.local[plane] = survey.known_start[1, species] ** 2
     return moments
+
+
+@np.errstate(all="ignore")
+def uncounted_species_last(space: StateSpace) -> Flags:
+    """Mark the candidates under which no uncounted species dies out while the counts drive it."""
+    uncounted = np.setdiff1d(np.arange(len(space.scenario.species)), space.survey.species)
+    if len(uncounted) == 0:
+        return np.ones(len(space.weather), dtype=bool)
+    highest = _guided_run(space, _first_means(space))[uncounted].max(axis=3)
+    is_falling = highest[..., -1] < highest[..., 0] - _GREATEST_FALL
+    is_rare = highest.max(axis=2) < np.log(_RARE * space.survey.levels[uncounted, None])
+    is_gone = highest.max(axis=2) < np.log(_GONE * space.survey.levels[uncounted, None])
+    return np.asarray(~((is_falling & is_rare) | is_gone).any(axis=0))
 
 
 def first_belief(space: StateSpace) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hptui.errors import InputError
 from hptui.kernels.simd.vectors import Integers
-from hptui.models.protocol import Floats
+from hptui.models.protocol import Flags, Floats
 from hptui.scenarios.scenario import Scenario, require_series_to_last, rule_of
 from hptui.studies.core.engine import stop_if_cancelled
 from hptui.studies.fit.estimation.preparing import free_parameters, layout
@@ -19,6 +19,7 @@ from hptui.studies.fit.estimation.results import Role
 from hptui.studies.fit.likelihood.counts import Survey
 from hptui.studies.fit.likelihood.kalman import log_likelihood_terms
 from hptui.studies.fit.likelihood.smoothing import nonlinearity
+from hptui.studies.fit.likelihood.start import uncounted_species_last
 from hptui.studies.fit.likelihood.state_space import Candidate, StateSpace
 
 IMPOSSIBLE = -1e300  # the log-likelihood where the model has no finite value
@@ -106,6 +107,11 @@ class Objective:
         if survey.stride > 1:
             scenario = with_numbers(scenario, {"dt": scenario["dt"] * survey.stride})
         return replace(self, scenario=scenario, survey=rough_survey)
+
+    def keeps_species(self, points: Iterable[Floats]) -> Flags:
+        """Mark the points at which no uncounted species dies out."""
+        candidates = [self.candidate(point) for point in points]
+        return uncounted_species_last(StateSpace(candidates, self.survey))
 
     def is_too_fast(self, point: Floats) -> bool:
         """Say whether rates are so high that a population forgets its weather within one step."""

@@ -20,6 +20,8 @@ from hptui.models.protocol import Floats
 from hptui.scenarios.scenario import Scenario, rule_of
 
 _SETTLING_STEPS = 30
+_GREATEST_CHANGE = 1e4  # of a lasting species, from its start to its median
+_GREATEST_DECLINE = 100.0  # and from its median to its last density
 _MOST_RESCALED = 7  # constants, since each triples the powers to try
 _SAME_UNITS = 3.0  # Levels within this factor of each other need no change of units.
 _PROBES = np.array(
@@ -79,12 +81,12 @@ def _own_levels(scenario: Scenario) -> Floats:
     path = [first]
     for step in range(_SETTLING_STEPS):
         variables = lone_patch.before_weather(variables, Circumstances(step))
-        densities = np.array([np.mean(each) for each in variables[: len(first)]])
-        # A run that crashes or explodes says no more about the usual densities.
-        if not (np.abs(np.log(densities / first)) < np.log(1e4)).all():
-            break
-        path.append(densities)
-    return np.asarray(np.median(path, axis=0))
+        path.append(np.array([np.mean(each) for each in variables[: len(first)]]))
+    # The first steps may be a crash. A species that dies out or explodes has no usual density.
+    levels = np.median(path[len(path) // 3 :], axis=0)
+    is_lasting = np.abs(np.log(levels / first)) < np.log(_GREATEST_CHANGE)
+    is_lasting &= path[-1] > levels / _GREATEST_DECLINE
+    return np.where(is_lasting, levels, first)
 
 
 @np.errstate(all="ignore")

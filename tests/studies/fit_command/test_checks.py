@@ -77,6 +77,14 @@ def test_each_kind_of_misfit_is_named(check, simulated, fault, feature):
     assert check_sentence(found).startswith("The model fits badly")
 
 
+def test_a_model_that_sometimes_explodes_does_not_pass_for_its_wide_ranges(check, simulated):
+    counts = counts_of(np.random.default_rng(2))
+    assert not check(counts, simulated).fits_badly
+    exploding = simulated.copy()
+    exploding[:20, 0] = np.log(1e30)  # the typical count comes first
+    assert "the hosts explode" in check_sentence(check(counts, exploding))
+
+
 @pytest.mark.slow
 def test_the_true_model_is_called_bad_about_one_time_in_twenty(check):
     random = np.random.default_rng(3)

@@ -20,6 +20,7 @@ from hptui.studies.fit.estimation.results import Estimate
 from hptui.studies.fit.estimation.tasks import Runner, Task
 from hptui.studies.fit.likelihood.counts import CountKind
 
+EXPLOSION = 10_000  # times the real typical count
 _REPLICATES_PER_TASK = 50
 _HUGE = 1e100
 _FALSE_ALARMS = 0.05
@@ -49,7 +50,8 @@ class Measurement:
         median: The simulations' median.
         lower: The lower end of their 95% range.
         upper: The upper end.
-        departure: How far the data are from the median, where 1 and -1 are those ends.
+        departure: How far the data are from the median, where 1 and -1 are those ends. It
+            is minus infinity for the typical count of simulations that explode.
     """
 
     species: str
@@ -70,13 +72,11 @@ class Check:
         measurements: All that could be measured in the data and in most simulations.
         simulations: How many data sets were simulated.
         limit: The departure that any measurement passes in 5% of the simulated data sets.
-        p_value: The share of data sets, the real one included, that depart as far as it does.
     """
 
     measurements: tuple[Measurement, ...]
     simulations: int
     limit: float
-    p_value: float
 
     def is_misfit(self, measurement: Measurement) -> bool:
         """Say whether chance is a poor explanation of a measurement's departure."""
@@ -175,7 +175,9 @@ def compare_counts(problem: Problem, simulated: Floats) -> Check:
     smallest_units = np.array([_SMALLEST_UNIT[feature] for _, _, feature, _ in layout])
     departures = _departures(observed, quantiles, smallest_units)
     largest = np.abs(_departures(simulated, quantiles, smallest_units)).max(axis=1)
-    as_far = int((largest >= np.abs(departures).max()).sum())
+    # Simulations that explode make every range so wide that any data would pass.
+    is_level = np.array([feature is Feature.LEVEL for _, _, feature, _ in layout])
+    departures[is_level & (quantiles[-1] > observed + np.log(EXPLOSION))] = -np.inf
     allowed = int(_FALSE_ALARMS * (len(largest) + 1))
 
     measurements = []
@@ -197,7 +199,6 @@ def compare_counts(problem: Problem, simulated: Floats) -> Check:
         tuple(measurements),
         simulations=len(simulated),
         limit=max(float(np.sort(largest)[-allowed]), 1.0),
-        p_value=(as_far + 1) / (len(largest) + 1),
     )
 
 

@@ -1,10 +1,12 @@
 """What a fit found, in plain sentences."""
 
+import math
+
 from hptui.models.geography import spacing_of
 from hptui.scenarios.scenario import rule_of
 from hptui.scenarios.species import MOVING, mobility_names, names_for
 from hptui.scenarios.values import AUTO, Grid, value_text
-from hptui.studies.fit.checks.comparison import Check, Measurement
+from hptui.studies.fit.checks.comparison import EXPLOSION, Check, Measurement
 from hptui.studies.fit.checks.statistics import Feature
 from hptui.studies.fit.estimation.preparing.free_parameters import members_of
 from hptui.studies.fit.estimation.remarks import NOT_CONVERGED
@@ -149,6 +151,12 @@ def check_sentence(check: Check) -> str:
     several_species = len({each.species for each in check.measurements}) > 1
     answer = "The model fits badly, so do not rely on its estimates or on any test made with it."
     for each in _misfits(check)[:_MOST_MISFITS_NAMED]:
+        if math.isinf(each.departure):
+            answer += (
+                f" In some of its simulations the {each.species} explode, to over {EXPLOSION:,} "
+                "times the real counts."
+            )
+            continue
         answer += (
             f" The {name_of(each, with_species=several_species)} is {figures(each.observed)} in "
             f"the data, but {span(each.lower, each.upper)} in its simulations."

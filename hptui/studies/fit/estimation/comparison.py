@@ -110,10 +110,8 @@ def _compare(full: Estimate, held: Mapping[str, float], run: Runner) -> Comparis
         for each in objective.coordinates
         if each.name in held
     )
-    statistic = max(2 * (full.log_likelihood - summit.height), 0.0)
-    statistic = statistic_without_bias(
-        statistic, objective, held_point, full.point, run=run, key=key
-    )
+    ratio = max(2 * (full.log_likelihood - summit.height), 0.0)
+    statistic = statistic_without_bias(ratio, objective, held_point, full.point, run=run, key=key)
     freedom = len(held) + _idle_parameters(full, summit, is_kept)
 
     warnings = []

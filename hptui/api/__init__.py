@@ -4,6 +4,8 @@ from hptui.api.arguments import Source as Source
 from hptui.api.correlations import correlate as correlate
 from hptui.api.correlations import correlate_sites as correlate_sites
 from hptui.api.correlations import correlate_table as correlate_table
+from hptui.api.fits import Fit as Fit
+from hptui.api.fits import fit as fit
 from hptui.api.invasions import spread as spread
 from hptui.api.runs import Run as Run
 from hptui.api.runs import Table as Table

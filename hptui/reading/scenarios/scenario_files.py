@@ -61,6 +61,7 @@ class LoadedScenario:
         folder: The folder from which the names of files count.
         sized: Whether its size was chosen, so that a grid of another size does not replace it.
         reading: The options with which it read its grids, and reads later ones.
+        pending: Settings that the user gave, and that the command has yet to apply.
     """
 
     scenario: Scenario
@@ -74,6 +75,7 @@ class LoadedScenario:
     folder: Path = Path()
     sized: bool = False
     reading: Values = field(default_factory=dict)
+    pending: Values = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "LoadedScenario":
@@ -105,7 +107,7 @@ class LoadedScenario:
     @property
     def lacks_model(self) -> bool:
         """Whether the source describes field data only."""
-        return bool(self.data_files) and not self.scenario.sites
+        return bool(self.data_files) and not (self.scenario.sites or "fit" in self.options)
 
     def named_files(self) -> dict[Path, str]:
         """Return the files that a sidecar names, with their checksums as they then were."""

@@ -28,6 +28,10 @@ def counts_of(random, *, period=6.0, shared=0.2, amplitude=0.6, lost=0.0):
     return np.where(np.arange(counts.size).reshape(counts.shape) % 7, counts, np.nan)
 
 
+def misfits_of(check):
+    return {each.feature for each in check.measurements if check.is_misfit(each)}
+
+
 def measured_sets(random, count):
     measurer = Measurer.suited_to(counts_of(random), PLACES, latlon=False, zeros=True)
     return np.array([measurer.measure(counts_of(random)) for _ in range(count)])
@@ -73,13 +77,14 @@ def test_the_period_of_a_cosine_is_found(period):
 )
 def test_each_kind_of_misfit_is_named(check, simulated, fault, feature):
     found = check(counts_of(np.random.default_rng(2), **fault), simulated)
-    assert feature in {each.feature for each in found.measurements if found.is_misfit(each)}
+    assert feature in misfits_of(found)
+    assert feature not in misfits_of(check(counts_of(np.random.default_rng(2)), simulated))
     assert check_sentence(found).startswith("The model fits badly")
 
 
 def test_a_model_that_sometimes_explodes_does_not_pass_for_its_wide_ranges(check, simulated):
     counts = counts_of(np.random.default_rng(2))
-    assert not check(counts, simulated).fits_badly
+    assert "explode" not in check_sentence(check(counts, simulated))
     exploding = simulated.copy()
     exploding[:20, 0] = np.log(1e30)  # the typical count comes first
     assert "the hosts explode" in check_sentence(check(counts, exploding))

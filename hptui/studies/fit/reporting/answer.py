@@ -239,6 +239,12 @@ def _held_values(fit: Estimate) -> dict[str, str]:
     return held
 
 
+def _remedy_for(misfit: Measurement) -> str:
+    if math.isinf(misfit.departure):
+        return "give bounds that keep growth in check, or try other equations"
+    return _REMEDIES.get(misfit.feature, _GENERAL_REMEDY)
+
+
 def fit_notes(finished: FinishedFit) -> list[str]:
     """Say what was assumed, how likely the counts are, and what to try after a bad fit."""
     fit = finished.estimate
@@ -255,6 +261,6 @@ def fit_notes(finished: FinishedFit) -> list[str]:
         notes.append("The fitted model was not checked against the data.")
     elif finished.check.fits_badly:
         misfits = _misfits(finished.check)
-        remedies = dict.fromkeys(_REMEDIES.get(each.feature, _GENERAL_REMEDY) for each in misfits)
+        remedies = dict.fromkeys(map(_remedy_for, misfits))
         notes.append(f"For a better fit: {'; '.join(remedies)}.")
     return notes

@@ -15,6 +15,7 @@ from hptui.studies.fit.work import FinishedFit
 from hptui.wording import span
 
 _LONGEST_SITE_NAME = 30
+_MOST_TWO_LINE_ROWS = 8
 _WIDEST_LIMITS = 100.0  # per cent of the estimate
 _FARTHEST_DEPARTURE = 4.0  # times the limit; a point beyond is drawn at the edge
 
@@ -55,7 +56,7 @@ def _counts_chart(finished: FinishedFit, species: int, site: int) -> Chart:
         Series(
             past,
             fitted.lower[where],
-            "95% band of the density",
+            "95% band",
             "faint",
             "band",
             fitted.upper[where],
@@ -112,7 +113,9 @@ def _curve_series(curve: list[Measurement], label: str, ink: str) -> list[Series
     return [
         Series(reach, lower, "", "faint", "band", upper, tint=ink),
         Series(reach, [each.median for each in curve], f"simulated{label}", ink),
-        Series(points, observed, f"counted{label}", ink if label else "plain", "filled"),
+        Series(
+            points, observed, f"counted{label}", ink if label else "plain", "dots", stressed=True
+        ),
     ]
 
 
@@ -183,6 +186,10 @@ def _relative_limits(parameter: ParameterEstimate) -> list[float]:
 def _estimates_chart(fit: Estimate) -> Chart:
     """Draw a row for each estimate. Their units differ, so limits are drawn as shares of each."""
     series = [Series([0, 0], [0.5, len(fit.parameters) + 0.5], "", "faint", "dashed")]
+    # Labels of two lines leave more room for the chart, while there are few enough rows.
+    separator = "\n"
+    if len(fit.parameters) > _MOST_TWO_LINE_ROWS:
+        separator = " = "
     names = []
     reach = 0.0
     for row, parameter in enumerate(fit.parameters, 1):
@@ -195,7 +202,7 @@ def _estimates_chart(fit: Estimate) -> Chart:
             limits_text = "not determined"
         series.append(Series(limits, [row, row], "", ink, "heavy"))
         series.append(Series([0], [row], "", ink, "filled"))
-        names.append(f"{parameter.name} = {value_of(parameter)} ({limits_text})")
+        names.append(f"{parameter.name}{separator}{value_of(parameter)} ({limits_text})")
     reach = min(round_up(1.1 * reach), _WIDEST_LIMITS)
     return Chart(
         "Estimates and 95% limits",
@@ -217,6 +224,12 @@ def fit_charts(finished: FinishedFit) -> list[Panel]:
     return panels
 
 
+def _with_large_dots(series: Series) -> Series:
+    if series.look == "dots":
+        return replace(series, look="filled")
+    return series
+
+
 def brief_charts(finished: FinishedFit) -> list[Panel]:
     """Draw the two charts that a terminal shows: one series, and one curve of the check."""
     counts = _counts_chart(finished, *_shown_sites(finished)[0])
@@ -224,5 +237,6 @@ def brief_charts(finished: FinishedFit) -> list[Panel]:
     without_bands = [series for series in counts.series if series.look != "band"]
     panels: list[Panel] = [replace(counts, series=without_bands)]
     if check := finished.check:
-        panels += _curves_charts(finished, check)[:1]
+        for chart in _curves_charts(finished, check)[:1]:
+            panels.append(replace(chart, series=list(map(_with_large_dots, chart.series))))
     return panels

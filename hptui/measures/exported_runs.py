@@ -15,8 +15,9 @@ from hptui.reading.columns.table_options import Source, TableOptions
 from hptui.reading.field_data.files import exported_from, read_field_data, species_in
 from hptui.reading.field_data.series import FieldData
 from hptui.reading.file_parts import file_of
+from hptui.scenarios.edits import in_force_after
 from hptui.scenarios.parameters import has_rates
-from hptui.scenarios.scenario import Scenario, in_force_after
+from hptui.scenarios.scenario import Scenario
 
 _FEWEST_FRAMES_IN_CYCLE = 4
 

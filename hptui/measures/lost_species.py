@@ -1,6 +1,6 @@
 """Warning that a measured run is no longer the system that the user asked about."""
 
-from hptui.scenarios.scenario import moment_in_words
+from hptui.scenarios.clock import moment_in_words
 from hptui.simulation import Simulation
 
 

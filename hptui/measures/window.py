@@ -14,8 +14,9 @@ from hptui.measures.options import GENERATIONS, WINDOW
 from hptui.models.protocol import Flags, Floats
 from hptui.models.spaces.lattice.masks import open_throughout
 from hptui.progress import Progress, ignore_progress
+from hptui.scenarios.clock import duration
 from hptui.scenarios.parameters import has_rates
-from hptui.scenarios.scenario import Scenario, duration
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import whole
 from hptui.simulation import Simulation
 from hptui.simulation.observers import EachStep, ProgressReporter

@@ -9,7 +9,7 @@ from hptui.analysis.outcomes.history import History
 from hptui.errors import DensityError, InputError
 from hptui.front_end import FrontEnd
 from hptui.models.protocol import Floats
-from hptui.scenarios.scenario import moment
+from hptui.scenarios.clock import moment
 from hptui.simulation import Simulation
 from hptui.simulation.observers import Observer, ProgressReporter, StopWhen
 from hptui.writing.figures.sizes import GifSize

@@ -13,7 +13,9 @@ from hptui.options.common import OutputOptions
 from hptui.reading.scenarios.scenario_files import LoadedScenario
 from hptui.running.files import is_same_file, require_continuable, require_new_files, reserve_files
 from hptui.running.to_files import RunPlan, run_to_files
-from hptui.scenarios.scenario import Scenario, automatic, moment, phases
+from hptui.scenarios.clock import moment
+from hptui.scenarios.edits import phases
+from hptui.scenarios.scenario import Scenario, automatic
 from hptui.simulation import Saved, Simulation
 from hptui.studies.core.resuming import MOST_DIFFERENCES, scenario_differences
 from hptui.studies.design.axes import expand

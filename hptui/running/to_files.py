@@ -13,7 +13,7 @@ from hptui.front_end import Destination, FrontEnd
 from hptui.models.forcing.layers import layer_of
 from hptui.progress import Progress, ignore_progress
 from hptui.running.replay import Pictures, pictures_from
-from hptui.scenarios.scenario import moment
+from hptui.scenarios.clock import moment
 from hptui.simulation import Simulation
 from hptui.simulation.notes import notes_for
 from hptui.simulation.observers import ProgressReporter

@@ -28,10 +28,11 @@ from hptui.scenarios.descriptions import (
     descriptions_of,
     with_descriptions,
 )
+from hptui.scenarios.edits import goes_on
 from hptui.scenarios.equations import unfold
 from hptui.scenarios.events import Edit
 from hptui.scenarios.parameters import Values
-from hptui.scenarios.scenario import Scenario, goes_on, rule_of
+from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.series import After, TimeSeries
 from hptui.scenarios.species import EQUATIONS, formula_names
 from hptui.scenarios.values import PerPatch, Real, Value, value_text

@@ -1,20 +1,26 @@
 """A scenario: a rule on a space, a value for each parameter, and what happens along the way."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import NamedTuple
 
-from hptui.errors import InputError, clipped, shorten
+from hptui.errors import InputError, clipped
 from hptui.formulas.rule import Rule
+from hptui.scenarios.clock import (
+    at_same_times,
+    count_steps,
+    length_name,
+)
 from hptui.scenarios.continuous_time import check_rates
 from hptui.scenarios.descriptions import described, take_descriptions
+from hptui.scenarios.edits import (
+    checked_events,
+    require_effects,
+    require_series_to_last,
+)
 from hptui.scenarios.equations import is_table, unfold
-from hptui.scenarios.events import MOST_STEPS, Edit, Event, Stroke
-from hptui.scenarios.habitat import require_alike
+from hptui.scenarios.events import Edit, Event
 from hptui.scenarios.parameters import Parameter, Values, has_rates, has_whole_animals
-from hptui.scenarios.series import After, TimeSeries, grid_in
+from hptui.scenarios.series import grid_in
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.spaces import Shape, Space, space_of
 from hptui.scenarios.species import (
@@ -24,11 +30,10 @@ from hptui.scenarios.species import (
     states_of,
     with_formulas_of_mu,
 )
-from hptui.scenarios.values import AUTO, Filed, Grid, Real, Value, Whole, value_text
+from hptui.scenarios.values import AUTO, Filed, Grid, Value, value_text
 
 _MOST_VALUES_SHOWN = 12  # by repr
 _LONGEST_VALUE_SHOWN = 30  # characters
-_STEP_ROUNDING = 1e-9  # how far a time may be from a whole number of steps, as a share
 
 
 @dataclass(frozen=True)
@@ -208,7 +213,7 @@ class Scenario:
             checked |= self.size_for(checked)
         scenario = self.with_values(self.site_values(checked) | checked)
         if strict:
-            _require_effects(scenario, checked)
+            require_effects(scenario, checked)
         return scenario
 
     def size_for(self, settings: Values) -> dict[str, Value]:
@@ -315,7 +320,7 @@ class Scenario:
         if complete:
             space.check_complete(scenario.values)
         if self.events:
-            return scenario.with_events(_at_same_times(self, scenario))
+            return scenario.with_events(at_same_times(self, scenario))
         return scenario
 
     def with_events(self, events: tuple[Event, ...]) -> "Scenario":
@@ -347,7 +352,7 @@ class Scenario:
         Args:
             steps: The length of the run, in steps.
         """
-        return {_length_name(self.kind): self.time_of(steps)}
+        return {length_name(self.kind): self.time_of(steps)}
 
     def step_at(self, moment: object) -> int:
         """Find the step at which the clock shows some reading.
@@ -370,34 +375,9 @@ class Scenario:
             InputError: The length is missing, in the wrong measure or out of range, or the run
                 would outlast a series.
         """
-        steps = self._count_steps(generations, time)
+        steps = count_steps(self, generations, time)
         require_series_to_last(self, steps)
         return steps
-
-    def _subject(self) -> str:
-        """Name it, in a sentence on how it measures time."""
-        if has_rates(self.values):
-            return "this scenario has rates, so its time is continuous, and it"
-        return f"the {self.model} model"
-
-    def _count_steps(self, generations: object, time: object) -> int:
-        option = _length_name(self.kind)
-        lengths = {"generations": generations, "time": time}
-        length = lengths.pop(option)
-        if any(other is not None for other in lengths.values()):
-            raise InputError(f"{self._subject()} takes its length as --{option}")
-        if length is None:
-            raise InputError(f"say how long to run, with --{option}")
-        try:
-            if self.kind.time_step is None:
-                return Whole(0, MOST_STEPS)(length)
-            dt = self[self.kind.time_step]
-            steps = Real(0, MOST_STEPS * dt)(length) / dt
-        except InputError as error:
-            raise InputError(f"{option} {error}") from None
-        if abs(steps - round(steps)) > _STEP_ROUNDING * max(steps, 1):
-            raise InputError(f"time {shorten(length)} is not a multiple of dt, which is {dt:g}")
-        return round(steps)
 
 
 def rule_of(scenario: Scenario) -> Rule:
@@ -449,55 +429,6 @@ def blank(model: str) -> Scenario:
     return Scenario(model, {**space_of(model).defaults, EQUATIONS: None})
 
 
-def moment(scenario: Scenario, step: int) -> str:
-    """Describe a step by the clock, as `generation 500` or `time 2.5`."""
-    return f"{scenario.kind.clock} {scenario.time_of(step)}"
-
-
-def duration(scenario: Scenario, steps: int) -> str:
-    """Describe a number of steps by the clock, as `1,200 generations` or `2.5 units of time`."""
-    if scenario.kind.time_step:
-        return f"{scenario.time_of(steps):,.12g} units of time"
-    return f"{steps:,} generations"
-
-
-def moment_in_words(scenario: Scenario, step: int) -> str:
-    """Name a step for a sentence, as `generation 1,200` or `time 2.5`."""
-    return f"{scenario.kind.clock} {scenario.time_of(step):,.13g}"
-
-
-def step_name(scenario: Scenario) -> str:
-    """Name what a bar of progress counts."""
-    if scenario.kind.time_step:
-        return "steps"
-    return "generations"
-
-
-def event_moment(scenario: Scenario, step: int) -> str:
-    """Describe the step of an event as a file gives it. The refuge model's count rows."""
-    if has_rates(scenario.values):
-        return f"time {scenario.time_of(step):.12g}"
-    return f"generation {step}"
-
-
-def row_of_event(scenario: Scenario, time: object) -> int:
-    """Find the row at which an event happens, from its time."""
-    try:
-        return scenario._count_steps(None, time)
-    except InputError as error:
-        raise InputError(f"an event's {error}") from None
-
-
-def _at_same_times(old: Scenario, new: Scenario) -> tuple[Event, ...]:
-    """Give a scenario's events in the rows of another, which may have another `dt`."""
-    if not (has_rates(old.values) and has_rates(new.values)) or old["dt"] == new["dt"]:
-        return old.events
-    return tuple(
-        replace(event, generation=row_of_event(new, old.time_of(event.generation)))
-        for event in old.events
-    )
-
-
 def automatic(scenario: Scenario) -> list[str]:
     """List the limits that are left at auto, in alphabetical order."""
     parameters = scenario.kind.parameters
@@ -512,132 +443,6 @@ def grids_of(scenario: Scenario) -> list[Filed]:
         if isinstance(event, Edit):
             values.extend(event.settings.values())
     return [value for value in values if isinstance(value, Filed)]
-
-
-def phases(scenario: Scenario) -> Iterator[Scenario]:
-    """Yield the values in force at first and after each edit, as scenarios without events."""
-    current = Scenario(scenario.model, scenario.values)
-    yield current
-    for event in scenario.events:
-        if isinstance(event, Edit):
-            current = current.with_values(event.settings)
-            yield current
-
-
-def in_force_after(scenario: Scenario, events: Iterable[Event]) -> Scenario:
-    """Give the scenario's values once these of its events have happened."""
-    *_, last = phases(Scenario(scenario.model, scenario.values, tuple(events)))
-    return last
-
-
-class SeriesEnd(NamedTuple):
-    """The last step that a series reaches, and the words that say so."""
-
-    generation: int
-    cause: str
-
-
-def series_end(current: Scenario) -> SeriesEnd | None:
-    """Find the first end of any series that is in use, and that neither repeats nor is held."""
-    own_rule = current.values.get(EQUATIONS)
-    if own_rule is None:
-        return None
-    ends = []
-    for name in own_rule.used_series:
-        series: TimeSeries = current.values[name]
-        if series.after is After.STOP:
-            file = series.source or "FILE"
-            last_step = len(series)
-            extent = f"for only {len(series):,} generations"
-            if own_rule.continuous:
-                last_time = series.times[-1] if series.times else len(series) - 1
-                last_step = math.floor(last_time / current["dt"] * (1 + _STEP_ROUNDING))
-                extent = f"only up to time {last_time:,.12g}"
-            cause = (
-                f"the series {name} has values {extent}; to go on "
-                f'beyond them, write {name} = {{ file = "{file}", after = "repeat" }} or "hold"'
-                f" (in the app or with --set: {file} then repeat)"
-            )
-            ends.append(SeriesEnd(last_step, cause))
-    return min(ends, default=None)
-
-
-def require_series_to_last(scenario: Scenario, steps: int) -> None:
-    """Refuse a run of so many steps if it would outlast a series while that is in force."""
-    edits = [event.generation for event in scenario.events if isinstance(event, Edit)]
-    for phase, first, stop in zip(phases(scenario), [0, *edits], [*edits, steps], strict=True):
-        end = series_end(phase)
-        if end is not None and max(first, end.generation) < min(stop, steps):
-            raise InputError(f"the run would last {duration(scenario, steps)}, but {end.cause}")
-
-
-def goes_on(scenario: Scenario, settings: Values) -> bool:
-    """Say whether a run can take these checked settings without starting again."""
-    edited = scenario.with_values(settings)
-    if edited.species != scenario.species or edited.states != scenario.states:
-        return False
-    if edited.kind.clock != scenario.kind.clock:
-        return False
-    return all(edited.kind.by_name[name].live for name in settings)
-
-
-def checked_events(
-    scenario: Scenario,
-    events: tuple[Event, ...],
-    prepare: Callable[[Scenario, Values], Values] = lambda current, settings: settings,
-) -> tuple[Event, ...]:
-    """Put events in order, and check each against the values in force at its time.
-
-    Args:
-        scenario: The scenario at the start of the run.
-        events: Its events, in any order.
-        prepare: Gets the values in force before each edit and the edit's settings, and returns
-            the settings to be read.
-    """
-    current = Scenario(scenario.model, scenario.values)
-    checked: list[Event] = []
-    for event in sorted(events, key=lambda event: event.generation):
-        try:
-            if isinstance(event, Edit):
-                settings = current.read(prepare(current, event.settings))
-                current = current.with_values(settings)
-                _check_edit(settings, first=scenario, edited=current)
-                checked.append(Edit(event.generation, settings))
-            else:
-                _check_stroke(event, current)
-                checked.append(event)
-        except InputError as error:
-            raise InputError(
-                f"event at {event_moment(scenario, event.generation)}: {error}"
-            ) from None
-    return tuple(checked)
-
-
-def _check_edit(settings: Values, *, first: Scenario, edited: Scenario) -> None:
-    """Refuse settings that a run which began as `first` cannot take while it goes on."""
-    if edited.species != first.species:
-        raise InputError("the species cannot change during a run")
-    if edited.states != first.states:
-        raise InputError("a state cannot be added or taken away during a run")
-    if edited.kind.clock != first.kind.clock:
-        raise InputError("the equations cannot change between next and rate during a run")
-    for name in settings:
-        if not edited.kind.by_name[name].live:
-            raise InputError(f"{name} cannot change during a run")
-    grids = first.kind.grids(first.values)
-    for name, value in settings.items():
-        if grid := grid_in(value):
-            grids[f"the new {name}"] = grid
-    require_alike(grids)
-    _require_effects(edited, settings)
-
-
-def _check_stroke(stroke: Stroke, scenario: Scenario) -> None:
-    rows, columns = scenario.shape
-    if stroke.row >= rows or stroke.column >= columns:
-        raise InputError(f"patch {stroke.row},{stroke.column} does not exist")
-    if len(stroke.add) != len(scenario.species):
-        raise InputError("it is a brush stroke for other species")
 
 
 def _carried_over(old: Scenario, new_rule: Rule) -> dict[str, Value]:
@@ -666,24 +471,6 @@ def _in_other_time(parameter: Parameter, value: Value) -> Value:
         return parameter.read(value)
     except InputError:
         return parameter.default_value
-
-
-def _require_effects(scenario: Scenario, settings: Values) -> None:
-    """Refuse any of the settings that does not apply to the scenario."""
-    # Equations come with all their constants and starts, whether or not those are in use.
-    exempt = []
-    if EQUATIONS in settings:
-        exempt = settings[EQUATIONS].names
-    for name in settings:
-        if name not in exempt:
-            scenario.require_effect(name)
-
-
-def _length_name(space: Space) -> str:
-    """Name the option that gives the length of a run in this space."""
-    if space.time_step:
-        return "time"
-    return "generations"
 
 
 def _describe_changed_values(scenario: Scenario) -> list[str]:

@@ -17,9 +17,11 @@ from hptui.analysis.stability.uniform_state import uniform_state_notes
 from hptui.errors import DensityError
 from hptui.models.protocol import AggregatedModel, Floats, Model, State, Totals, model_class_of
 from hptui.models.records import layout_of
+from hptui.scenarios.clock import event_moment
+from hptui.scenarios.edits import in_force_after, series_end
 from hptui.scenarios.events import Edit, Event
 from hptui.scenarios.parameters import has_rates, is_judged_by_correlation, is_noisy
-from hptui.scenarios.scenario import Scenario, event_moment, in_force_after, series_end
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.species import EQUATIONS
 from hptui.simulation import synchrony
 from hptui.simulation.events import (

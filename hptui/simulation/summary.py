@@ -5,8 +5,9 @@ import math
 from hptui.analysis.outcomes.in_step import ending_words
 from hptui.analysis.outcomes.verdict import DIVERGED, SYNCHRONISED
 from hptui.analysis.stability.uniform_state import UNTESTED_NOTE
+from hptui.scenarios.clock import duration, moment_in_words
 from hptui.scenarios.parameters import has_rates
-from hptui.scenarios.scenario import Scenario, duration, moment_in_words
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.spaces import baseline_notes
 from hptui.simulation.run import Simulation
 from hptui.wording import figures, listed

@@ -18,8 +18,9 @@ from hptui.models.protocol import Floats, State, Stationary
 from hptui.models.records import layout_of
 from hptui.reading.grids.npz import ARCHIVE_FAULTS
 from hptui.reading.scenarios.scenario_files import parse_scenario
+from hptui.scenarios.edits import in_force_after
 from hptui.scenarios.events import MOST_STEPS
-from hptui.scenarios.scenario import Scenario, in_force_after
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import Whole
 from hptui.simulation import Saved
 from hptui.version import __version__

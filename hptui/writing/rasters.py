@@ -12,8 +12,9 @@ from hptui.models.spaces.lattice.masks import open_throughout
 from hptui.reading.gis.companion_files import companions_of, existing_companion
 from hptui.reading.grids.rasters import rasterio_module
 from hptui.reading.open_types import LibraryObject
+from hptui.scenarios.edits import phases
 from hptui.scenarios.habitat import extent_of
-from hptui.scenarios.scenario import Scenario, phases
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import Extent
 from hptui.writing.csv_rows import number_rows
 from hptui.writing.output import whole_file

@@ -18,12 +18,13 @@ from hptui.models.spaces.lattice.masks import changes_habitat
 from hptui.reading.checksums import checksum
 from hptui.reading.file_parts import file_of, split_part
 from hptui.scenarios.descriptions import DESCRIPTIONS_FORMAT, folded_descriptions
+from hptui.scenarios.edits import phases
 from hptui.scenarios.equations import folded
 from hptui.scenarios.events import Edit
 from hptui.scenarios.habitat import needs_closing
 from hptui.scenarios.parameters import Values, has_rates
 from hptui.scenarios.patch_parameters import has_default_start
-from hptui.scenarios.scenario import Scenario, automatic, grids_of, phases
+from hptui.scenarios.scenario import Scenario, automatic, grids_of
 from hptui.scenarios.series import TimeSeries
 from hptui.scenarios.sites import Listing
 from hptui.scenarios.species import EQUATIONS, formula_names

@@ -8,9 +8,9 @@ import pytest
 import hptui
 from hptui.reading.scenarios.grid_settings import grid_notes, with_files_read
 from hptui.reading.scenarios.scenario_files import load_scenario, parse_scenario
+from hptui.scenarios.edits import goes_on
 from hptui.scenarios.equation_text import SheetError, read_sheet, sheet_of
 from hptui.scenarios.events import Edit
-from hptui.scenarios.scenario import goes_on
 from hptui.studies.design.seeds import signature
 from hptui.writing.sidecars import scenario_text
 

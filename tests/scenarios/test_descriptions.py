@@ -7,9 +7,9 @@ import pytest
 
 import hptui
 from hptui.errors import InputError
+from hptui.scenarios.edits import in_force_after
 from hptui.scenarios.equation_text import SheetError, read_sheet, sheet_of
 from hptui.scenarios.events import Edit
-from hptui.scenarios.scenario import in_force_after
 from hptui.writing.sidecars import format_of, scenario_text
 
 GROWTH = "Intrinsic growth rate of hosts"

@@ -13,8 +13,8 @@ from hptui.analysis.stability.equilibria import aggregated_model
 from hptui.analysis.stability.phase_plane import plane_of
 from hptui.drawing.charts.comparison import Comparison
 from hptui.drawing.charts.run import phase_chart, totals_chart
+from hptui.scenarios.edits import goes_on
 from hptui.scenarios.equation_text import SheetError, read_sheet, sheet_of
-from hptui.scenarios.scenario import goes_on
 from hptui.tui.exports import Request, write_exports
 from hptui.tui.session.speeds import opening_speed, speeds_for
 from hptui.tui.session.timeline import Timeline

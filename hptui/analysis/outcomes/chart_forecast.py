@@ -16,8 +16,9 @@ from hptui.analysis.outcomes.history import History
 from hptui.errors import ConvergenceError
 from hptui.models.protocol import AggregatedModel, Floats, model_class_of
 from hptui.models.records import layout_of
+from hptui.scenarios.edits import phases
 from hptui.scenarios.events import Edit, Stroke
-from hptui.scenarios.scenario import Scenario, phases
+from hptui.scenarios.scenario import Scenario
 
 _FORECAST_LOCK = threading.Lock()  # the screen and an export may share a cached model
 

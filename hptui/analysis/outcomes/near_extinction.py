@@ -2,7 +2,8 @@
 
 from hptui.analysis.outcomes.verdict import LowestTotals
 from hptui.models.aggregated.units import natural_units, reference
-from hptui.scenarios.scenario import Scenario, moment
+from hptui.scenarios.clock import moment
+from hptui.scenarios.scenario import Scenario
 
 VANISHING = 1e-3
 

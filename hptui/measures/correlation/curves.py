@@ -51,8 +51,9 @@ from hptui.models.protocol import Flags, Floats
 from hptui.models.whole_animals import scatter_notes
 from hptui.progress import Progress
 from hptui.reading.field_data.series import FieldData
+from hptui.scenarios.clock import duration, moment_in_words
 from hptui.scenarios.parameters import has_rates
-from hptui.scenarios.scenario import Scenario, duration, moment_in_words
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import whole
 from hptui.simulation import Simulation
 

@@ -17,7 +17,8 @@ from hptui.models.protocol import Floats
 from hptui.reading.field_data.series import FieldData
 from hptui.reading.tables.dataframes import columns_table
 from hptui.reading.tables.table import Table
-from hptui.scenarios.scenario import Scenario, duration, moment_in_words
+from hptui.scenarios.clock import duration, moment_in_words
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.species import BUILT_IN
 from hptui.simulation import Simulation

@@ -22,8 +22,8 @@ from hptui.progress import Progress
 from hptui.reading.columns.table_options import Source, name_of
 from hptui.reading.scenarios.scenario_files import LoadedScenario
 from hptui.reading.tables.decoding import decode, read_bytes
+from hptui.scenarios.clock import step_name
 from hptui.scenarios.parameters import has_rates
-from hptui.scenarios.scenario import step_name
 
 
 def _is_own_sidecar(loaded: LoadedScenario) -> bool:

@@ -8,7 +8,7 @@ from hptui.measures.options import DataFiles, MeasureOptions
 from hptui.options.commands import command
 from hptui.options.common import OutputOptions
 from hptui.options.fields import Group, option
-from hptui.scenarios.scenario import step_name
+from hptui.scenarios.clock import step_name
 from hptui.wording import estimate_text, limits_text
 
 if TYPE_CHECKING:

@@ -14,8 +14,9 @@ from hptui.measures.window import MOST_STEPS, measured_run, open_in_window, wind
 from hptui.models.geography import places_of
 from hptui.models.protocol import Floats
 from hptui.progress import Progress
+from hptui.scenarios.clock import duration, moment_in_words
 from hptui.scenarios.parameters import has_rates
-from hptui.scenarios.scenario import Scenario, duration, moment_in_words
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import whole
 from hptui.simulation import Simulation
 

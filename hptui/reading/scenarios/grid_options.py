@@ -9,8 +9,9 @@ from dataclasses import replace
 from hptui.errors import InputError
 from hptui.reading.open_types import RawValue
 from hptui.scenarios import habitat
+from hptui.scenarios.edits import phases
 from hptui.scenarios.parameters import READING, Values
-from hptui.scenarios.scenario import Scenario, grids_of, phases
+from hptui.scenarios.scenario import Scenario, grids_of
 from hptui.scenarios.series import TimeSeries
 from hptui.scenarios.spaces import Space
 from hptui.scenarios.values import LEAST_FILL_VALUE, Grid, Real, canonical, value_text

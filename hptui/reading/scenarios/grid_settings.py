@@ -9,8 +9,9 @@ from hptui.reading.open_types import RawValue
 from hptui.reading.scenarios.grid_options import apply_grid_options, reading_options
 from hptui.reading.scenarios.named_files import SettingReader
 from hptui.scenarios import habitat
+from hptui.scenarios.edits import phases
 from hptui.scenarios.parameters import READING, Values
-from hptui.scenarios.scenario import Scenario, flattened, phases
+from hptui.scenarios.scenario import Scenario, flattened
 from hptui.scenarios.series import TimeSeries, grid_in
 from hptui.scenarios.sites import Listing, Sites
 from hptui.scenarios.spaces import Shape, Space

@@ -23,9 +23,11 @@ from hptui.reading.scenarios.toml_errors import describe_toml_error, find_formul
 from hptui.reading.tables.archives import ZIP_SIGNATURE
 from hptui.reading.tables.decoding import decode, read_bytes
 from hptui.scenarios.catalogue import DEFAULT, preset, presets
+from hptui.scenarios.clock import row_of_event
+from hptui.scenarios.edits import checked_events
 from hptui.scenarios.events import read_event
 from hptui.scenarios.parameters import Values, has_rates
-from hptui.scenarios.scenario import Scenario, blank, checked_events, grids_of, row_of_event
+from hptui.scenarios.scenario import Scenario, blank, grids_of
 from hptui.scenarios.series import TimeSeries
 from hptui.scenarios.values import Filed, Grid, canonical, tidy
 

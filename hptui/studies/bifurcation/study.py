@@ -13,8 +13,9 @@ from hptui.analysis.stability.survivors import ALONE
 from hptui.drawing.charts.panels import Panel
 from hptui.errors import InputError
 from hptui.progress import Progress
+from hptui.scenarios.edits import require_series_to_last
 from hptui.scenarios.parameters import has_rates
-from hptui.scenarios.scenario import Scenario, require_series_to_last
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.spaces import baseline_notes
 from hptui.scenarios.values import whole
 from hptui.studies.bifurcation.answer import diagram_answer

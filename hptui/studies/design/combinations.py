@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from hptui.errors import InputError
+from hptui.scenarios.edits import require_series_to_last
 from hptui.scenarios.parameters import SWITCHES
-from hptui.scenarios.scenario import Scenario, require_series_to_last
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.series import TimeSeries
 from hptui.scenarios.values import Filed, Grid
 from hptui.studies.core.results import Cell

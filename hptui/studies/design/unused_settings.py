@@ -6,11 +6,12 @@ from hptui.analysis.stability.forcing import formula_notes
 from hptui.models.aggregated.units import average_patch, dimensional_units
 from hptui.models.spaces.lattice.tables import is_even
 from hptui.models.starts.spiral import local_cycle
+from hptui.scenarios.edits import phases
 from hptui.scenarios.events import Edit, Stroke
 from hptui.scenarios.mobility import names_in_formulas
 from hptui.scenarios.parameters import Values, has_random_formulas, is_noisy
 from hptui.scenarios.patch_parameters import starts_from_initial
-from hptui.scenarios.scenario import Scenario, phases, rule_of
+from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import EQUATIONS, formula_names, with_formulas_of_mu
 from hptui.scenarios.values import AUTO, Grid
 from hptui.studies.design.axes import Vary, read_axis

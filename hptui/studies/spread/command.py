@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from hptui.options.commands import command
 from hptui.options.common import OutputOptions, generations_option
 from hptui.options.fields import option
-from hptui.scenarios.scenario import step_name
+from hptui.scenarios.clock import step_name
 
 if TYPE_CHECKING:
     from hptui.front_end import FrontEnd

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from hptui.errors import InputError
 from hptui.progress import Progress
+from hptui.scenarios.clock import duration
+from hptui.scenarios.edits import phases
 from hptui.scenarios.parameters import has_rates
-from hptui.scenarios.scenario import Scenario, duration, phases
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.values import whole
 from hptui.studies.core import single_run
 from hptui.studies.core.early_stop import early_stop_notes

@@ -15,8 +15,9 @@ from hptui.errors import InputError
 from hptui.models.starts.spiral import local_cycle
 from hptui.models.time.pace import own_rate
 from hptui.progress import Progress
+from hptui.scenarios.clock import duration
 from hptui.scenarios.parameters import has_rates
-from hptui.scenarios.scenario import Scenario, duration
+from hptui.scenarios.scenario import Scenario
 from hptui.studies.core.early_stop import early_stop_notes
 from hptui.studies.core.engine import Engine
 from hptui.studies.core.results import Cell

@@ -8,8 +8,9 @@ from hptui.errors import InputError
 from hptui.reading.scenarios.grid_settings import description, doubts_about
 from hptui.reading.scenarios.scenario_files import LoadedScenario
 from hptui.scenarios.catalogue import presets
+from hptui.scenarios.edits import goes_on
 from hptui.scenarios.parameters import Values
-from hptui.scenarios.scenario import Scenario, goes_on
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.species import EQUATIONS
 from hptui.scenarios.values import Filed, value_text
 from hptui.studies.design.unused_settings import idle_notes

@@ -13,7 +13,7 @@ from textual.screen import ModalScreen
 from textual.widgets import OptionList, Static
 from textual.widgets.option_list import Option
 
-from hptui.scenarios.scenario import moment
+from hptui.scenarios.clock import moment
 from hptui.scenarios.spaces import Space
 from hptui.tui.keys import KEYS, SECTIONS
 from hptui.tui.session.open_runs import ListedRun, RunIdentity

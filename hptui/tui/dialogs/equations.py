@@ -14,9 +14,10 @@ from hptui.formulas.printing import typeset
 from hptui.formulas.rule import written_name
 from hptui.models.movement.individuals import moves_individuals
 from hptui.reading.scenarios.grid_settings import with_files_read
+from hptui.scenarios.edits import goes_on
 from hptui.scenarios.equation_text import SheetError, derivative_of, read_sheet, sheet_of
 from hptui.scenarios.parameters import DISPERSAL, Parameter
-from hptui.scenarios.scenario import Scenario, goes_on, rule_of
+from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import formula_names
 from hptui.scenarios.values import Value, value_text
 from hptui.tui.controls.common import Notify

@@ -7,9 +7,10 @@ from enum import IntEnum
 from hptui.drawing.charts.differences import differences
 from hptui.formulas.rule import Rule
 from hptui.scenarios.catalogue import presets
+from hptui.scenarios.edits import in_force_after
 from hptui.scenarios.events import Edit, Event, Stroke
 from hptui.scenarios.parameters import Values
-from hptui.scenarios.scenario import Scenario, in_force_after
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.species import EQUATIONS
 from hptui.scenarios.values import Value, value_text
 from hptui.wording import counted, listed

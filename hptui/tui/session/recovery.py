@@ -23,7 +23,7 @@ import psutil
 
 from hptui.analysis.outcomes.clock import Clock
 from hptui.errors import InputError
-from hptui.scenarios.scenario import moment
+from hptui.scenarios.clock import moment
 from hptui.simulation import Saved
 from hptui.tui.session.changes import RunLabel, Worth
 from hptui.writing.checkpoints import read_checkpoint, read_checkpoint_header

@@ -6,8 +6,8 @@ Each function returns a notice for the user.
 from collections.abc import Callable
 from dataclasses import replace
 
+from hptui.scenarios.clock import moment
 from hptui.scenarios.events import Edit, Event
-from hptui.scenarios.scenario import moment
 from hptui.tui.session.changes import Worth, count_events, describe_event, worth_of
 from hptui.tui.session.open_runs import OpenRun, OpenRuns, UndoStep
 from hptui.tui.session.timeline import Position, Timeline, events_missing_from

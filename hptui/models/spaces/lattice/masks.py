@@ -8,8 +8,9 @@ import numpy as np
 from hptui.errors import InputError
 from hptui.models.patch_values import positions_from_centre
 from hptui.models.protocol import Flags, Floats
+from hptui.scenarios.edits import in_force_after, phases
 from hptui.scenarios.events import Edit
-from hptui.scenarios.scenario import Scenario, in_force_after, phases
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.spaces import Shape
 from hptui.scenarios.values import Grid
 

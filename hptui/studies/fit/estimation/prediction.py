@@ -4,7 +4,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hptui.models.protocol import Floats
-from hptui.scenarios.scenario import require_series_to_last
+from hptui.scenarios.edits import require_series_to_last
 from hptui.studies.fit.estimation.fitting import objective_behind
 from hptui.studies.fit.estimation.preparing.objective import Objective, total
 from hptui.studies.fit.estimation.results import Band, Estimate

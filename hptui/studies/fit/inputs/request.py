@@ -14,8 +14,9 @@ from hptui.options.fields import OptionValue
 from hptui.reading.columns.table_options import Source, TableOptions, name_of
 from hptui.reading.scenarios.grid_settings import grid_notes
 from hptui.reading.scenarios.scenario_files import LoadedScenario
+from hptui.scenarios.edits import require_series_to_last
 from hptui.scenarios.parameters import READING
-from hptui.scenarios.scenario import Scenario, require_series_to_last
+from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.sites import Sites
 from hptui.scenarios.spaces import Space, space_of
 from hptui.scenarios.values import Real, canonical, whole

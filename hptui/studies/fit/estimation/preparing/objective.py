@@ -9,7 +9,8 @@ import numpy as np
 from hptui.errors import InputError
 from hptui.kernels.simd.vectors import Integers
 from hptui.models.protocol import Flags, Floats
-from hptui.scenarios.scenario import Scenario, require_series_to_last, rule_of
+from hptui.scenarios.edits import require_series_to_last
+from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.studies.core.engine import stop_if_cancelled
 from hptui.studies.fit.estimation.preparing import free_parameters, layout
 from hptui.studies.fit.estimation.preparing.coordinates import Coordinate

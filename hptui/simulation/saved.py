@@ -9,6 +9,8 @@ from hptui.analysis.outcomes.verdict import LowestTotals
 from hptui.models.protocol import Floats, State, Totals
 from hptui.scenarios.scenario import Scenario
 
+_IN_GENERATIONS = Timescale()
+
 
 @dataclass(frozen=True)
 class Saved:
@@ -48,4 +50,5 @@ class Saved:
     rounded_away: tuple[tuple[int, str], ...] = ()
     notes: tuple[str, ...] = ()
     is_parting: bool = False
-    timescale: Timescale = field(default_factory=Timescale)
+    # A plain default is also found by a pickle from a release that had no such field.
+    timescale: Timescale = _IN_GENERATIONS

@@ -14,18 +14,17 @@ open,0,0,0.5,10,1,60,8
 refuge,1,0,0.3,100,0,0,0
 """
 # With k = 1 / epsilon. Parasitoids stay in the open patch, and would all leave the refuge.
-# The search for a fast equilibrium needs some traffic, so no rate of leaving is quite 0.
 EQUATIONS = """
 model = "network"
 sites = "sites.csv"
 start = "uniform"
 [species.hosts]
 rate = "r*hosts*(1 - hosts/capacity) - exposed*parasitoids*hosts"
-mu = "exposed*parasitoids^2 + (1 - exposed) + 1e-12"
+mu = "exposed*parasitoids^2 + (1 - exposed)"
 initial = "sites.csv"
 [species.parasitoids]
 rate = "parasitoids*(exposed*hosts - mortality)"
-mu = "1 - exposed + 1e-12"
+mu = "1 - exposed"
 initial = "sites.csv"
 [constants]
 r = "sites.csv"

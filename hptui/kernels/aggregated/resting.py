@@ -17,6 +17,9 @@ from hptui.kernels.simd.lanes import fma, lane_sum, magnitude, splat, where_grea
 from hptui.kernels.simd.memory import address_of, load, store
 from hptui.kernels.simd.vectors import BYTES, ITEM_BYTES, Floats, Integers
 
+# The formulas add this to each share. A patch that nobody leaves then still has some traffic, and
+# comes to hold the whole species.
+LEAST_SHARE = 1e-20
 _MOST_STEPS = 300
 _TOLERANCE = 1e-12  # the share of the traffic that may be out of place
 _TRACE = 1e-40  # the total that stands in for a species which is absent, or as good as absent
@@ -217,17 +220,22 @@ def _take_step(resting: Resting) -> None:
 def _is_sound(resting: Resting) -> bool:
     """Say whether the balance that was found is a fast equilibrium, and prepare its response.
 
-    It is none if a share lies outside 0 to 1, if a species has stopped moving wherever it happens
-    to be, or if more animals in a patch would make fewer leave it, for they would then cluster.
+    It is none if a share lies outside 0 to 1, if a species can stay for good in more than one patch,
+    or if more animals in a patch would make fewer leave it, for they would then cluster.
     """
     for species in range(resting.densities.shape[0]):
         is_present = resting.numbers[TOTAL, species] > _TRACE
         if is_present and not resting.numbers[TRAFFIC, species] > 0.0:
             return False
+        never_left = 0.0
         for j in range(resting.counts.size):
+            if resting.outputs[species, j] < 2 * LEAST_SHARE * resting.densities[species, j]:
+                never_left += resting.counts[j]
             most = resting.largest_share * resting.densities[species, j]
             if resting.outputs[species, j] > _JUST_OVER_ONE * most:
                 return False
+        if is_present and never_left > 1:
+            return False
     return _prepare_step(resting, _ENDLESS)
 
 

@@ -220,8 +220,8 @@ def _take_step(resting: Resting) -> None:
 def _is_sound(resting: Resting) -> bool:
     """Say whether the balance that was found is a fast equilibrium, and prepare its response.
 
-    It is none if a share lies outside 0 to 1, if a species can stay for good in more than one patch,
-    or if more animals in a patch would make fewer leave it, for they would then cluster.
+    It is none if a share lies outside 0 to 1, if a species can stay for good in more than one
+    patch, or if more animals in a patch would make fewer leave it, for they would then cluster.
     """
     for species in range(resting.densities.shape[0]):
         is_present = resting.numbers[TOTAL, species] > _TRACE

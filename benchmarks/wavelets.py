@@ -16,6 +16,7 @@ from benchmarks.waves import weather
 from hptui.measures.wavelets.coherence import Coherence, CoherenceTest
 from hptui.measures.wavelets.mean_fields import MeanFields, PhaseTest
 from hptui.measures.wavelets.preparing import filled, standardised
+from hptui.measures.wavelets.regular_cycles import regular_cycle_in
 from hptui.measures.wavelets.surrogates import LEVEL, Band, Surrogates
 from hptui.measures.wavelets.transform import Filled, Wavelets
 from hptui.models.protocol import Flags, Floats
@@ -137,6 +138,64 @@ def false_alarms(sets: int, seed: int, chosen: Sequence[int]) -> None:
         print(f"| {design.name} | {' | '.join(f'{rate:.1f}' for rate in rates)} |", flush=True)
 
 
+def counts_with_zeros(generator: Generator) -> dict[str, Floats]:
+    """Make counts at 60 independent sites for 40 times, in several ways that give runs of zeros."""
+    design = Design("", sites=60, times=40)
+    noise = design.series(generator, 100 * generator.random((design.sites, 2)), INDEPENDENT)
+    times = np.arange(design.times)[:, None]
+    has_arrived = times > generator.integers(5, 30, design.sites)
+    return {
+        "A rare species": generator.poisson(0.08, noise.shape).astype(float),
+        "Outbreaks": 100 * np.maximum(noise - 1, 0),
+        "An invasion": generator.poisson(np.exp(1 + noise)) * has_arrived.astype(float),
+        "A decline to zero": generator.poisson(np.exp(4 + noise - 0.2 * times)).astype(float),
+    }
+
+
+def alarms_with_zeros(sets: int, seed: int) -> None:
+    """Print how often independent sites with many zeros are found to be in step."""
+    generator = np.random.default_rng(seed)
+    wavelets = Wavelets.spanning(40, spacing=1.1)
+    bands = [band.holds(wavelets.timescales) for band in BANDS]
+    alarms: dict[str, list[list[bool]]] = {}
+    for number in range(sets):
+        for name, counts in counts_with_zeros(generator).items():
+            values, is_usable = standardised(np.log1p(counts))
+            series = filled(values[is_usable])
+            fields = MeanFields.of(series, wavelets)
+            test = PhaseTest.of(series, wavelets, fields, Surrogates(39, number, bands))
+            alarms.setdefault(name, []).append([*(test.band_p <= LEVEL), test.significant.any()])
+    print("| Design | Synchrony, 2–4 | 4–8 | 8–16 | Any mark |")
+    for name, found in alarms.items():
+        rates = 100 * np.mean(found, axis=0)
+        print(f"| {name} | {' | '.join(f'{rate:.0f}' for rate in rates)} |", flush=True)
+
+
+def alarms_with_seasons(sets: int, seed: int) -> None:
+    """Print how often two unrelated seasonal series of 126 months are called related."""
+    generator = np.random.default_rng(seed)
+    design = Design("", sites=2, times=126)
+    wavelets = Wavelets.spanning(design.times, shortest=10, longest=14)
+    band = Band(10, 14).holds(wavelets.timescales)
+    angles = 2 * np.pi * np.arange(design.times)[:, None] / 12
+    print("| Noise | By p alone | Also without the cycle |")
+    for noise in (0.1, 0.5, 1.0):
+        alarms = []
+        for number in range(sets):
+            values = np.cos(angles + 2 * np.pi * generator.random(2))
+            values += noise * design.series(generator, np.eye(2), INDEPENDENT)
+            first = prepared(values[:, :1])
+            second = prepared(values[:, 1:])
+            surrogates = Surrogates(39, number, [band])
+            coherence = Coherence.of(first, second, wavelets)
+            [p] = CoherenceTest.of(first, second, wavelets, coherence, surrogates).band_p
+            cycle = regular_cycle_in(band, first, second, wavelets, surrogates)
+            holds_without = cycle is None or cycle.p_without <= LEVEL
+            alarms.append([p <= LEVEL, p <= LEVEL and holds_without])
+        by_p, by_both = 100 * np.mean(alarms, axis=0)
+        print(f"| {noise} | {by_p:.0f} | {by_both:.0f} |", flush=True)
+
+
 def driven(generator: Generator, design: Design) -> tuple[Floats, Floats]:
     """Make a cycling driver, and series that follow it LAG steps later, with noise of their own."""
     places = 100 * generator.random((design.sites, 2))
@@ -233,13 +292,18 @@ def cost() -> None:
 def main() -> None:
     """Run the part that was asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", default="cost", choices=["cost", "alarms", "gaps"])
+    parts = ["cost", "alarms", "zeros", "seasons", "gaps"]
+    parser.add_argument("part", nargs="?", default="cost", choices=parts)
     parser.add_argument("--sets", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--designs", type=int, nargs="*", default=range(len(DESIGNS)))
     arguments = parser.parse_args()
     if arguments.part == "alarms":
         false_alarms(arguments.sets, arguments.seed, arguments.designs)
+    elif arguments.part == "zeros":
+        alarms_with_zeros(arguments.sets, arguments.seed)
+    elif arguments.part == "seasons":
+        alarms_with_seasons(arguments.sets, arguments.seed)
     elif arguments.part == "gaps":
         gap_errors(arguments.sets, arguments.seed)
     else:

@@ -3,21 +3,21 @@
 import math
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from hptui.measures.wavelets.even_times import EvenTimes, rounded
 from hptui.measures.wavelets.mean_fields import FEWEST_TESTED_SITES, MeanFields
 from hptui.measures.wavelets.result import BandOfCoherence, BandOfSynchrony, WaveletAnalysis
 from hptui.measures.wavelets.surrogates import LEVEL
 from hptui.measures.wavelets.transform import main_timescale
-from hptui.models.protocol import Flags, Floats
+from hptui.models.protocol import Flags
 from hptui.wording import counted, figures, listed
 
 _STRONG_SYNCHRONY = 0.7
 _SLIGHT_SYNCHRONY = 0.3
 _MOST_REGIONS = 3
 _LEAST_SHARE_OF_MARKS = 0.1  # of a region that is named
-_LEAST_PROMINENCE = 0.2  # of a second rhythm, as a share of the main one
+_NEARLY_ALL = 0.9  # of the cells within the limits of a region
 _LEAST_AGREEMENT = 0.7
 _NEGLIGIBLE_PHASE = 1 / 32  # of a cycle
 _NEARLY_OPPOSITE = 3 / 8  # of a cycle
@@ -46,14 +46,19 @@ def _degree(synchrony: float) -> str:
 
 def _region_words(result: WaveletAnalysis, fields: MeanFields, region: Flags) -> str:
     """Say when and at which timescales the sites were in step, for one connected region."""
-    low, high = result.timescales[region.any(axis=1)][[0, -1]]
-    first, last = np.flatnonzero(region.any(axis=0))[[0, -1]]
-    when = f"from {result.times.moment(first)} to {result.times.labels[last]}"
+    [(rows, columns)] = ndimage.find_objects(region.astype(int))
+    times = result.times
+    timescales = _range(result.timescales[rows.start], result.timescales[rows.stop - 1], times)
+    when = f"from {times.moment(columns.start)} to {times.labels[columns.stop - 1]}"
     synchrony = float(np.abs(fields.phasor[region]).mean())
-    return (
-        f"{_degree(synchrony)} in step at timescales of {_range(low, high, result.times)}, {when} "
+    words = (
+        f"{_degree(synchrony)} in step at timescales of {timescales}, {when} "
         f"(phase synchrony {synchrony:.2f})"
     )
+    share = region.sum() / fields.has_value[rows, columns].sum()
+    if share < _NEARLY_ALL:
+        words += f", though only in {share:.0%} of that part of the picture"
+    return words
 
 
 def _where_in_step(result: WaveletAnalysis) -> str:
@@ -62,7 +67,9 @@ def _where_in_step(result: WaveletAnalysis) -> str:
     fields, test = result.synchrony
     sites = f"The {result.sites:,} sites"
     if test is None:
-        return f"{sites} are too few to test for synchrony, which takes {FEWEST_TESTED_SITES}."
+        return (
+            f"{sites} are too few for a test of synchrony. It needs {FEWEST_TESTED_SITES} or more."
+        )
     if not test.significant.any():
         return f"{sites} show no more synchrony than chance could give, at any time or timescale."
     if test.significant[fields.has_value].all():
@@ -98,25 +105,31 @@ def _when_in_step(result: WaveletAnalysis, timescale: int) -> str:
     return f" At this timescale they were in step only {span}."
 
 
-def _second_rhythm(variation: Floats, main: int) -> int | None:
-    """Find the timescale of another clear peak in the variation, if there is one."""
-    peaks, _ = signal.find_peaks(variation, prominence=_LEAST_PROMINENCE * variation[main])
-    return max(set(peaks.tolist()) - {main}, key=variation.__getitem__, default=None)
+def _beside_chance(fields: MeanFields, cells: Flags) -> str:
+    """Give the mean synchrony of some cells, with what it is to be compared to."""
+    by_chance = math.sqrt(np.mean(1 / fields.sites[cells & fields.has_value]))
+    return (
+        f"{fields.mean_synchrony(cells):.2f}, where 1 is perfect step and unrelated sites would "
+        f"give about {by_chance:.2f}"
+    )
 
 
 def _rhythms(result: WaveletAnalysis, fields: MeanFields) -> list[str]:
-    """Give the synchrony at the one or two timescales that hold most of the variation."""
+    """Give the synchrony at the one or two timescales that stand out in the variation."""
     timescales = result.timescales
+    rhythms = fields.rhythms(timescales)
+    if not rhythms:
+        overall = _beside_chance(fields, fields.has_value)
+        return [f"No one rhythm stands out. Over all timescales, synchrony averages {overall}."]
     rows = np.arange(len(timescales))[:, None]
-    main = main_timescale(fields.power, timescales)
-    by_chance = math.sqrt(np.mean(1 / fields.sites[(rows == main) & fields.has_value]))
+    main = rhythms[0]
     paragraphs = [
         f"They fluctuate most at a timescale of {result.times.duration(timescales[main])}. "
-        f"Synchrony there averages {fields.mean_synchrony(rows == main):.2f}, where 1 is perfect "
-        f"step and unrelated sites would give about {by_chance:.2f}.{_when_in_step(result, main)}"
+        f"Synchrony there averages {_beside_chance(fields, rows == main)}."
+        f"{_when_in_step(result, main)}"
     ]
-    second = _second_rhythm(fields.power / timescales, main)
-    if second is not None:
+    if len(rhythms) > 1:
+        second = rhythms[1]
         paragraphs.append(
             f"They also fluctuate at {result.times.duration(timescales[second])}, where synchrony "
             f"averages {fields.mean_synchrony(rows == second):.2f}.{_when_in_step(result, second)}"
@@ -150,37 +163,45 @@ def _timing_words(band: BandOfCoherence, first: str, second: str, times: EvenTim
     if share_of_cycle < _NEGLIGIBLE_PHASE:
         return "They rise and fall together, with next to no lag."
     if share_of_cycle > 0.5 - _NEGLIGIBLE_PHASE:
-        return "One is high when the other is low, so neither can be said to lead."
-    order = "lead"
-    other_reading = "lag"
+        return (
+            "One is high when the other is low. That could be an opposite effect with no lag, or a "
+            f"lag or lead of half a cycle, which is {times.duration(band.period / 2)}."
+        )
+    size = times.duration(abs(band.lag))
+    cycle = f"in a cycle of about {times.duration(band.period)}"
+    rest_of_cycle = times.duration(band.period - abs(band.lag))
     if band.lag > 0:
-        order = "lag behind"
-        other_reading = "lead"
-    words = (
-        f"Peaks of {first} {order} those of {second} by {times.duration(abs(band.lag))}, in a "
-        f"cycle of about {times.duration(band.period)}."
+        words = f"Peaks of {first} lag behind those of {second} by {size}, {cycle}."
+        if share_of_cycle > _NEARLY_OPPOSITE:
+            words += f" As the cycle repeats, a lead of {rest_of_cycle} would look the same."
+        return words
+    # A driver seldom follows what it drives, so a lead may well be a long lag or a harmful effect.
+    until_trough = times.duration(band.period / 2 + band.lag)
+    return (
+        f"Peaks of {first} lead those of {second} by {size}, {cycle}. As the cycle repeats, a lag "
+        f"of {rest_of_cycle} would look the same. So would a negative effect of {second} on "
+        f"{first} after {until_trough}."
     )
-    # A driver seldom follows what it drives, so a lead may well be a long lag.
-    if share_of_cycle > _NEARLY_OPPOSITE or band.lag < 0:
-        rest_of_cycle = times.duration(band.period - abs(band.lag))
-        words += f" As the cycle repeats, a {other_reading} of {rest_of_cycle} would look the same."
-    return words
 
 
 def _band_of_coherence(band: BandOfCoherence, result: WaveletAnalysis, second: str) -> str:
+    """Say whether two series are related in a band, and with what lag."""
     where = f"At {_range(band.low, band.high, result.times, 4)}"
     pair = listed([result.name, second])
     evidence = f"(coherence {band.coherence:.2f}, {_p_text(band.p)})"
     timing = _timing_words(band, result.name, second, result.times)
-    if band.p <= LEVEL:
-        caution = _several_bands_caution(band.p, band.p_corrected, len(result.bands))
-        return f"{where}, {pair} are related {evidence}.{caution} {timing}"
-    if band.coherence >= _HIGH_COHERENCE:
-        return (
-            f"{where}, the test cannot tell whether {pair} are related {evidence}. They keep time "
-            f"with each other, but so would any two rhythms that are this regular. {timing}"
-        )
-    return f"{where}, there is no evidence that {pair} are related {evidence}."
+    undecided = (
+        f"{where}, the test cannot tell whether {pair} are related {evidence}. They keep time "
+        "with each other, but so would any two rhythms that are this regular."
+    )
+    if band.p > LEVEL:
+        if band.coherence >= _HIGH_COHERENCE:
+            return f"{undecided} {timing}"
+        return f"{where}, there is no evidence that {pair} are related {evidence}."
+    if band.p_without_cycle is not None and band.p_without_cycle > LEVEL:
+        return f"{undecided} Without that cycle, {_p_text(band.p_without_cycle)}. {timing}"
+    caution = _several_bands_caution(band.p, band.p_corrected, len(result.bands))
+    return f"{where}, {pair} are related {evidence}.{caution} {timing}"
 
 
 def _untested_relation(result: WaveletAnalysis) -> str:

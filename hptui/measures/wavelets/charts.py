@@ -110,8 +110,8 @@ def _relation_charts(result: WaveletAnalysis, relation: Relation, *, brief: bool
     lags = -np.angle(coherence.values) / (2 * np.pi)
     is_above = moduli > test.chance
     points = [
-        Series(timescales[is_above], lags[is_above], "coherence above chance", "deep", "dots"),
-        Series(timescales[~is_above], lags[~is_above], "below", "faint", "dots"),
+        Series(timescales[is_above], lags[is_above], "above chance", "deep", "dots"),
+        Series(timescales[~is_above], lags[~is_above], "within chance", "faint", "dots"),
     ]
     of_lag = replace(
         of_coherence,

@@ -104,6 +104,20 @@ def _uneven_error(series: SiteSeries) -> InputError:
     )
 
 
+def _sparse_error(series: SiteSeries, steps: _Steps) -> InputError:
+    """Say that even times have too many breaks, as when only the summers were sampled."""
+    labels = series.first.times
+    longest = np.diff(steps).argmax()
+    remedy = "choose a stretch with --where"
+    if series.time_unit in ("day", "month"):
+        remedy += ", or group them, as with --group-by year --combine mean"
+    return InputError(
+        f"wavelets need half of the times or more, but there are only {len(steps):,} of the "
+        f"{steps[-1] + 1:,} from {labels[0]} to {labels[-1]}, with the longest break from "
+        f"{labels[longest]} to {labels[longest + 1]}; {remedy}"
+    )
+
+
 def _steps_of(series: SiteSeries) -> _Steps:
     """Find the step at which each time lies, and refuse times that are uneven."""
     clock = series.clock
@@ -112,8 +126,12 @@ def _steps_of(series: SiteSeries) -> _Steps:
         raise InputError("some times are the same moment written in two ways; write them alike")
     for guess in (intervals[(len(intervals) - 1) // 2], intervals[0]):
         steps = _steps_if_even(clock, guess)
-        if steps is not None and len(steps) >= _LEAST_SHARE_OF_STEPS * (steps[-1] + 1):
+        if steps is None:
+            continue
+        if len(steps) >= _LEAST_SHARE_OF_STEPS * (steps[-1] + 1):
             return steps
+        if np.median(np.diff(steps)) == 1:
+            raise _sparse_error(series, steps)
     raise _uneven_error(series)
 
 

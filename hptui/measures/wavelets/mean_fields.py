@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, special
+from scipy import ndimage, signal, special
 
 from hptui.measures.wavelets.surrogates import BATCH, LEVEL, Surrogates
 from hptui.measures.wavelets.transform import Complexes, Filled, Transform, Wavelets, total_power
@@ -19,6 +19,10 @@ _LEAST_SHARE_OF_SITES = 0.25  # that must count in a cell
 _SMALLEST_POINTWISE_P = 1e-6  # the series for it is no more exact than this
 _STANDING_OUT = 3.0  # Rayleigh's statistic passes this by chance in about 5% of cells
 _MOST_CELLS_AT_ONCE = 25_000_000  # of all the pictures in a batch of surrogates
+_QUIET = 0.05  # below this share of its usual roughness, a site is not tested
+_POWER_OF_NOISE = math.sqrt(math.pi)  # at any timescale, for independent values of variance 1
+_LEAST_POWER_OF_RHYTHM = 1.5 * _POWER_OF_NOISE
+_LEAST_PROMINENCE = 0.2  # of a second rhythm, as a share of the main one
 _TIE = 1 - 1e-4  # surrogates are summed in single precision
 
 
@@ -90,6 +94,15 @@ class MeanFields:
         """Give the root mean square of the wavelet mean field over some cells."""
         return float(np.sqrt(np.mean(np.abs(self.wavelet[cells & self.has_value]) ** 2)))
 
+    def rhythms(self, timescales: Floats) -> list[int]:
+        """Give the indices of the timescales that vary clearly more than noise, strongest first."""
+        # Longer timescales each cover a narrower range of frequencies.
+        excess = (self.power - _POWER_OF_NOISE) / timescales
+        main = int(excess.argmax())
+        peaks, _ = signal.find_peaks(excess, prominence=_LEAST_PROMINENCE * excess[main])
+        strongest_first = sorted({main, *peaks.tolist()}, key=lambda peak: -excess[peak])
+        return [peak for peak in strongest_first if self.power[peak] >= _LEAST_POWER_OF_RHYTHM]
+
     def pointwise_p(self) -> Floats:
         """Give each cell's chance of so much phase synchrony, if all phases were random."""
         p_values = np.full(self.sites.shape, np.nan)
@@ -133,16 +146,42 @@ def _regions_and_masses(statistics: Floats, timescales: Floats) -> tuple[NDArray
     return regions, masses.astype(float)
 
 
-def _surrogate_statistics(
+def _relative_roughness(series: Filled) -> Floats:
+    """Square how far each value is from the line between its neighbours, with a mean of 1."""
+    bends = np.diff(series.values, n=2)
+    roughness = np.pad(bends**2, ((0, 0), (1, 1)), mode="edge")
+    relative: Floats = roughness / np.maximum(roughness.mean(axis=1, keepdims=True), 1e-300)
+    return relative
+
+
+def _fluctuates(roughness: Floats, wavelets: Wavelets, row: _Row) -> Flags:
+    """Mark where each site fluctuates within a wavelet's reach, shaped like the row's values.
+
+    In a run of zeros a site has no phase of its own. It takes one from the nearest end of the
+    record, as do all other such sites, so they would seem to be in step.
+    """
+    weights = wavelets.envelope(wavelets.timescales[row.timescale]) ** 2
+    excess = signal.fftconvolve(roughness - _QUIET, weights[None, :], mode="same", axes=1)
+    is_rough: Flags = excess[:, row.times] > 0
+    return is_rough
+
+
+def _rayleigh_statistics(
     series: Filled, wavelets: Wavelets, signs: NDArray[np.float32], report: Callable[[float], None]
 ) -> NDArray[np.float32]:
-    """Give Rayleigh's statistic shaped (surrogate, timescale, time), for each row of signs."""
+    """Give Rayleigh's statistic shaped (surrogate, timescale, time), for each row of signs.
+
+    Unlike the phase synchrony, it is alike for any number of sites.
+    """
     statistics = np.zeros((len(signs), *wavelets.shape), dtype=np.float32)
+    roughness = _relative_roughness(series)
     for row in _rows(series, wavelets):
-        parts = row.phasors().astype(np.complex64).view(np.float32)
-        squares = np.square(signs @ parts)  # real and imaginary parts alternate
+        phasors = row.phasors().astype(np.complex64)
+        phasors[~_fluctuates(roughness, wavelets, row)] = 0
+        sites = np.maximum(np.count_nonzero(phasors, axis=0), 1)
+        squares = np.square(signs @ phasors.view(np.float32))  # real and imaginary parts alternate
         sums = squares[:, ::2] + squares[:, 1::2]
-        statistics[:, row.timescale, row.times] = sums / row.sites.astype(np.float32)
+        statistics[:, row.timescale, row.times] = sums / sites.astype(np.float32)
         report((row.timescale + 1) / len(wavelets.timescales))
     return statistics
 
@@ -153,6 +192,8 @@ class PhaseTest:
 
     A surrogate turns each site's series upside down, or not, by the toss of a coin. That keeps
     every site's own rhythm and gaps, and so the likeness of neighbouring cells.
+
+    A site takes no part where it hardly fluctuates, as in a run of zeros.
 
     Regions are tested, and not single cells. With few sites, chance alone brings them all into
     step in some cell, but it does not keep them there.
@@ -177,8 +218,9 @@ class PhaseTest:
         """Test the mean fields of some series."""
         random = np.random.default_rng(surrogates.seed)
         timescales = wavelets.timescales
-        # Rayleigh's statistic, unlike the modulus, is alike for any number of sites.
-        observed = _TIE * fields.sites * np.abs(np.nan_to_num(fields.phasor)) ** 2
+        unturned = np.ones((1, len(series.values)), dtype=np.float32)
+        [of_data] = _rayleigh_statistics(series, wavelets, unturned, report=lambda share: None)
+        observed = _TIE * of_data.astype(float)
         regions, masses = _regions_and_masses(observed, timescales)
         in_bands = np.reshape(surrogates.bands, (-1, len(timescales))).T.astype(float)
         observed_in_bands = observed.sum(axis=1) @ in_bands
@@ -188,7 +230,7 @@ class PhaseTest:
             tosses = random.integers(2, size=(len(batch), len(series.values)), dtype=np.int8)
             signs = (2 * tosses - 1).astype(np.float32)
             report = functools.partial(surrogates.report, batch)
-            for picture in _surrogate_statistics(series, wavelets, signs, report):
+            for picture in _rayleigh_statistics(series, wavelets, signs, report):
                 _, by_chance = _regions_and_masses(picture.astype(float), timescales)
                 regions_matched += by_chance.max() >= masses
                 bands_matched += picture.sum(axis=1) @ in_bands >= observed_in_bands

@@ -111,7 +111,7 @@ def _recorded_span(layers: list[Floats]) -> slice:
 
 def _about_unusable_sites(series: SiteSeries, is_usable: Flags) -> list[str]:
     """Warn of the sites that are left out, and refuse series that leave too few."""
-    cause = f"fewer than {FEWEST_VALUES} values, or values that never leave a straight line"
+    cause = f"fewer than {FEWEST_VALUES} values, or no fluctuation"
     if not is_usable.any():
         if series.run:
             raise InputError("no patch fluctuates at the end of this run, so there is no rhythm")
@@ -136,7 +136,7 @@ def _about_gaps(series: Filled, name: str) -> tuple[list[str], list[str]]:
     share = gaps / series.observed.size
     note = (
         f"Filled {counted(gaps, 'gap')} in {name} ({share:.1%}), each from the same site's other "
-        "values. A site is left out wherever gaps take half of a wavelet's weight."
+        "values. A site is left out at the times and timescales where it has mostly gaps."
     )
     if share <= _MANY_GAPS:
         return [note], []

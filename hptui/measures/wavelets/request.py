@@ -25,13 +25,14 @@ from hptui.measures.wavelets.even_times import (
 )
 from hptui.measures.wavelets.mean_fields import FEWEST_TESTED_SITES, MeanFields, PhaseTest
 from hptui.measures.wavelets.preparing import Prepared, prepare
+from hptui.measures.wavelets.regular_cycles import regular_cycle_in
 from hptui.measures.wavelets.result import Relation, Synchrony, WaveletAnalysis
-from hptui.measures.wavelets.surrogates import Band, Surrogates, read_bands
-from hptui.measures.wavelets.transform import SHORTEST_TIMESCALE, Wavelets, main_timescale
+from hptui.measures.wavelets.surrogates import LEVEL, Band, Surrogates, read_bands
+from hptui.measures.wavelets.transform import SHORTEST_TIMESCALE, Wavelets
 from hptui.measures.window import MeasuredRun, measured_run
 from hptui.models.protocol import Flags
 from hptui.options.fields import OptionValue
-from hptui.progress import Progress
+from hptui.progress import Progress, ignore_progress
 from hptui.reading.columns.roles import VALUE_NAMES
 from hptui.reading.columns.table_options import Source, name_of
 from hptui.reading.field_data.series import FieldData
@@ -86,6 +87,11 @@ def _timescales_in(band: Band, result: WaveletAnalysis, has_values: Flags) -> Fl
     if inside.any():
         return inside
     available = result.timescales[has_values]
+    if available[0] < band.low and band.high < available[-1]:
+        raise InputError(
+            f"the band {band.low:g}:{band.high:g} falls between two of the timescales; widen it, "
+            "or lower --spacing"
+        )
     raise InputError(
         f"the band {band.low:g}:{band.high:g} holds no timescale; they run from "
         f"{rounded(available[0], 3)} to {result.times.duration(available[-1], 3)}"
@@ -102,6 +108,20 @@ def _about_short_bands(result: WaveletAnalysis, has_values: Flags, spacing: floa
             warnings.append(
                 f"Of the band {band.low:g}:{band.high:g}, only {rounded(low, 3)} to "
                 f"{result.times.duration(high, 3)} could be measured."
+            )
+    return warnings
+
+
+def _about_regular_cycles(result: WaveletAnalysis) -> list[str]:
+    """Warn of each band whose small p-value may come from a regular cycle alone."""
+    warnings = []
+    for row in result.bands_of_coherence():
+        cycle = result.regular_cycles.get(Band(row.low, row.high))
+        if cycle and row.p <= LEVEL < cycle.p_without:
+            period = result.times.duration(cycle.period * result.times.step)
+            warnings.append(
+                f"Do not rely on p in the band {row.low:g}:{row.high:g}. Both series are close to a "
+                f"regular cycle of {period}, which can give a small p by itself."
             )
     return warnings
 
@@ -147,8 +167,8 @@ class WaveletRequest(MeasureRequest):
         """Warn if the variation is still growing at the longest timescale that there is."""
         if result.synchrony is None or self.options.max_timescale:
             return []
-        power = result.synchrony.fields.power
-        if main_timescale(power, result.timescales) < np.flatnonzero(power)[-1]:
+        fields = result.synchrony.fields
+        if np.flatnonzero(fields.power)[-1] not in fields.rhythms(result.timescales)[:1]:
             return []
         warning = (
             "The series vary most at the longest timescale that could be measured, so their main "
@@ -271,4 +291,9 @@ class WaveletRequest(MeasureRequest):
             surrogates = replace(surrogates, progress=stage("surrogates of coherence"))
             test = CoherenceTest.of(first, second, wavelets, coherence, surrogates)
             result.relation = Relation(names[1], coherence, test)
+            surrogates = replace(surrogates, progress=ignore_progress)
+            for band, inside in result.bands.items():
+                if cycle := regular_cycle_in(inside, first, second, wavelets, surrogates):
+                    result.regular_cycles[band] = cycle
+            result.warnings += _about_regular_cycles(result)
         return result

@@ -9,6 +9,7 @@ import numpy as np
 from hptui.measures.wavelets.coherence import Coherence, CoherenceTest
 from hptui.measures.wavelets.even_times import EvenTimes, Label
 from hptui.measures.wavelets.mean_fields import MeanFields, PhaseTest
+from hptui.measures.wavelets.regular_cycles import RegularCycle
 from hptui.measures.wavelets.surrogates import Band, holm_corrected
 from hptui.models.protocol import Flags, Floats
 
@@ -52,6 +53,7 @@ class BandOfCoherence(NamedTuple):
     lag: float
     period: float
     agreement: float
+    p_without_cycle: float | None
 
 
 def _cells(values: Floats) -> list[Label | None]:
@@ -71,6 +73,7 @@ class WaveletAnalysis:
         surrogates: How many surrogates each test had.
         has_gaps: Whether the first series had any.
         bands: Each band that was asked for, with the timescales in it that have values.
+        regular_cycles: For some of the bands, a cycle that both series repeat like clockwork.
         synchrony: It is None for a single site.
         relation: It is None without a second series.
         notes: What was done to the values.
@@ -85,6 +88,7 @@ class WaveletAnalysis:
     surrogates: int
     has_gaps: bool = False
     bands: dict[Band, Flags] = field(default_factory=dict)
+    regular_cycles: dict[Band, RegularCycle] = field(default_factory=dict)
     synchrony: Synchrony | None = None
     relation: Relation | None = None
     notes: list[str] = field(default_factory=list)
@@ -131,6 +135,9 @@ class WaveletAnalysis:
         rows = []
         for index, (band, timescales) in enumerate(self.bands.items()):
             timing = coherence.timing(timescales)
+            p_without_cycle = None
+            if band in self.regular_cycles:
+                p_without_cycle = self.regular_cycles[band].p_without
             rows.append(
                 BandOfCoherence(
                     *band,
@@ -141,6 +148,7 @@ class WaveletAnalysis:
                     lag=timing.lag * self.times.step,
                     period=timing.period * self.times.step,
                     agreement=timing.agreement,
+                    p_without_cycle=p_without_cycle,
                 )
             )
         return rows

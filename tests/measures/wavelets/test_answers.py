@@ -86,7 +86,7 @@ def test_cycles_of_one_period_at_unrelated_sites_get_no_mark(write):
 def test_five_sites_are_measured_but_not_tested(write):
     generator = np.random.default_rng(6)
     path = write(at_sites(generator, rhythm(generator, 30), sites=5))
-    assert "too few to test" in said(path)
+    assert "too few for a test" in said(path)
     assert set(analysed(path, bands="4:8").band_columns()["p"]) == {None}
 
 
@@ -132,3 +132,63 @@ def test_memory_does_not_grow_with_the_surrogates():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.05 * peaks[0]
+
+
+def test_runs_of_zeros_at_unrelated_sites_are_not_in_step(write):
+    generator = np.random.default_rng(9)
+    has_arrived = np.arange(40)[:, None] > generator.integers(10, 30, 40)
+    result = analysed(write(generator.poisson(3, (40, 40)) * has_arrived), bands="2:4")
+    assert result.synchrony.fields.pointwise_p()[1, 3] < 1e-4  # the phases alone are fooled
+    assert not result.synchrony.test.significant.any()
+    assert result.bands_of_synchrony()[0].p > 0.05
+
+
+def test_sites_are_in_step_once_their_zeros_have_ended(write):
+    generator = np.random.default_rng(9)
+    values = 5 + at_sites(generator, 2 * np.cos(np.pi * np.arange(60) / 2))
+    values[:30] = 0
+    result = analysed(write(values))
+    marked = result.synchrony.test.significant[np.abs(result.timescales - 4).argmin()]
+    assert marked[35:52].all() and not marked[:18].any()
+
+
+def seasons(months=126):
+    """A cycle that does not fit the record a whole number of times."""
+    return np.cos(2 * np.pi * np.arange(months) / 12)
+
+
+@pytest.mark.parametrize("missing", [0, 10])
+def test_two_seasonal_series_are_not_called_related(write, missing):
+    generator = np.random.default_rng(10)
+    values = seasons()[:, None] + 0.2 * generator.standard_normal((126, 4))
+    values[50 : 50 + missing] = np.nan
+    files = write(values[:, :3]), write(values[:, 3], "rain")
+    [band] = analysed(*files, bands="10:14").bands_of_coherence()
+    assert band.p <= 0.05 < band.p_without_cycle
+    text = said(*files, bands="10:14")
+    assert "the test cannot tell whether" in text
+    assert "regular cycle of 12 years" in text
+
+
+def test_seasonal_series_that_share_their_anomalies_are_related(write):
+    generator = np.random.default_rng(10)
+    rain = seasons() + 0.3 * generator.standard_normal(126)
+    moths = rain[:, None] + 0.05 * generator.standard_normal((126, 3))
+    files = write(moths), write(rain, "rain")
+    assert analysed(*files, bands="8:16").bands_of_coherence()[0].p_without_cycle <= 0.05
+    assert said(*files, bands="8:16").startswith("At 8 to 16 years, moths and rain are related")
+
+
+def test_a_harmful_driver_is_given_its_own_lag(write):
+    generator = np.random.default_rng(1)
+    driver = rhythm(generator, TIMES + 1)
+    text = said(write(at_sites(generator, -driver[:-1])), write(driver[1:], "frost"), bands="5:12")
+    lag = text.partition("a negative effect of frost on moths after ")[2].split()[0]
+    assert float(lag) == pytest.approx(1, abs=0.2)
+
+
+def test_noise_has_no_main_rhythm_and_does_not_hide_one(write):
+    noise = np.random.default_rng(11).standard_normal((TIMES, 30))
+    assert "No one rhythm stands out" in said(write(noise))
+    cycle = 0.5 * np.cos(2 * np.pi * np.arange(TIMES) / 10.7)
+    assert "fluctuate most at a timescale of 11 years" in said(write(noise + cycle[:, None]))

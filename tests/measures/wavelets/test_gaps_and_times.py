@@ -85,6 +85,7 @@ def test_timescales_take_the_unit_of_the_times(write, times, unit, step):
         (np.where(np.arange(40)[:, None] % 3, np.nan, NOISE), {}, "gaps leave too little"),
         (NOISE, {"bands": "30:40"}, "holds no timescale; they run from 2 to"),
         (NOISE, {"bands": "4-8"}, "such as 2:4,6:10"),
+        (NOISE, {"bands": "4.1:4.2"}, "falls between two of the timescales"),
         (NOISE, {"bands": "8:4"}, "shorter timescale to a longer"),
         (NOISE, {"min_timescale": 1}, "two steps or more, which is 2 years"),
         (NOISE, {"min_timescale": 500}, "too few for these wavelets"),
@@ -109,3 +110,10 @@ def test_a_driver_can_keep_its_negative_values(write):
         analysed(*files, transform="log")
     notes = analysed(*files, transform="log", cross_transform="none").notes
     assert notes == ["Transformed the first series: log."]
+
+
+def test_summers_alone_are_refused_for_their_breaks(write):
+    weeks = [52 * year + week for year in range(4) for week in range(20, 30)]
+    dates = [NEW_YEAR + datetime.timedelta(weeks=week) for week in weeks]
+    with pytest.raises(InputError, match=r"only 40 of the 166 .* --group-by year"):
+        analysed(write(NOISE, times=dates))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from numbers import Real
 
 import numpy as np
 
@@ -27,14 +28,17 @@ from hptui.measures.wavelets.request import WaveletRequest
 from hptui.measures.wavelets.result import Columns
 from hptui.options.fields import filled, options_in
 
-Bands = str | Iterable[str | tuple[float, float]] | None
+Bands = str | tuple[float, float] | Iterable[str | tuple[float, float]] | None
 
 
-def _bands_as_typed(bands: Bands) -> Bands:
-    """Write each band that is a pair of numbers as LOW:HIGH."""
+def _bands_as_typed(bands: Bands) -> object:
+    """Write each band that is a pair of numbers as LOW:HIGH. One pair needs no list around it."""
     if isinstance(bands, str) or not isinstance(bands, Iterable):
         return bands
-    return [":".join(as_texts(band)) for band in bands]
+    listed = list(bands)
+    if listed and all(isinstance(each, Real) for each in listed):
+        return ":".join(as_texts(listed))
+    return [":".join(as_texts(band)) for band in listed]
 
 
 def _table(columns: Columns) -> ResultTable:

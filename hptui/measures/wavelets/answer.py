@@ -199,7 +199,8 @@ def _band_of_coherence(band: BandOfCoherence, result: WaveletAnalysis, second: s
             return f"{undecided} {timing}"
         return f"{where}, there is no evidence that {pair} are related {evidence}."
     if band.p_without_cycle is not None and band.p_without_cycle > LEVEL:
-        return f"{undecided} Without that cycle, {_p_text(band.p_without_cycle)}. {timing}"
+        retest = f"With the regular cycle taken out, {_p_text(band.p_without_cycle)}."
+        return f"{undecided} {retest} {timing}"
     caution = _several_bands_caution(band.p, band.p_corrected, len(result.bands))
     return f"{where}, {pair} are related {evidence}.{caution} {timing}"
 

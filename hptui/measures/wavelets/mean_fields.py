@@ -21,7 +21,7 @@ _STANDING_OUT = 3.0  # Rayleigh's statistic passes this by chance in about 5% of
 _MOST_CELLS_AT_ONCE = 25_000_000  # of all the pictures in a batch of surrogates
 _QUIET = 0.05  # below this share of its usual roughness, a site is not tested
 _POWER_OF_NOISE = math.sqrt(math.pi)  # at any timescale, for independent values of variance 1
-_LEAST_POWER_OF_RHYTHM = 1.5 * _POWER_OF_NOISE
+_LEAST_POWER_OF_RHYTHM = 1.5  # times that of the background
 _LEAST_PROMINENCE = 0.2  # of a second rhythm, as a share of the main one
 _TIE = 1 - 1e-4  # surrogates are summed in single precision
 
@@ -52,6 +52,13 @@ def _rows(series: Filled, wavelets: Wavelets) -> Iterator[_Row]:
         if len(kept):
             times = wavelets.uncut(timescale).start + kept
             yield _Row(index, times, np.ascontiguousarray(values), sites[kept])
+
+
+def _median_power(power: Floats, timescales: Floats) -> float:
+    """Give the power that half of the range of frequencies exceeds."""
+    order = np.argsort(power)
+    covered = np.cumsum(1 / timescales[order])
+    return float(power[order][np.searchsorted(covered, covered[-1] / 2)])
 
 
 @dataclass(frozen=True)
@@ -95,13 +102,15 @@ class MeanFields:
         return float(np.sqrt(np.mean(np.abs(self.wavelet[cells & self.has_value]) ** 2)))
 
     def rhythms(self, timescales: Floats) -> list[int]:
-        """Give the indices of the timescales that vary clearly more than noise, strongest first."""
+        """Give the indices of the timescales that stand out in the variation, strongest first."""
+        background = min(_median_power(self.power, timescales), _POWER_OF_NOISE)
         # Longer timescales each cover a narrower range of frequencies.
-        excess = (self.power - _POWER_OF_NOISE) / timescales
+        excess = (self.power - background) / timescales
         main = int(excess.argmax())
         peaks, _ = signal.find_peaks(excess, prominence=_LEAST_PROMINENCE * excess[main])
         strongest_first = sorted({main, *peaks.tolist()}, key=lambda peak: -excess[peak])
-        return [peak for peak in strongest_first if self.power[peak] >= _LEAST_POWER_OF_RHYTHM]
+        least_power = _LEAST_POWER_OF_RHYTHM * background
+        return [peak for peak in strongest_first if self.power[peak] > least_power]
 
     def pointwise_p(self) -> Floats:
         """Give each cell's chance of so much phase synchrony, if all phases were random."""

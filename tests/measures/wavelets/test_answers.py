@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
+import hptui
 from hptui.measures.wavelets.coherence import Coherence, CoherenceTest
 from hptui.measures.wavelets.mean_fields import MeanFields, PhaseTest
 from hptui.measures.wavelets.preparing import filled, standardised
@@ -192,3 +193,17 @@ def test_noise_has_no_main_rhythm_and_does_not_hide_one(write):
     assert "No one rhythm stands out" in said(write(noise))
     cycle = 0.5 * np.cos(2 * np.pi * np.arange(TIMES) / 10.7)
     assert "fluctuate most at a timescale of 11 years" in said(write(noise + cycle[:, None]))
+
+
+def test_a_weak_rhythm_is_named_beside_a_strong_one(write):
+    angles = 2 * np.pi * np.arange(TIMES)
+    cycles = np.cos(angles / 10.7) + 0.5 * np.cos(angles / 3.5)
+    text = said(write(at_sites(np.random.default_rng(12), cycles)))
+    assert "fluctuate most at a timescale of 11 years" in text
+    assert "They also fluctuate at 3.5 years" in text
+
+
+def test_one_band_needs_no_list_in_python(write):
+    path = write(np.random.default_rng(13).standard_normal((20, 3)))
+    _, bands = hptui.wavelets(data=path, bands=(3, 6))
+    assert (bands["low"].tolist(), bands["high"].tolist()) == ([3], [6])

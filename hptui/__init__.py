@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ConvergenceError",
     "DensityError",
+    "Fit",
     "InputError",
     "Run",
     "Scenario",
@@ -25,6 +26,7 @@ __all__ = [
     "correlate_sites",
     "correlate_table",
     "equilibria",
+    "fit",
     "persistence",
     "run",
     "scenario",

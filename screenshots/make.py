@@ -130,6 +130,12 @@ def state() -> None:
         session.save("state")
 
 
+def predator_prey() -> None:
+    with app("predator-prey") as session:
+        session.wait_for(r"time 1\d\d\.")
+        session.save("predator-prey")
+
+
 def wavelets() -> None:
     with app("spiral", (120, 35)) as session:
         session.press("W")
@@ -195,6 +201,7 @@ def main() -> None:
     exploring()
     gallery()
     state()
+    predator_prey()
     wavelets()
     readme_example()
     with app("spiral", (80, 24), colours="") as session:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hptui.analysis.outcomes.table_forecast import ForecastState
-from hptui.analysis.outcomes.timescale import Timescale
+from hptui.analysis.outcomes.timescale import IN_GENERATIONS, Timescale
 from hptui.analysis.outcomes.verdict import LowestTotals
 from hptui.models.protocol import Floats, State, Totals
 from hptui.scenarios.scenario import Scenario
@@ -48,4 +48,4 @@ class Saved:
     rounded_away: tuple[tuple[int, str], ...] = ()
     notes: tuple[str, ...] = ()
     is_parting: bool = False
-    timescale: Timescale = field(default_factory=Timescale)
+    timescale: Timescale = IN_GENERATIONS  # not from a factory, so that an old pickle finds it

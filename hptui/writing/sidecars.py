@@ -18,12 +18,13 @@ from hptui.models.spaces.lattice.masks import changes_habitat
 from hptui.reading.checksums import checksum
 from hptui.reading.file_parts import file_of, split_part
 from hptui.scenarios.descriptions import DESCRIPTIONS_FORMAT, folded_descriptions
+from hptui.scenarios.edits import phases
 from hptui.scenarios.equations import folded
 from hptui.scenarios.events import Edit
 from hptui.scenarios.habitat import needs_closing
 from hptui.scenarios.parameters import Values, has_rates
 from hptui.scenarios.patch_parameters import has_default_start
-from hptui.scenarios.scenario import Scenario, automatic, grids_of, phases
+from hptui.scenarios.scenario import Scenario, automatic, grids_of
 from hptui.scenarios.series import TimeSeries
 from hptui.scenarios.sites import Listing
 from hptui.scenarios.species import EQUATIONS, formula_names
@@ -304,7 +305,7 @@ def write_sidecar(
     store_sidecar(result, sidecar_text(scenario, command, options, facts))
 
 
-def _name_with_part(result: Path, path: Path) -> str:
+def name_with_part(result: Path, path: Path) -> str:
     """Name a file as seen from a result's folder, and keep any sheet or column that follows it."""
     file, part = split_part(path)
     name = name_from(result, Path(file))
@@ -326,7 +327,7 @@ def write_data_sidecar(
 
     The sidecar names the `files`, each under its option, and holds no model but a network.
     """
-    file_options = {option: _name_with_part(result, path) for option, path in files.items() if path}
+    file_options = {option: name_with_part(result, path) for option, path in files.items() if path}
     whole_files = [file_of(path) for path in files.values() if path]
     if scenario.sites:
         digests = checksums(result, [*whole_files, *origins(grids_of(scenario))])

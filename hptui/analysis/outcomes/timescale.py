@@ -37,6 +37,9 @@ class Timescale:
     fewest_samples: int = _FEWEST_SAMPLES
 
 
+IN_GENERATIONS = Timescale()
+
+
 def cycle_time(scenario: Scenario) -> float:
     """Give the rough length of one of the equations' own cycles, in units of time."""
     return 2 * math.pi / own_rate(scenario)
@@ -68,7 +71,7 @@ def frame_rows(scenario: Scenario) -> int:
 def timescale_of(scenario: Scenario) -> Timescale:
     """Work out the stretches that suit a scenario."""
     if not has_rates(scenario.values):
-        return Timescale()
+        return IN_GENERATIONS
     rows_in_cycle = cycle_time(scenario) / scenario["dt"]
     rows_in_generation = rows_in_cycle / (2 * math.pi)
     stride = _round_rows(rows_in_generation)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hptui.kernels.aggregated.batched_rates import DORMAND_PRINCE
 from hptui.kernels.time.stepping import (
     CURRENT,
     FIRST_SLOPE,
@@ -69,16 +70,9 @@ class Method(NamedTuple):
 def dormand_prince() -> Method:
     """Build the usual method. Its last slopes are those of its result."""
     moments = [0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1]
-    rows = [
-        [1 / 5],
-        [3 / 40, 9 / 40],
-        [44 / 45, -56 / 15, 32 / 9],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
-    ]
+    *rows, errors = DORMAND_PRINCE.tolist()
     # The second slopes are not needed for the result, so those of the result take their place.
-    errors = [71 / 57600, -1 / 40, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525]
+    errors[1] = errors.pop()
     stages = []
     for index, (moment, row) in enumerate(zip(moments, rows, strict=True)):
         terms = {FIRST_SLOPE + slope: weight for slope, weight in enumerate(row) if weight}

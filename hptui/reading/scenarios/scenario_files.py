@@ -23,9 +23,11 @@ from hptui.reading.scenarios.toml_errors import describe_toml_error, find_formul
 from hptui.reading.tables.archives import ZIP_SIGNATURE
 from hptui.reading.tables.decoding import decode, read_bytes
 from hptui.scenarios.catalogue import DEFAULT, preset, presets
+from hptui.scenarios.clock import row_of_event
+from hptui.scenarios.edits import checked_events
 from hptui.scenarios.events import read_event
 from hptui.scenarios.parameters import Values, has_rates
-from hptui.scenarios.scenario import Scenario, blank, checked_events, grids_of, row_of_event
+from hptui.scenarios.scenario import Scenario, blank, grids_of
 from hptui.scenarios.series import TimeSeries
 from hptui.scenarios.values import Filed, Grid, canonical, tidy
 
@@ -61,6 +63,7 @@ class LoadedScenario:
         folder: The folder from which the names of files count.
         sized: Whether its size was chosen, so that a grid of another size does not replace it.
         reading: The options with which it read its grids, and reads later ones.
+        pending: Settings that the user gave, and that the command has yet to apply.
     """
 
     scenario: Scenario
@@ -74,6 +77,7 @@ class LoadedScenario:
     folder: Path = Path()
     sized: bool = False
     reading: Values = field(default_factory=dict)
+    pending: Values = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario) -> "LoadedScenario":
@@ -105,7 +109,7 @@ class LoadedScenario:
     @property
     def lacks_model(self) -> bool:
         """Whether the source describes field data only."""
-        return bool(self.data_files) and not self.scenario.sites
+        return bool(self.data_files) and not (self.scenario.sites or "fit" in self.options)
 
     def named_files(self) -> dict[Path, str]:
         """Return the files that a sidecar names, with their checksums as they then were."""

@@ -1,0 +1,72 @@
+"""The state at every time given all the counts, and how well the filter's assumptions hold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hptui.models.protocol import Floats
+from hptui.studies.fit.likelihood.kalman import Filter, Prediction
+from hptui.studies.fit.likelihood.state_space import StateSpace
+
+_RIDGE = 1e-9  # as a share of each variance
+_GREATEST_BEND = 0.1  # so that one wild forecast cannot decide a mean
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One candidate's mean and variance of the flat state, each shaped (time, state)."""
+
+    means: Floats
+    variances: Floats
+
+
+def _revised(half: Prediction, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """Revise the belief before half a step, given a better one about the state after it."""
+    [predicted] = half.after.covariances
+    ridge = np.diag(_RIDGE * np.diag(predicted) + _RIDGE**2)
+    gain = np.linalg.solve(predicted + ridge, half.slopes[0].T @ half.factors[0]).T
+    return (
+        half.before.means[0] + gain @ (mean - half.after.means[0]),
+        half.before.covariances[0] + gain @ (covariance - predicted) @ gain.T,
+    )
+
+
+@np.errstate(all="ignore")
+def smooth(space: StateSpace) -> History:
+    """Filter forwards under a space's first candidate, and then revise backwards."""
+    kalman = Filter(space)
+    kalman.update(0)
+    steps = []
+    for time in range(1, space.survey.times):
+        steps.append(kalman.predict(time - 1))
+        kalman.update(time)
+
+    [mean] = kalman.belief.means
+    [covariance] = kalman.belief.covariances
+    means = [mean]
+    variances = [np.diag(covariance)]
+    for halves in reversed(steps):
+        for half in reversed(halves):
+            mean, covariance = _revised(half, mean, covariance)
+        means.append(mean)
+        variances.append(np.diag(covariance).copy())
+    return History(np.array(means[::-1]), np.maximum(variances[::-1], 0.0))
+
+
+@np.errstate(all="ignore")
+def nonlinearity(space: StateSpace) -> float:
+    """Give the mean variance that curvature adds to the forecast of a counted log density.
+
+    It is 0 for a model that is linear in the logs, and for which the filter is exact.
+    """
+    survey = space.survey
+    kalman = Filter(space)
+    kalman.update(0)
+    variances = []
+    for time in range(1, survey.times):
+        halves = kalman.predict(time - 1)
+        kalman.update(time)
+        if time >= survey.first_scored:
+            bent = sum((half.bends[0] ** 2).sum(axis=0) for half in halves)
+            variances.append(np.take(bent, survey.censuses[time].positions))
+    return float(np.fmin(np.concatenate(variances), _GREATEST_BEND).mean())

@@ -123,8 +123,8 @@ def alarms_in_one_set(design: Design, generator: Generator) -> list[bool]:
     return [
         *(relation.band_p <= LEVEL),
         synchrony.band_p[1] <= LEVEL,
-        synchrony.significant.any(),
-        (fields.pointwise_p() <= LEVEL).any(),
+        bool(synchrony.significant.any()),
+        bool((fields.pointwise_p() <= LEVEL).any()),
     ]
 
 
@@ -164,7 +164,8 @@ def alarms_with_zeros(sets: int, seed: int) -> None:
             series = filled(values[is_usable])
             fields = MeanFields.of(series, wavelets)
             test = PhaseTest.of(series, wavelets, fields, Surrogates(39, number, bands))
-            alarms.setdefault(name, []).append([*(test.band_p <= LEVEL), test.significant.any()])
+            is_marked = bool(test.significant.any())
+            alarms.setdefault(name, []).append([*(test.band_p <= LEVEL), is_marked])
     print("| Design | Synchrony, 2–4 | 4–8 | 8–16 | Any mark |")
     for name, found in alarms.items():
         rates = 100 * np.mean(found, axis=0)

@@ -120,8 +120,8 @@ def _about_regular_cycles(result: WaveletAnalysis) -> list[str]:
         if cycle and row.p <= LEVEL < cycle.p_without:
             period = result.times.duration(cycle.period * result.times.step)
             warnings.append(
-                f"Do not rely on p in the band {row.low:g}:{row.high:g}. Both series are close to a "
-                f"regular cycle of {period}, which can give a small p by itself."
+                f"Do not rely on p in the band {row.low:g}:{row.high:g}. Both series are close to "
+                f"a regular cycle of {period}, which can give a small p by itself."
             )
     return warnings
 

@@ -53,7 +53,8 @@ def test_a_scale_holds_any_values():
 @pytest.mark.slow
 def test_the_editors_examples_can_be_typed_together():
     Path("rain.csv").write_text("year,rain\n1,2\n2,3\n")
-    lines = [example for example in SYNTAX if " = " in example]
+    # A rate cannot be typed beside the formulas for the next generation.
+    lines = [example for example in SYNTAX if " = " in example and "/dt" not in example]
     lines += ["wasps' = moths * leaf * rain * ill", "a = 0.1"]
     spiral = hptui.scenario()
     edited = spiral.changed(read_sheet(spiral, "\n".join(lines), with_files_read))

@@ -180,7 +180,7 @@ async def test_words_are_explained_under_the_pointer_and_in_a_list():
             "not synchronised",
         } <= listed and "SCF" not in listed
         await press(pilot, "i")
-        await shows(app, "The generations from one frame to the next")
+        await shows(app, "The steps from one frame to the next")
         await press(pilot, "i", "f")
         await edit(pilot, "start", "pack")
         await press(pilot, "f")

@@ -18,7 +18,12 @@ def test_the_curve_is_of_a_species_that_is_left():
     tape = np.random.default_rng(0).uniform(1, 2, (60, 3, 12, 12))
     tape[:, 0] = 0
     snapshot = SimpleNamespace(
-        ended=False, recent_fields=list(tape), current=scenario, crop=(0, 0), habitable=None
+        ended=False,
+        recent_fields=list(tape),
+        current=scenario,
+        crop=(0, 0),
+        habitable=None,
+        frame_stride=1,
     )
     [chart] = _estimate(snapshot).charts
     assert chart.y_label == "SCF of wasps"

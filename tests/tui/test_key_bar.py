@@ -19,7 +19,9 @@ def test_every_situation_fits_every_width_and_shows_the_way_out():
     chance = random.Random(1)
     names = [field.name for field in dataclasses.fields(Situation)]
     for width in range(12, 260):
-        situation = Situation(**{name: chance.random() < 0.25 for name in names})
+        flags = {name: chance.random() < 0.25 for name in names}
+        analysis = chance.choice([None, None, None, "correlation", "wavelets"])
+        situation = Situation(**flags | {"analysis": analysis})
         left, right = bar_hints(width, situation)
         assert sum(len(f" {key} {word} ") for key, word in left + right) <= width
         assert right[-1].word in ("quit", "leave")

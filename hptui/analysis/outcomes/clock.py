@@ -5,22 +5,13 @@ chooses freely. So there the app's speeds and the charts' windows go by the equa
 """
 
 import functools
-from collections.abc import Hashable
 from dataclasses import dataclass
 
-from hptui.models.aggregated.units import aggregated_model_of_patch, average_patch
+from hptui.analysis.outcomes.timescale import cycle_time
 from hptui.scenarios.scenario import Scenario
 
-_ORBIT_ROWS_PER_CYCLE = 63  # an aggregated model's own rows are a tenth of a radian apart
 _CHART_ROWS_PER_CYCLE = 60  # enough for a smooth curve
 _FRAMES_PER_CYCLE = 20  # enough to follow a pattern of patches
-
-
-@functools.lru_cache(maxsize=16)
-def _cycle_time(model: str, values: tuple[tuple[str, Hashable], ...]) -> float:
-    """Give the rough length of a cycle in a scenario, which is given as a key for the cache."""
-    patch = average_patch(Scenario(model, dict(values)))
-    return _ORBIT_ROWS_PER_CYCLE * aggregated_model_of_patch(patch).time_step
 
 
 @dataclass(frozen=True)
@@ -59,13 +50,9 @@ class Clock:
 
     @functools.cached_property
     def cycle(self) -> float:
-        """The steps in one cycle of an average patch, in continuous time.
-
-        Equations that do not cycle are given 2 pi over their slow rate.
-        """
+        """The steps in one cycle of an average patch, in continuous time."""
         assert self.is_continuous, "generations need no such measure"
-        scenario = self.scenario
-        return _cycle_time(scenario.model, tuple(scenario.values.items())) / self.step
+        return cycle_time(self.scenario) / self.step
 
     def window(self, *, generations: int, cycles: float) -> int:
         """Give the steps in so many generations, or in so many cycles if time is continuous.

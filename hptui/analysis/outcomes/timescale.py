@@ -4,12 +4,15 @@ In generations these are fixed. With rates, a row says nothing about the system,
 chooses `dt`. So there they are measured in *cycles*: 2 pi over the equations' own rate.
 """
 
+import functools
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from hptui.analysis.outcomes.table_forecast import FORECAST_STEPS
 from hptui.analysis.outcomes.verdict import HOLD
-from hptui.models.time.pace import own_rate
+from hptui.models.aggregated.units import aggregated_model_of_patch, average_patch
+from hptui.models.time.pace import SAMPLING
 from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario
 
@@ -40,9 +43,22 @@ class Timescale:
 IN_GENERATIONS = Timescale()
 
 
+@functools.lru_cache(maxsize=4)
+def _cycle_time(model: str, values: tuple[tuple[str, Hashable], ...]) -> float:
+    """Work out the length of a cycle in a scenario, given as a key that can be cached."""
+    patch = average_patch(Scenario(model, dict(values)))
+    # In continuous time, the rows of an aggregated model's orbit are `SAMPLING` radians apart.
+    return math.tau * aggregated_model_of_patch(patch).time_step / SAMPLING
+
+
 def cycle_time(scenario: Scenario) -> float:
-    """Give the rough length of one of the equations' own cycles, in units of time."""
-    return 2 * math.pi / own_rate(scenario)
+    """Give the rough length of one of the equations' own cycles, in continuous time.
+
+    Equations that do not cycle are given 2 pi over their slow rate.
+    """
+    # Replicates differ only in their seeds, which must not spoil the cache.
+    values = {**scenario.values, "seed": 0}
+    return _cycle_time(scenario.model, tuple(values.items()))
 
 
 def round_number(value: float) -> float:

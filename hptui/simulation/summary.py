@@ -113,7 +113,7 @@ def _value_against_limit(simulation: Simulation) -> str:
     if simulation.is_parting:
         return (
             f"{below} But nothing holds the patches together: in a nudged copy of the run, the "
-            "differences between them grew."
+            "differences between them did not fade."
         )
     hold = _duration(current, simulation.timescale.hold)
     return f"{below} But it has not been so for {hold}, or is low only because animals are few."

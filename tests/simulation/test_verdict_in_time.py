@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from hptui.analysis.outcomes.near_extinction import fragility_notes
 from hptui.analysis.outcomes.timescale import round_number, timescale_of
 from hptui.scenarios.events import Edit
 from hptui.simulation import Simulation
@@ -45,6 +46,26 @@ def test_coupling_weaker_than_the_chaos_does_not_synchronise():
     # An eighth of the leavers cross, so differences fade at k / 4, against an exponent of 0.06.
     assert set(outcomes_until(two_chaotic_patches(1e-9, mu=1, k=0.08), 600)) == {"patterned"}
     assert outcomes_until(two_chaotic_patches(1e-9, mu=1, k=0.4), 600)[-1] == "synchronised"
+
+
+@pytest.mark.parametrize(
+    ("values", "outcome"),
+    [
+        ({"mu": 0}, "patterned"),
+        ({"mask": np.array([[1, 0, 1]])}, "patterned"),
+        ({"k": 0.01}, "synchronised"),
+        ({"mu": 0, "K": 2}, "synchronised"),  # All come to rest at one equilibrium.
+    ],
+)
+def test_isolated_limit_cycles_are_not_synchronised_by_a_close_start(values, outcome):
+    start = np.array([[[2, 2, 2.001]], [[1, 1, 1]]])
+    scenario = with_rates(PREDATORS, size="1x3", start=start, dt=1, **values)
+    assert outcomes_until(scenario, 300, looks=1) == [outcome]
+
+
+def test_whole_animals_are_not_advised_where_they_are_refused():
+    [note] = fragility_notes(with_rates(PREDATORS), {0: (1e-9, 5)})
+    assert note.endswith("test it by setting extinction.")
 
 
 def test_cutting_the_link_ends_synchrony_and_a_checkpoint_remembers_why(tmp_path):

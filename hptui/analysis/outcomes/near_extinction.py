@@ -2,6 +2,7 @@
 
 from hptui.analysis.outcomes.verdict import LowestTotals
 from hptui.models.aggregated.units import natural_units, reference
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario, moment
 
 VANISHING = 1e-3
@@ -27,7 +28,7 @@ def vanishing(scenario: Scenario, lows: LowestTotals) -> dict[str, tuple[float, 
 def fragility_notes(scenario: Scenario, lows: LowestTotals) -> list[str]:
     """Write a warning for each species that persisted on a fraction of an animal."""
     counting = ""
-    if "animals" in scenario.values:
+    if "animals" in scenario.values and not has_rates(scenario.values):
         counting = ", or animals to whole"
     return [
         f"At {moment(scenario, step)} all {name} together were down to "

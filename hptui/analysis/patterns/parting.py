@@ -2,7 +2,8 @@
 
 Chaotic patches that begin close together stay close for many cycles, though nothing holds them.
 No length of watching rules that out, since they may begin as close as one likes. So a copy of the
-run is nudged, and followed to see whether the differences grow.
+run is nudged, and followed to see whether the differences grow. Patches on a limit cycle that
+exchange no animals keep whatever differences they have, so there the nudge must fade as well.
 """
 
 import math
@@ -13,6 +14,7 @@ from hptui.analysis.outcomes.timescale import cycle_time
 from hptui.analysis.stability.forcing import forcing_period
 from hptui.models.protocol import Model, State, model_class_of
 from hptui.scenarios.scenario import Scenario, rule_of
+from hptui.scenarios.species import mobility_values
 
 _NUDGE = 1e-4  # the root mean square of the relative changes in density
 _ROWS_IN_CYCLE = 16
@@ -24,6 +26,7 @@ _PARTED = 1e3
 _ABOVE_SOLVER_ERROR = 1e-2
 _FADED = 1e-6
 _CLEAR_GROWTH = 4.0  # of the peak variance, from the second stretch to the last
+_CLEAR_FADING = 0.5  # likewise
 
 
 def _nudged_copy(scenario: Scenario, model: Model) -> Model:
@@ -45,8 +48,17 @@ def _rows_in_stretch(scenario: Scenario) -> int:
     return _ROWS_IN_CYCLE * min(cycles, _MOST_CYCLES_IN_STRETCH)
 
 
+def _has_isolated_patches(scenario: Scenario) -> bool:
+    """Say whether some patches are cut off from others, as nothing moves or nothing links them."""
+    from hptui.models.time.model import RateModel  # Runs in generations must not load the solver.
+
+    if all(mobility == 0.0 for mobility in mobility_values(scenario.values)):
+        return True
+    return bool(RateModel.tables_of(scenario).obstacle)
+
+
 def would_part(scenario: Scenario, model: Model) -> bool:
-    """Say whether small differences between a run's patches grow.
+    """Say whether small differences between a run's patches grow, or last between isolated ones.
 
     Differences swell and shrink in each cycle, so the peaks of long stretches are compared.
     The first stretch only lets the quickly fading part of the nudge die away.
@@ -73,4 +85,6 @@ def would_part(scenario: Scenario, model: Model) -> bool:
         if peak <= _FADED * nudged:
             return False
         peaks.append(peak)
+    if _has_isolated_patches(scenario):
+        return bool(peaks[-1] > _CLEAR_FADING * peaks[1])
     return bool(peaks[-1] > max(_CLEAR_GROWTH * peaks[1], _ABOVE_SOLVER_ERROR * nudged))

@@ -10,7 +10,9 @@ import hptui
 from hptui.analysis.stability.ripples import synchronising_k
 from hptui.analysis.stability.uniform_state import uniform_state_notes
 from hptui.simulation import Simulation
+from hptui.studies.equilibria.report import equilibria_report
 from tests.analysis.stability.rates import DELAYED, FOOD_CHAIN, PREDATOR_PREY, TURING, scenario_of
+from tests.rates import with_rates
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:In . cells? the orbit")]
 
@@ -27,6 +29,23 @@ def test_a_limit_cycle_has_its_period_and_an_exponent_of_0(capacity, period):
     assert found["cycle_time"][-1] == pytest.approx(period, rel=1e-6)
     assert found["lyapunov"][-1] == 0
     assert f"a cycle of period {period:.3g}" in found["start_attractor"][-1]
+
+
+def test_a_predator_that_starves_without_prey_is_no_resident():
+    equations = {
+        "species": {
+            "N": {"rate": "N*(1 - N) - N*P/(N + P)", "initial": 1},
+            "P": {"rate": "0.9*N*P/(N + P) - 0.5*P", "initial": 0.1},
+        }
+    }
+    found = hptui.equilibria(with_rates(equations, size=2))
+    assert found["growth_when_rare_N"][-1] == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize(("capacity", "words"), [(3, "a neutral"), (3.001, "an unstable")])
+def test_a_centre_is_called_neutral(capacity, words):
+    report = equilibria_report(scenario_of(PREDATOR_PREY, K=capacity))
+    assert f"has {words} equilibrium" in report.lead[0]
 
 
 def test_growth_when_rare_is_per_unit_of_time():

@@ -52,6 +52,22 @@ def _start(scenario: Scenario, invader: Invader, densities: Floats) -> Floats:
     return variables
 
 
+def _settle(model: Model, usual: Floats, generations: int) -> bool:
+    """Let the residents settle, and say whether their numbers stayed within bounds.
+
+    Any that has dwindled away is removed. Else its last trace would recover on the invader's.
+    """
+    if not _advance(model, generations // 2):
+        return False
+    peaks = np.zeros(len(usual))
+    for _ in range(generations - generations // 2):
+        if not _advance(model, 1):
+            return False
+        peaks = np.maximum(peaks, model.record[model.layout.totals])
+    model.fields()[peaks < _GONE * usual] = 0.0
+    return True
+
+
 def rare_growth(
     scenario: Scenario, invader: Invader, usual: Floats, generations: int
 ) -> RareGrowth | None:
@@ -68,7 +84,7 @@ def rare_growth(
         None if the others grow without limit, or a formula fails.
     """
     model = model_holding(scenario, _start(scenario, invader, usual), 0)
-    if not _advance(model, generations):
+    if not _settle(model, usual, generations):
         return None
     is_own = invader.among(list(scenario.species))
     trace = _RARE * float(usual[is_own].min())

@@ -44,6 +44,15 @@ class Equilibrium:
         """Whether every species is present."""
         return all(self.totals)
 
+    def is_centre(self, *, continuous: bool) -> bool:
+        """Say whether, by linear theory, small swings round it neither grow nor fade."""
+        leading = self.eigenvalues[0]
+        if not leading.imag:
+            return False
+        if continuous:
+            return abs(leading.real) <= _NEUTRAL * abs(leading.imag)
+        return abs(abs(leading) - 1) <= _NEUTRAL
+
 
 def aggregated_model(scenario: Scenario) -> AggregatedModel:
     """Build the scenario's aggregated model, or raise an InputError that says why it has none.

@@ -52,6 +52,12 @@ def describe_failure(
     is_nan = np.isnan(slopes[variable, row, column])
     result = "NaN" if is_nan else "infinity"
     hint = "look for an overflow, a division by 0, or a log or root of a negative number"
+    densities = as_fields(solver.values)[: len(scenario.species), row, column]
+    if is_nan and not densities.any():
+        hint = (
+            "that patch is empty, so a ratio of densities is 0 / 0 there: write a / b as "
+            f"a / max(b, 1e-300), or {hint}"
+        )
     own_rule = scenario.kind.own
     if is_nan and own_rule and own_rule.solved_terms:
         terms = listed(own_rule.solved_terms)

@@ -56,13 +56,18 @@ def _totals_text(species: tuple[str, ...], point: Equilibrium) -> str:
     return listed(f"{name} at {figures(total)}" for name, total in totals)
 
 
-def _headline(species: tuple[str, ...], points: list[Equilibrium]) -> str:
+def _headline(species: tuple[str, ...], points: list[Equilibrium], *, continuous: bool) -> str:
     """Say whether the species can rest together, and where."""
     together = [point for point in points if point.coexistence]
     if not together:
         return f"No equilibrium was found with {listed(species)} present."
     if len(together) == 1:
         [point] = together
+        if point.is_centre(continuous=continuous):
+            return (
+                "The aggregated model has a neutral equilibrium with "
+                f"{_totals_text(species, point)}: small swings round it neither grow nor fade."
+            )
         stability = "a stable" if point.stable else "an unstable"
         return (
             f"The aggregated model has {stability} equilibrium with {_totals_text(species, point)}."
@@ -235,5 +240,5 @@ def equilibria_report(scenario: Scenario) -> Report:
         panels=[_phase_chart(aggregated, species, series)],
         notes=notes + warnings,
         warnings=warnings,
-        lead=[f"{_headline(species, points)} {own_start}"],
+        lead=[f"{_headline(species, points, continuous=aggregated.continuous)} {own_start}"],
     )

@@ -94,7 +94,7 @@ def test_growth_without_limit_is_called_diverged(rate, last_time):
     ("rate", "settings", "cause"),
     [
         ("sqrt(2 - t)", {}, "rate of n became NaN at time 2 .* root of a negative number"),
-        ("n / n", {"size": 9, "start": "patch"}, "rate of n became NaN at time 0 in or beside"),
+        ("n / n", {"size": 9, "start": "patch"}, "became NaN at time 0 .* is empty, .* 0 / 0"),
         ("n", {"size": 3, "mu": "2 - n"}, r"time 0\.693.* mu-n cannot be negative"),
         ("1e13 * (2 + sin(t) - n)", {}, "the equations are stiff: .* within a time of"),
     ],

@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 import hptui
 from hptui.studies.threshold.ladders import RealLadder
 from hptui.studies.threshold.search import SearchOptions, conclude
+from hptui.studies.threshold.study import Threshold
 from tests.rates import FOOD_CHAIN, LOGISTIC, PREDATORS, with_rates
 
 
@@ -161,3 +162,13 @@ def test_an_allee_front_moves_at_the_speed_of_the_nagumo_equation(threshold, kin
     assert table["speed"][0] == pytest.approx(
         math.sqrt(2 * diffusion) * (0.5 - threshold), rel=0.02
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("values", "dt"), [({"r": 0.001}, 100), ({"r": 0.001, "dt": 0.2}, 0.2), ({"r": 1}, 0.1)]
+)
+def test_a_search_lengthens_only_a_default_dt_that_is_far_too_short(values, dt):
+    study = Threshold(with_rates(LOGISTIC, size=2, **values), {}, SearchOptions())
+    assert study.design.scenario["dt"] == dt
+    assert any("dt = 100" in note for note in study.caveats) == (dt == 100)

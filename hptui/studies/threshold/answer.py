@@ -110,7 +110,8 @@ def _theory_notes(answer: Row) -> list[str]:
         where = f"above k = {figures(predicted)}"
     return [
         f"Linear theory says that small differences between patches fade {where}. A large "
-        "difference, such as a spiral, may last even then."
+        "difference, such as a spiral, may last even then. Weak mixing is also slow to finish, so "
+        "longer runs may give a lower threshold."
     ]
 
 

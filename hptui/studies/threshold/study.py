@@ -29,6 +29,7 @@ from hptui.studies.design.unused_settings import is_random
 from hptui.studies.summaries.losses import LOST_SPECIES, deaths_text, fate, lost_species
 from hptui.studies.threshold.command import GENERATIONS, PRECISION
 from hptui.studies.threshold.ladders import Ladder, RealLadder, WholeLadder
+from hptui.studies.threshold.rows import with_sparse_rows
 from hptui.studies.threshold.search import ALL_STARTS, LINEAR_K, SearchOptions, Start, conclude
 from hptui.studies.threshold.search import START_TYPES as START_TYPES  # the app imports it here
 from hptui.wording import counted
@@ -147,7 +148,10 @@ class Threshold:
         self._starts = search.starts
         self.options = asdict(search)
         self.ladder: Ladder = WholeLadder(search)
+        row_notes: list[str] = []
         if has_rates(scenario.values):
+            if search.time is None and "dt" not in vary:
+                scenario, row_notes = with_sparse_rows(scenario)
             time = _time_for_runs(scenario, search)
             self.ladder = RealLadder(search, first=own_rate(scenario), time=time)
             del self.options["generations"], self.options["search"]
@@ -165,7 +169,7 @@ class Threshold:
                 raise InputError(f"{name} cannot be varied: the search sets it")
         self.design.require_a_valid_one()
         self.design.require_length(self._steps_of(scenario))
-        self.caveats: Sequence[str] = early_stop_notes(scenario)
+        self.caveats: Sequence[str] = [*early_stop_notes(scenario), *row_notes]
         self._headers = {name: self.design.header(columns) for name, columns in _COLUMNS.items()}
         self._prediction = functools.cache(self._predict)
         if has_rates(scenario.values):

@@ -100,7 +100,7 @@ def _fill_event(
     if boundary == "absorbing":
         leaving = mu
     elif boundary == "redistributing":
-        leaving = mu * (neighbours > 0)
+        leaving = np.where(neighbours > 0, mu, 0.0)
         weight = np.asarray(weight * _NEIGHBOURS / np.where(neighbours > 0, neighbours, 1))
     else:
         leaving = mu * neighbours / _NEIGHBOURS

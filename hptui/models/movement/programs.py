@@ -21,6 +21,7 @@ from hptui.formulas.derivatives import derivatives
 from hptui.formulas.program import Program, build_program
 from hptui.formulas.rule import Rule
 from hptui.formulas.tree import ONE, ZERO, Node, number, postorder, where_greater
+from hptui.kernels.aggregated.resting import LEAST_SHARE
 from hptui.kernels.dispersal.splitting import GREATEST_PULL
 from hptui.models.compiled_rule import CompiledRule
 from hptui.scenarios.scenario import Scenario, rule_of
@@ -154,6 +155,9 @@ def compiled_outflows(steering: Steering) -> CompiledRule:
     """Compile how many of each species are mobile, and then the Jacobian of that, row by row."""
     every_species = range(len(steering.formulas))
     outflows = steering.outflows()
+    for species in every_species:
+        if steering.formulas[species]:
+            outflows[species] += _density(species) * number(LEAST_SHARE)
     columns = [derivatives(outflows, species) for species in every_species]
 
     # The formulas may have no value, or no slope, where a species is absent.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from numba.core import event
 
 _EVENT = "numba:compile"
-_USUAL_FUNCTION_COUNT = 27  # functions behind a model; numba finds them only as it goes
+_USUAL_FUNCTION_COUNT = 44  # functions behind a model; numba finds them only as it goes
 
 
 class Compilation(event.Listener):

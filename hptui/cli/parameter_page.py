@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from hptui.cli.console import printable
 from hptui.drawing.text.tables import entry_lines, wrapped
 from hptui.errors import InputError, clipped
+from hptui.scenarios.continuous_time import ONLY_WITH_RATES
 from hptui.scenarios.parameters import (
     DISPERSAL,
     EXTENSIONS,
@@ -91,6 +92,9 @@ def page_of_all_models() -> str:
         topics.setdefault(topic, []).append(_shared_entry(by_model, len(with_rule)))
     models = ", ".join(space.name for space in with_rule)
     sections = {f"{topic} ({models})": entries for topic, entries in topics.items()}
+    sections["Equations that are rates, in continuous time"] = [
+        (f"--{parameter.name} VALUE", _meaning(parameter)) for parameter in ONLY_WITH_RATES
+    ]
     sections["Reading grid files"] = [(f"--{name} VALUE", text) for name, text in READING.items()]
     for space in spaces:
         if not space.built_in:
@@ -119,7 +123,7 @@ def _scenario_entry(scenario: Scenario, parameter: Parameter) -> Entry:
         if condition and not condition.holds(scenario.values):
             meaning += f" It has no effect unless {condition.description}."
             break
-    if parameter.name in all_spaces()[scenario.model].by_name:
+    if parameter.name in all_spaces()[scenario.model].by_name or parameter in ONLY_WITH_RATES:
         return f"--{parameter.name} {value}", meaning
     if isinstance(parameter.reader, OverTime):  # Its value may be several words.
         value = shlex.quote(value)

@@ -102,10 +102,11 @@ def _as_rate_of_leaving(parameter: Parameter) -> Parameter:
         reader = replace(reader, each=_MOBILITY)
     elif isinstance(reader, NumberOrFormula):
         reader = NumberOrFormula(_MOBILITY)
-    who = "Animals"
+    who = "animals"
     if not parameter.sets:
         who = parameter.name.removeprefix("mu-")
-    return replace(parameter, reader=reader, help=f"{who} leave a patch at the rate k × μ")
+    meaning = f"How often {who} leave a patch: the rate is k × μ"
+    return replace(parameter, reader=reader, help=meaning)
 
 
 def check_rates(values: Values) -> None:

@@ -126,5 +126,5 @@ def open_app(loaded: "LoadedScenario", options: AppOptions) -> None:
     ],
 )
 def tui(front: "FrontEnd", loaded: "LoadedScenario", options: AppOptions) -> None:
-    """Open the app on a scenario, a lesson, a checkpoint or a result."""
+    """Open the app on a scenario, a lesson or a saved file."""
     open_app(loaded, options)

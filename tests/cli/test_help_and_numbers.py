@@ -58,7 +58,14 @@ def test_the_options_for_tables_are_explained_on_request():
 def test_the_page_of_parameters_has_every_flag():
     listed = re.findall(r"(?m)^  --([\w-]+)", cli("parameters").stdout)
     declared = {parameter.name for space in all_spaces().values() for parameter in space.parameters}
-    assert set(listed) == declared | {"coarsen", "mask-classes", "grid-decimal", "grid-missing"}
+    of_grids = {"coarsen", "mask-classes", "grid-decimal", "grid-missing"}
+    of_rates = {"dt", "accuracy", "noise-spell"}
+    assert set(listed) == declared | of_grids | of_rates
+
+
+def test_the_page_of_a_scenario_with_rates_gives_their_flags():
+    page = cli("parameters predator-prey").stdout
+    assert "--dt 0.5 " in page and "--accuracy auto " in page
 
 
 def test_the_page_of_a_scenario_has_its_values_and_constants():

@@ -35,7 +35,7 @@ class CorrelateOptions(CrossOptions, MeasureOptions):
         metavar="NAME",
     )
     estimator: str | None = option(
-        None, "Use marginal (the default for runs) or pearson (for field data).", metavar="NAME"
+        None, "Use marginal (usual for runs) or pearson (for data).", metavar="NAME"
     )
     df: float | None = option(
         None, "Give the curve this many degrees of freedom: usually 25, or √sites for pearson."
@@ -52,9 +52,7 @@ class CorrelateOptions(CrossOptions, MeasureOptions):
     bearings: str | None = option(
         None, "Give a curve for each direction, such as 0,45,90.", metavar="DEGREES"
     )
-    lag: float | None = option(
-        None, "Compare each site with others N steps later; with rates, N units of time."
-    )
+    lag: float | None = option(None, "Compare sites N steps, or N units of time, apart.")
 
 
 @dataclass(frozen=True)

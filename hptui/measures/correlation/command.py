@@ -52,7 +52,7 @@ class CorrelateOptions(CrossOptions, MeasureOptions):
     bearings: str | None = option(
         None, "Give a curve for each direction, such as 0,45,90.", metavar="DEGREES"
     )
-    lag: float | None = option(None, "Compare sites N steps, or N units of time, apart.")
+    lag: float | None = option(None, "Compare each site with the others at a time N later.")
 
 
 @dataclass(frozen=True)

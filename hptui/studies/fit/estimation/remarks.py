@@ -71,8 +71,8 @@ def assumptions(problem: Problem, objective: Objective) -> list[str]:
     unscored = int(np.isfinite(survey.counts).sum()) - survey.scored
     if unscored:
         sentences.append(
-            f"The likelihood leaves out the first {counted(unscored, 'count')}, from which the "
-            "state at the start is found."
+            f"The likelihood leaves out {counted(unscored, 'count')} at the start, from which the "
+            "first state is found."
         )
     if problem.scenario.counts_animals and len(survey.sites) > 1:
         sentences.append("Whole animals are counted after they have dispersed.")

@@ -36,6 +36,7 @@ from hptui.models.protocol import Floats
 from hptui.options.fields import filled, options_in
 from hptui.reading.field_data.series import FieldData
 from hptui.reading.scenarios.scenario_files import LoadedScenario
+from hptui.scenarios.parameters import has_rates
 from hptui.scenarios.scenario import Scenario
 from hptui.studies.design.unused_settings import idle_notes
 
@@ -114,6 +115,8 @@ def correlate(
         >>> regional_synchrony = summary["hosts"]["regional_mean"]
     """
     loaded = load(source)
+    if time is not None and not has_rates(loaded.scenario.values):
+        raise InputError("time is for a scenario with rates; give this one generations")
     files = loaded.data_files
     request = CorrelationRequest(
         loaded,

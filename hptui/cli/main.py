@@ -19,6 +19,7 @@ from hptui.writing.streams import prepare_standard_streams
 
 _SUCCESS = 0
 _FAILURE = 1
+_FAMILIES_OF_SPECIES = ("--mu-", "--distance-", "--drift-", "--follows-")
 _BAD_INPUT = 2
 # Importing numba makes a million objects that never die. Searching them for garbage, then and at
 # exit, would add a fifth to a short run.
@@ -112,7 +113,11 @@ def _run_program() -> int:
     except Exception as error:
         if not hasattr(error, "format_message"):  # Typer's usage errors have it
             raise
-        say(f"hptui: {error.format_message()}")
+        message = error.format_message()
+        option = getattr(error, "option_name", "")
+        if option.startswith(_FAMILIES_OF_SPECIES):
+            message += f"; for a species of your own, write --set {option[2:]}=VALUE"
+        say(f"hptui: {message}")
         return _BAD_INPUT
 
 

@@ -26,12 +26,12 @@ from hptui.kernels.simd.vectors import Integers, address, aligned_zeros, padded
 from hptui.models.aggregated.extended import map_of
 from hptui.models.aggregated.map import AggregatedMap
 from hptui.models.movement.departures import Departures
-from hptui.models.movement.fast_equilibrium import movement_obstacle
 from hptui.models.movement.individuals import Flights, Individuals, moves_individuals
 from hptui.models.movement.programs import Steering
 from hptui.models.protocol import Floats, State
+from hptui.models.spaces.judging import notes_on_judging, obstacle_in
 from hptui.models.spaces.lattice.drift import with_own_scratch
-from hptui.models.spaces.patch_model import NO_SHARED_WEATHER, NO_WEATHER, PatchModel, obstacle_note
+from hptui.models.spaces.patch_model import NO_SHARED_WEATHER, NO_WEATHER, PatchModel
 from hptui.models.spaces.row_sweeps import (
     ThreadBand,
     build_comparison,
@@ -42,46 +42,16 @@ from hptui.models.spaces.stationary import PatchVariables
 from hptui.models.spaces.tables import SpaceTables
 from hptui.models.starts import seeding, spiral
 from hptui.models.starts.settling import settled_spiral
-from hptui.scenarios.parameters import Values, is_judged_by_correlation
+from hptui.scenarios.parameters import Values
 from hptui.scenarios.patch_parameters import disperses_first, starts_from_initial
 from hptui.scenarios.scenario import Scenario
-from hptui.scenarios.spaces import baseline_notes
-from hptui.scenarios.values import AUTO, Grid
+from hptui.scenarios.values import Grid
 
 _PATCHES_PER_BLOCK = 4096
 _FEWEST_ROWS_PER_BLOCK = 4
 _ONLY_MEASURE = np.array([[0, MEASURE]])  # a plan of one sweep, with no dispersal event
 
 _Result = TypeVar("_Result")
-
-
-def _obstacle(scenario: Scenario, tables: SpaceTables) -> str:
-    return tables.obstacle or movement_obstacle(scenario, len(tables.patches.counts))
-
-
-def _notes_on_judging(scenario: Scenario, tables: SpaceTables) -> list[str]:
-    """Say what is unusual about the aggregated model, or about how synchrony is judged."""
-    obstacle = _obstacle(scenario, tables)
-    if obstacle:
-        notes = [obstacle_note(obstacle)]
-    else:
-        notes = baseline_notes(scenario.values)
-
-    if scenario.kind.limit != "threshold":  # The other notes are about V.
-        return notes
-    by_correlation = is_judged_by_correlation(scenario.values, "threshold")
-    if len(tables.patches.counts) > 1 and not by_correlation:
-        notes.append(
-            "Patches differ even at the fast equilibrium, so synchrony is judged by the departure "
-            "from that profile, not by V."
-        )
-    has_local_weather = scenario["noise"] and scenario["noise-correlation"] < 1
-    if has_local_weather and scenario.values["threshold"] != AUTO:
-        notes.append(
-            "Local weather gives V a floor. V is judged, as threshold is a number; with auto, "
-            "correlation would be."
-        )
-    return notes
 
 
 class RowModel(PatchModel):
@@ -118,7 +88,7 @@ class RowModel(PatchModel):
     @classmethod
     def obstacle(cls, scenario: Scenario) -> str:
         """Say why there is no fast equilibrium, as the first half of a sentence, or return ""."""
-        return _obstacle(scenario, cls.tables_of(scenario))
+        return obstacle_in(scenario, cls.tables_of(scenario))
 
     @classmethod
     def aggregate(cls, scenario: Scenario) -> AggregatedMap | None:
@@ -139,7 +109,7 @@ class RowModel(PatchModel):
         self._tables = self.tables_of(scenario)
         self.habitable = self._tables.habitable
         self.notes += self._tables.notes
-        self.notes += _notes_on_judging(scenario, self._tables)
+        self.notes += notes_on_judging(scenario, self._tables)
         self._map = self.build_map(scenario)
         self._current_copy = 0  # of the two copies of the state
         self._is_settling = not settle
@@ -169,7 +139,7 @@ class RowModel(PatchModel):
 
     def _begin(self, scenario: Scenario, state: State | None) -> None:
         super()._begin(scenario, state)
-        if _obstacle(scenario, self._tables) or self._is_settling:
+        if obstacle_in(scenario, self._tables) or self._is_settling:
             self.record[self.layout.aggregated] = np.nan
 
     def _grow_spiral(self, scenario: Scenario, threads: int) -> Floats | None:

@@ -8,6 +8,7 @@ import hptui
 from hptui.errors import InputError
 from hptui.scenarios.equations import folded
 from hptui.scenarios.events import Edit
+from tests.conftest import cli
 from tests.models.time.equations import scenario, single
 
 IN_GENERATIONS = {"species": {"n": {"next": "n * (1 - n)"}}}
@@ -81,3 +82,8 @@ def test_a_run_in_generations_says_where_dt_belongs():
 def test_the_kind_of_time_cannot_change_during_a_run():
     with pytest.raises(InputError, match="cannot change between next and rate"):
         single("n").with_events((Edit(5, IN_GENERATIONS),))
+
+
+@pytest.mark.slow
+def test_a_flag_for_a_species_of_one_s_own_points_to_set():
+    assert "--set mu-prey=VALUE" in cli("run predator-prey --time 1 --mu-prey 2", status=2).stderr

@@ -102,3 +102,13 @@ def test_growth_without_limit_is_called_diverged(rate, last_time):
 def test_a_failure_names_its_cause_and_its_time(rate, settings, cause):
     with pytest.raises(DensityError, match=cause):
         hptui.run(single(rate, **settings), time=5)
+
+
+@pytest.mark.parametrize(
+    ("settings", "differ"),
+    [({}, False), ({"mu": "1 + prey"}, False), ({"mu": "1 / K"}, True), ({"mu": "1..2"}, True)],
+)
+def test_unlike_patches_differ_at_the_fast_equilibrium_only_through_movement(settings, differ):
+    model = model_of(scenario(size="2x4", K="2..8", **settings))
+    assert any("Patches differ" in note for note in model.notes) == differ
+    assert (np.ptp(model.balanced()[0]) > 1e-6) == differ

@@ -56,6 +56,7 @@ def advanced(chosen: hptui.Scenario, start: Floats) -> Floats:
     """Run hptui from some densities, and give those at the end."""
     model = model_class_of(chosen)(chosen, State(0, start), 1)
     model.advance(chosen.steps(time=LENGTH))
+    assert not (model.ended or model.fault), "the run ended early"
     return model.fields().copy()
 
 
@@ -199,7 +200,7 @@ def cost_of_k(start: Floats) -> None:
         "A gradient of capacity": {"K": "2..8", "boundary": "reflecting"},
         "A formula of `mu`": {"mu": "0.5 + predators"},
         "Gaussian kernel": {"kernel": "gaussian", "distance": 2},
-        "Drift": {"drift": "0.3,0", "boundary": "reflecting"},
+        "Drift": {"drift": "0.3,0"},
     }
     print("\n| Case | k = 1, ns | k = 10 | k = 100 | k = 1,000 |\n|---|---|---|---|---|")
     for name, settings in cases.items():

@@ -11,6 +11,7 @@ from hptui.scenarios.values import AUTO
 
 
 def obstacle_in(scenario: Scenario, tables: SpaceTables) -> str:
+    """Say why there is no fast equilibrium, as the first half of a sentence, or return ""."""
     return tables.obstacle or movement_obstacle(scenario, len(tables.patches.counts))
 
 

@@ -214,6 +214,7 @@ def test_resume_guards_its_files():
 
 
 @pytest.mark.parametrize("name", ["f.csv", "f.npz"])
+@pytest.mark.slow
 def test_resume_does_not_cut_fields_back_unasked(name):
     cli(f"run chain -n 10 --checkpoint c --fields {name} --fields-every 5")
     shutil.copy("c", "early")

@@ -107,6 +107,7 @@ def gap(text):
         pytest.param("own.npz", "--estimator pearson", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_model_lies_on_its_own_export(export, options):
     model = "islands --sites ponds.csv -n 80"
     cli(f"run {model} --fields {export} --fields-at 51:80")
@@ -123,6 +124,7 @@ def test_a_model_lies_on_its_own_export(export, options):
         ("islands --sites moved.csv", "site 'Mill Pond', at"),
     ],
 )
+@pytest.mark.slow
 def test_an_export_of_another_landscape_does_not_stand_beside_the_model(exported, cause):
     write("moved.csv", "site,x,y", *(f'"{name}",{n},{n % 5}' for n, name in enumerate(NAMES)))
     cli(f"run {exported} -n 30 --fields other.npz --fields-at 11:30")

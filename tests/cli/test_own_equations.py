@@ -136,6 +136,7 @@ def test_the_verdict_and_the_sidecar_say_who_was_lost():
     assert list(lost) == ["Flies"]
 
 
+@pytest.mark.slow
 def test_presets_with_equations_print_as_files_to_copy():
     for name in (name for name, preset in presets().items() if preset.has_equations):
         Path("copy.toml").write_text(cli(f"presets {name}").stdout)

@@ -114,8 +114,9 @@ def test_toml_reads_back(scenario):
 def test_the_twin_is_the_aggregated_model(scenario):
     quiet = scenario.changed({"noise": 0}) if "noise" in scenario.values else scenario
     twin = aggregated_model(quiet)
+    quiet = dataclasses.replace(quiet, events=())
     quiet = quiet.changed({"dt": twin.time_step}) if twin.continuous else quiet
-    simulation = Simulation(dataclasses.replace(quiet, events=()))
+    simulation = Simulation(quiet)
     orbit = twin.orbit(simulation.totals, 5)
     np.testing.assert_allclose(
         simulation.advance(5)[:, simulation.layout.aggregated], orbit, rtol=1e-8

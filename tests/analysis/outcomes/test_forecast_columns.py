@@ -74,6 +74,7 @@ def test_the_summary_leads_with_the_answer_and_judges_the_forecast():
     assert f"typically {worst:.0%}" in spiral.summary
 
 
+@pytest.mark.slow
 def test_synchrony_alone_earns_the_forecast_no_praise():
     """The forecast cannot know of chance in counting, and chaos makes that gap grow."""
     ricker = hptui.scenario(

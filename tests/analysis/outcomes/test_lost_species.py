@@ -90,6 +90,7 @@ def test_an_empty_landscape_waits_for_its_founders():
     assert run.hosts[10] == 0 and run.hosts[20] > 0
 
 
+@pytest.mark.slow
 def test_a_sweep_counts_runs_that_lost_their_wasps_apart_and_says_so_first():
     done = cli(
         ["sweep", MODELS / "lagged.toml", "--vary", "size=2,4", "--replicates", 20, "-n", 500]

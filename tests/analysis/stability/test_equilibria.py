@@ -34,6 +34,7 @@ def test_the_chains_aggregated_equilibrium():
 
 
 @pytest.mark.parametrize("alpha", [1, 0.5, 2.3])
+@pytest.mark.slow
 def test_a_long_chain(alpha):
     scenario = hptui.scenario("chain", size=2000, alpha=alpha)
     run = hptui.run(scenario, 10)

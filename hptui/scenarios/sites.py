@@ -70,6 +70,7 @@ class Listing(Filed):
     remarks: tuple[str, ...] = field(default=(), compare=False)
     lines: Sequence[int] = field(default=(), compare=False, repr=False)  # of each row in its file
     doubts: tuple[str, ...] = field(default=(), compare=False)
+    is_selection: bool = field(default=False, compare=False)  # so other tables may list more
     noun: ClassVar[str]
     needed_columns: ClassVar[str]
 

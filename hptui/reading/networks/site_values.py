@@ -38,6 +38,8 @@ def read_site_values(table: Table, wanted: Wanted, *, sites: Sites) -> Grid | No
     name_column = find_name_column(header)
     columns = _find_value_columns(header, name_column, wanted)
     if name_column is not None:
+        if sites.is_selection:
+            header = _keep_rows_of(sites, header, name_column)
         site_of_row = _match_sites(header, name_column, sites)
     elif header.row_count == sites.count:
         site_of_row = list(range(sites.count))
@@ -96,6 +98,15 @@ def _keep_last_generation(header: Header) -> Header:
         return header
     generations = header.texts(column)
     return header.with_only(row for row, text in enumerate(generations) if text == generations[-1])
+
+
+def _keep_rows_of(sites: Sites, header: Header, name_column: int) -> Header:
+    """Leave out the rows of other sites. A misspelt name still shows, as a site with no row."""
+    return header.with_only(
+        row
+        for row, name in enumerate(header.texts(name_column))
+        if sites.number_of(name) is not None or sites.number_of(name.removeprefix("'")) is not None
+    )
 
 
 def _find_value_columns(header: Header, name_column: int | None, wanted: Wanted) -> list[int]:

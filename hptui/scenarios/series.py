@@ -52,6 +52,7 @@ class TimeSeries(Filed):
     remarks: tuple[str, ...] = field(default=(), compare=False)
     doubts: tuple[str, ...] = field(default=(), compare=False)
     times: tuple[float, ...] = field(default=(), repr=False)
+    labels: tuple[str, ...] = field(default=(), compare=False, repr=False)  # its file's own times
     noun: ClassVar[str] = "series"
 
     @classmethod

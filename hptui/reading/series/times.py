@@ -24,15 +24,17 @@ class Timeline:
         order: The positions of the file's labels, from the earliest on.
         times: How long after the first each one is. It is empty if they only count.
         remark: What the user is told of them.
+        labels: The times as the file writes them, from the earliest on.
     """
 
     order: list[int]
     times: tuple[float, ...]
     remark: str
+    labels: tuple[str, ...]
 
     def applied_to(self, series: TimeSeries, *remarks: str) -> TimeSeries:
         """Give a series, whose values are in this order, its times and its remarks."""
-        return replace(series, times=self.times, remarks=(*remarks, self.remark))
+        return replace(series, times=self.times, labels=self.labels, remarks=(*remarks, self.remark))
 
 
 def _counted_from_first(numbers: list[float]) -> tuple[float, ...]:
@@ -75,7 +77,7 @@ def read_timeline(labels: list[str], subject: str, *, continuous: bool) -> Timel
     if not continuous:
         if skipped := skipped_times(labels):
             raise InputError(f"{subject} lacks {skipped}; {NO_GAPS}")
-        return Timeline(order, (), _first_readings(in_order, ()))
+        return Timeline(order, (), _first_readings(in_order, ()), tuple(in_order))
 
     scale = time_scale([label.replace("−", "-") for label in in_order])
     if scale is None:
@@ -92,7 +94,7 @@ def read_timeline(labels: list[str], subject: str, *, continuous: bool) -> Timel
     if scale.unit != "time unit":
         remarks.append(f"its times count in {scale.unit}s")
     remarks += _longest_step_remarks(in_order, times)
-    return Timeline(order, times, "; ".join(remarks))
+    return Timeline(order, times, "; ".join(remarks), tuple(in_order))
 
 
 def with_given_times(series: TimeSeries, raw: RawValue) -> TimeSeries:

@@ -216,3 +216,59 @@ def test_in_continuous_time_a_step_lasts_from_one_census_to_the_next():
     assert asked.problem.scenario.time_of(4) == 10
     np.testing.assert_array_equal(asked.problem.counts.ravel(), [4, 6, 9, np.nan, 12])
     assert asked.scenario["dt"] == 0.1
+
+
+def test_values_by_site_may_list_sites_that_nobody_counted():
+    write_sites(sites=3)
+    typed = {"capacity": "areas.csv:area"}
+    Path("areas.csv").write_text("site,area\nfar,NA\nS2,30\nS0,10\nother,99\nS1,20\n")
+    asked = prepared("ricker", typed=typed)
+    assert asked.scenario["capacity"].array().ravel().tolist() == [10, 20, 30]
+    Path("areas.csv").write_text("site,area\nS2,30\nS0,10\nSl,20\n")
+    with pytest.raises(InputError, match="no row for .?S1"):
+        prepared("ricker", typed=typed)
+    Path("areas.csv").write_text("site,area\nA,30\nB,10\n")
+    with pytest.raises(InputError, match="no row for .?S0"):
+        prepared("ricker", typed=typed)
+
+
+def with_rain(years, formula="next"):
+    """Prepare counts from 1990 to 1999, with a series whose value is its own time."""
+    write_series("counts.csv", years=10)
+    Path("rain.csv").write_text("year,rain\n" + "".join(f"{year},{year}\n" for year in years))
+    Path("own.toml").write_text(
+        f'[species.pop]\n{formula} = "r * pop / rain"\ninitial = 5\n'
+        '[constants]\nr = 1\n[series]\nrain = "rain.csv"\n'
+    )
+    return prepared("own.toml")
+
+
+@pytest.mark.parametrize(
+    ("years", "formula"),
+    [(range(1990, 2005), "next"), (range(1985, 2005), "next"), (range(1985, 2005, 2), "rate")],
+)
+def test_a_series_is_matched_to_the_counts_by_its_times(years, formula):
+    asked = with_rain(years, formula)
+    for scenario in (asked.scenario, asked.problem.scenario):
+        rain = scenario["rain"]
+        np.testing.assert_allclose(rain.array().ravel(), 1990 + rain.knots()[:-1])
+    assert not asked.warnings
+
+
+@pytest.mark.parametrize(
+    ("years", "complaint"),
+    [
+        (range(1992, 2020), "runs from 1992 to 2019, but the counts begin at 1990"),
+        (range(1950, 1980), "runs from 1950 to 1979"),
+        (range(1990, 2030, 2), "one generation is 1 year"),
+        (range(1980, 1995), "rain"),
+    ],
+)
+def test_a_series_that_does_not_cover_the_counts_is_refused(years, complaint):
+    with pytest.raises(InputError, match=complaint):
+        with_rain(years)
+
+
+def test_a_series_with_times_of_another_kind_starts_with_the_counts_and_says_so():
+    [warning] = with_rain(range(1, 20)).warnings
+    assert "Its first value, for 1, is taken to be for 1990" in warning

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hptui.scenarios.series import After, TimeSeries
-from hptui.studies.fit.reporting.saved_scenario import _later_curve, _later_series
+from hptui.studies.fit.inputs.series import later_curve, later_series
 
 
 def series_of(after, times=()):
@@ -17,7 +17,7 @@ def series_of(after, times=()):
 @pytest.mark.parametrize("elapsed", [2, 9])
 def test_in_generations(after, elapsed):
     old = series_of(after)
-    new = _later_series(old, elapsed)
+    new = later_series(old, elapsed)
     times = np.arange(12)
     assert (new.array()[new.rows_at(times)] == old.array()[old.rows_at(times + elapsed)]).all()
 
@@ -32,4 +32,4 @@ def test_in_continuous_time(after, knots, elapsed):
 
     old = series_of(after, knots)
     times = np.linspace(0, 20, 77)
-    np.testing.assert_allclose(at(_later_curve(old, elapsed), times), at(old, times + elapsed))
+    np.testing.assert_allclose(at(later_curve(old, elapsed), times), at(old, times + elapsed))

@@ -200,7 +200,9 @@ def network_for(
     own_sites = loaded.scenario.sites
     if own_sites and (is_chosen(own_sites) or _lie_in(own_sites, series)):
         return replace(loaded.scenario, events=()), []
-    return _on_sites(loaded, _sites_of(series), replaced)
+    # A table of values by site may well list places at which nobody counted.
+    counted_sites = replace(_sites_of(series), is_selection=True)
+    return _on_sites(loaded, counted_sites, replaced)
 
 
 def settings_for_network(loaded: LoadedScenario, network: Space) -> tuple[Values, list[str]]:

@@ -26,6 +26,7 @@ from hptui.studies.fit.estimation import comparison, fitting
 from hptui.studies.fit.estimation.preparing.free_parameters import members_of
 from hptui.studies.fit.estimation.problem import Problem
 from hptui.studies.fit.inputs import censuses, landscape, parameters
+from hptui.studies.fit.inputs.series import matched_to_counts
 from hptui.studies.fit.inputs.tables import (
     Counted,
     counted_species,
@@ -221,6 +222,8 @@ def _require_possible(request: FitRequest) -> None:
     try:
         require_series_to_last(problem.scenario, request.calendar.count - 1 + request.predict)
     except InputError as error:
+        if not request.predict:
+            raise
         raise InputError(f"with --predict {request.predict}, {error}") from None
 
 
@@ -253,6 +256,7 @@ def prepare(
     warnings += landscape.doubts_about_lengths(scenario, estimated)
 
     counts, patches, calendar = censuses.census_table(tables, scenario, options.step)
+    scenario, series_notes, series_warnings = matched_to_counts(scenario, calendar)
     problem = Problem(
         censuses.stepping_by_census(scenario, calendar),
         counts,
@@ -272,8 +276,8 @@ def prepare(
         predict=options.predict,
         simulations=options.simulations,
         stored=_stored_options(options, problem, tables),
-        notes=[*notes, *network_notes, *censuses.notes_on_time(calendar, scenario)],
-        warnings=[*warnings, *calendar.doubts],
+        notes=[*notes, *network_notes, *series_notes, *censuses.notes_on_time(calendar, scenario)],
+        warnings=[*warnings, *series_warnings, *calendar.doubts],
     )
     _require_possible(request)
     return request

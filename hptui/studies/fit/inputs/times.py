@@ -68,7 +68,8 @@ class Calendar:
         return f"{self.labels[earlier]} + {census - earlier}"
 
 
-def _are_years(scale: TimeScale) -> bool:
+def are_years(scale: TimeScale) -> bool:
+    """Say whether some times are plain numbers that look like calendar years."""
     earliest, latest = _YEARS
     is_plain = scale.unit == "time unit"
     return is_plain and all(earliest <= number <= latest for number in scale.numbers)
@@ -81,7 +82,7 @@ def _usual_step(scale: TimeScale, columns: str, *, continuous: bool) -> float:
     if not gaps:
         return 1.0
     if scale.unit != "day" and all(float(number).is_integer() for number in numbers):
-        if _are_years(scale) or re.search(r"time = (generation|year)\b", columns, re.IGNORECASE):
+        if are_years(scale) or re.search(r"time = (generation|year)\b", columns, re.IGNORECASE):
             return 1.0
         divisor = math.gcd(*map(int, gaps))
         if continuous or min(gaps) < _FEWEST_UNITS_IN_A_ROUGH_STEP * divisor:
@@ -191,6 +192,6 @@ def calendar_of(
     if scale.unit != "time unit":
         return Calendar(labels, step, scale.unit, doubts=doubts)
     unit = scale.unit
-    if _are_years(scale):
+    if are_years(scale):
         unit = "year"
     return Calendar(labels, step, unit, first=float(min(scale.numbers)), doubts=doubts)

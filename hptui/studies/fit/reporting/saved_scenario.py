@@ -3,14 +3,13 @@
 import re
 from dataclasses import replace
 
-import numpy as np
-
 from hptui.formulas.rule import Rule
 from hptui.scenarios.mobility import Formula
 from hptui.scenarios.scenario import Scenario, rule_of
-from hptui.scenarios.series import After, TimeSeries
+from hptui.scenarios.series import After
 from hptui.scenarios.species import EQUATIONS, formula_names
 from hptui.scenarios.values import Grid, Value
+from hptui.studies.fit.inputs.series import later_curve, later_series
 from hptui.studies.fit.reporting.answer import doubts
 from hptui.studies.fit.work import FinishedFit
 from hptui.wording import listed
@@ -18,7 +17,6 @@ from hptui.writing.sidecars import scenario_text
 
 # A lag such as [t-1] is matched too, so that it can be left alone.
 _LAG_OR_TIME = re.compile(r"\[[^\]]*\]|\bt\b")
-_FINER = 10  # times as many values, where a series must be given new times
 
 
 def _later(formula: str, elapsed: float) -> str:
@@ -41,39 +39,6 @@ def _later_rule(rule: Rule, elapsed: float) -> Rule:
     )
 
 
-def _later_series(series: TimeSeries, elapsed: int) -> TimeSeries:
-    """Make a series begin so many steps later. One that would end starts again instead."""
-    if series.after is After.HOLD:
-        values = series.array()[min(elapsed, len(series) - 1) :]
-        after = After.HOLD
-    else:
-        values = np.roll(series.array(), -elapsed, axis=0)
-        after = After.REPEAT
-    return replace(TimeSeries.of(values, series.sites), after=after)
-
-
-def _later_curve(series: TimeSeries, elapsed: float) -> TimeSeries:
-    """Do as `_later_series` in continuous time, where a series is joined by straight lines."""
-    values = series.array()
-    if series.after is After.HOLD:
-        knots = series.knots()[:-1]
-        times = np.append(elapsed, knots[knots > elapsed])
-        period = None
-    else:
-        series = replace(series, after=After.REPEAT)
-        knots = series.knots()[:-1]
-        period = series.knots()[-1]
-        # A series that repeats keeps its period only if its times are evenly spaced.
-        times = elapsed + np.linspace(0, period, len(knots), endpoint=False)
-        if not np.allclose(np.sort(times % period), knots):
-            times = elapsed + np.linspace(0, period, _FINER * len(knots), endpoint=False)
-    shifted = np.apply_along_axis(
-        lambda column: np.interp(times, knots, column, period=period), 0, values
-    )
-    later = TimeSeries.of(shifted, series.sites)
-    return replace(later, after=series.after, times=tuple((times - elapsed).tolist()))
-
-
 def _clock_settings(scenario: Scenario, steps: int) -> tuple[dict[str, Value], list[str]]:
     """Give the settings that move t and the series on to the last census, with notes."""
     rule = rule_of(scenario)
@@ -87,15 +52,16 @@ def _clock_settings(scenario: Scenario, steps: int) -> tuple[dict[str, Value], l
             settings[EQUATIONS] = _later_rule(rule, elapsed)
     for name in rule.used_series:
         series = scenario.values[name]
-        if rule.continuous:
-            settings[name] = _later_curve(series, elapsed)
-        else:
-            settings[name] = _later_series(series, steps)
         if series.after is After.STOP:
+            series = replace(series, after=After.REPEAT)
             notes.append(
                 f"In the saved scenario the series {name} goes on from the last census, and starts "
                 "again from its beginning when it runs out."
             )
+        if rule.continuous:
+            settings[name] = later_curve(series, elapsed)
+        else:
+            settings[name] = later_series(series, steps)
     return settings, notes
 
 

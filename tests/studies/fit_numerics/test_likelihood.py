@@ -112,6 +112,16 @@ def test_a_model_that_is_linear_in_the_logs_is_filtered_and_smoothed_exactly(mem
     np.testing.assert_allclose(history.variances[:, :3].ravel(), variances, atol=1e-5)
 
 
+@pytest.mark.parametrize("looks_ahead", [False, True])
+def test_without_weather_the_smoothed_path_is_one_that_the_model_follows(looks_ahead):
+    counts = poisson_counts(ricker_densities(3, 25))
+    problem = problem_of(one_species(RICKER, {"r": 0.8, "K": 200}), counts, ["r"], start=START)
+    objective = objective_of(problem).with_filter(looks_ahead=looks_ahead)
+    logs = smooth(objective.space_at(objective.point_of([0.8, 0.1]))).means[:, 0]
+    following = logs + 0.8 * (1 - np.exp(logs) / 200)
+    np.testing.assert_allclose(logs[1:], following[:-1], atol=0.02)
+
+
 def test_a_draw_in_a_formula_counts_as_the_weather_that_it_equals():
     counts = poisson_counts(ricker_densities(3, 20))
     constants = {"r": 0.8, "K": 200}

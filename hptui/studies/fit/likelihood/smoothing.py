@@ -24,7 +24,10 @@ def _revised(half: Prediction, mean: Floats, covariance: Floats) -> tuple[Floats
     """Revise the belief before half a step, given a better one about the state after it."""
     [predicted] = half.after.covariances
     ridge = np.diag(_RIDGE * np.diag(predicted) + _RIDGE**2)
-    gain = np.linalg.solve(predicted + ridge, half.slopes[0].T @ half.factors[0]).T
+    # The factor holds a little more variance than the belief, to keep it above 0. If the gain took
+    # that for real, a model without weather would magnify every correction on the way back.
+    jacobian = np.linalg.solve(half.factors[0], half.slopes[0])
+    gain = np.linalg.solve(predicted + ridge, jacobian.T @ half.before.covariances[0]).T
     return (
         half.before.means[0] + gain @ (mean - half.after.means[0]),
         half.before.covariances[0] + gain @ (covariance - predicted) @ gain.T,

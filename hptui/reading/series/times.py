@@ -34,7 +34,9 @@ class Timeline:
 
     def applied_to(self, series: TimeSeries, *remarks: str) -> TimeSeries:
         """Give a series, whose values are in this order, its times and its remarks."""
-        return replace(series, times=self.times, labels=self.labels, remarks=(*remarks, self.remark))
+        return replace(
+            series, times=self.times, labels=self.labels, remarks=(*remarks, self.remark)
+        )
 
 
 def _counted_from_first(numbers: list[float]) -> tuple[float, ...]:

@@ -78,8 +78,20 @@ def test_the_period_of_a_cosine_is_found(period):
 def test_each_kind_of_misfit_is_named(check, simulated, fault, feature):
     found = check(counts_of(np.random.default_rng(2), **fault), simulated)
     assert feature in misfits_of(found)
-    assert feature not in misfits_of(check(counts_of(np.random.default_rng(2)), simulated))
+    sound = [check(counts_of(np.random.default_rng(seed)), simulated) for seed in range(2, 7)]
+    assert sum(feature in misfits_of(each) for each in sound) <= 1  # false alarms do happen
     assert check_sentence(found).startswith("The model fits badly")
+
+
+def test_the_decline_of_synchrony_is_the_slope_of_the_correlations_on_nearness():
+    counts = counts_of(np.random.default_rng(1))[:, :5]
+    measurer = Measurer.suited_to(counts, PLACES[:5], latlon=False, zeros=True)
+    first, second = np.triu_indices(5, 1)
+    correlations = pandas.DataFrame(np.log1p(counts)).corr().to_numpy()[first, second]
+    weights = np.exp(-(second - first))  # half the median distance is one spacing
+    slope, _ = np.polyfit(weights, correlations, 1)
+    assert measurer.measure(counts)[-1] == pytest.approx(slope * np.ptp(weights))
+    assert len(measurer.distances) == 2  # even five sites have a near and a far class
 
 
 def test_a_model_that_sometimes_explodes_does_not_pass_for_its_wide_ranges(check, simulated):

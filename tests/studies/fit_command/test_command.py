@@ -165,3 +165,12 @@ def test_rates_are_per_unit_of_the_tables_time():
     assert fit.predictions["time"].tolist() == [50, 52.5]
     run = hptui.run("fitted.toml", time=0.3)
     assert run.totals["yeast"] == pytest.approx([400] * 4, rel=0.1)
+
+
+@pytest.mark.slow
+def test_the_summary_says_when_in_a_generation_the_counts_are_taken_to_be_made(fit):
+    write_sites()
+    line = "ricker --data counts.csv --value moths --free r,capacity --noise 0.25 --simulations 0"
+    assert "before the animals disperse" in fit(line)
+    assert "after the animals have dispersed" in fit(f"{line} --order interact-first")
+    assert "counts are taken to be made" not in fit(f"{line} --mu 0")

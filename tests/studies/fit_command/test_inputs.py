@@ -225,10 +225,10 @@ def test_values_by_site_may_list_sites_that_nobody_counted():
     asked = prepared("ricker", typed=typed)
     assert asked.scenario["capacity"].array().ravel().tolist() == [10, 20, 30]
     Path("areas.csv").write_text("site,area\nS2,30\nS0,10\nSl,20\n")
-    with pytest.raises(InputError, match="no row for .?S1"):
+    with pytest.raises(InputError, match=r"no row for .?S1"):
         prepared("ricker", typed=typed)
     Path("areas.csv").write_text("site,area\nA,30\nB,10\n")
-    with pytest.raises(InputError, match="no row for .?S0"):
+    with pytest.raises(InputError, match=r"no row for .?S0"):
         prepared("ricker", typed=typed)
 
 
@@ -272,3 +272,11 @@ def test_a_series_that_does_not_cover_the_counts_is_refused(years, complaint):
 def test_a_series_with_times_of_another_kind_starts_with_the_counts_and_says_so():
     [warning] = with_rain(range(1, 20)).warnings
     assert "Its first value, for 1, is taken to be for 1990" in warning
+
+
+def test_a_saved_fit_with_a_series_warns_when_it_is_fitted_again():
+    with_rain(range(1990, 2005))
+    scenario = Path("own.toml")
+    scenario.write_text(scenario.read_text() + '[about]\nestimated = ["r"]\n')
+    [warning] = prepared("own.toml").warnings
+    assert "begin at that fit's last census" in warning

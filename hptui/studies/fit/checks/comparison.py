@@ -1,9 +1,11 @@
 """Comparing the real counts with data sets that are simulated from the fitted model.
 
 A *departure* says how far a measurement lies from the simulations' median. It is 1 at the upper
-end of their 95% range, and -1 at the lower. With dozens of measurements, some would pass those
-ends by chance. So the fit is called bad only if its largest departure is larger than the largest
-of 95% of the simulated data sets.
+end of their 95% range, and -1 at the lower. The points of a curve are measured against a wider
+range, which holds 95% of the whole curves, so that a curve counts for no more than one number.
+
+With several features, some would pass those ends by chance. So the fit is called bad only if its
+largest departure is larger than the largest of 95% of the simulated data sets.
 """
 
 import functools
@@ -50,8 +52,9 @@ class Measurement:
         median: The simulations' median.
         lower: The lower end of their 95% range.
         upper: The upper end.
-        departure: How far the data are from the median, where 1 and -1 are those ends. It
-            is minus infinity for the typical count of simulations that explode.
+        departure: How far the data are from the median, where 1 and -1 are those ends, or
+            for a curve the ends of the range that holds 95% of whole curves. It is minus
+            infinity for the typical count of simulations that explode.
     """
 
     species: str
@@ -152,6 +155,21 @@ def _departures(values: Floats, quantiles: Floats, smallest_units: Floats) -> Fl
     return np.asarray(np.nan_to_num((values - median) / np.maximum(units, smallest_units)))
 
 
+def _widening_of_curves(departures: Floats, features: list[tuple[str, Feature]]) -> Floats:
+    """Say how much each measurement's range must widen, to hold 95% of the curves it lies on.
+
+    `departures` is shaped (data set, measurement), and `features` gives each measurement's species
+    and feature.
+    """
+    widening = np.ones(len(features))
+    for curve in set(features):
+        is_on_curve = np.array([each == curve for each in features])
+        if is_on_curve.sum() > 1:
+            largest = np.abs(departures[:, is_on_curve]).max(axis=1)
+            widening[is_on_curve] = max(np.quantile(largest, 1 - _FALSE_ALARMS), 1.0)
+    return widening
+
+
 def compare_counts(problem: Problem, simulated: Floats) -> Check:
     """Compare a problem's counts with measurements of simulations, shaped (data set, number)."""
     measurers = _measurers(problem)
@@ -171,10 +189,14 @@ def compare_counts(problem: Problem, simulated: Floats) -> Check:
 
     # The real counts help to set the range, as each simulation does. Otherwise they would pass
     # its ends more often than the simulations, and false alarms would be too frequent.
-    quantiles = np.nanquantile(np.vstack([simulated, observed]), [0.025, 0.5, 0.975], axis=0)
+    data_sets = np.vstack([simulated, observed])
+    quantiles = np.nanquantile(data_sets, [0.025, 0.5, 0.975], axis=0)
     smallest_units = np.array([_SMALLEST_UNIT[feature] for _, _, feature, _ in layout])
-    departures = _departures(observed, quantiles, smallest_units)
-    largest = np.abs(_departures(simulated, quantiles, smallest_units)).max(axis=1)
+    all_departures = _departures(data_sets, quantiles, smallest_units)
+    features = [(species, feature) for species, _, feature, _ in layout]
+    all_departures /= _widening_of_curves(all_departures, features)
+    departures = all_departures[-1]
+    largest = np.abs(all_departures[:-1]).max(axis=1)
     # Simulations that explode make every range so wide that any data would pass.
     is_level = np.array([feature is Feature.LEVEL for _, _, feature, _ in layout])
     departures[is_level & (quantiles[-1] > observed + np.log(EXPLOSION))] = -np.inf

@@ -17,6 +17,10 @@ from hptui.models.protocol import Floats
 _FEWEST_SHARED_TIMES = 5
 _MOST_CLASSES = 8
 _PAIRS_PER_CLASS = 15
+_FEWEST_CLASSES = 3  # so that a small survey has a curve too, if it has the pairs for one
+_FEWEST_PAIRS_PER_CLASS = 5
+_FEWEST_PAIRS_FOR_DECLINE = 6
+_NEAR = 0.5  # of the median distance; nearness falls by a factor of e over this
 _LONGEST_LAG = 12
 _LENGTHS_OF_LONGEST_LAG = 3  # a series is at least this many times as long as any lag
 _PADDING = 8  # times the length of a series, so that the spectrum's peak is finely placed
@@ -34,7 +38,7 @@ class Feature(StrEnum):
     SITE_DIFFERENCES = "variance between sites"
     AUTOCORRELATION = "autocorrelation"
     SYNCHRONY = "synchrony"
-    DECLINE = "decline of synchrony"  # from the nearest class of distance to the farthest
+    DECLINE = "decline of synchrony"  # from the nearest pair of sites to the farthest
 
 
 def _ratio(numerator: Floats, denominator: Floats) -> Floats:
@@ -77,6 +81,14 @@ def dominant_period(deviations: Floats) -> float:
     return float(1 / frequencies[power.argmax()])
 
 
+def _nearness(apart: Floats) -> Floats:
+    """Turn distances into weights that fall exponentially, from 1 to 0, as synchrony tends to."""
+    if not apart.size or np.allclose(apart, apart[0], atol=0):
+        return np.zeros_like(apart)
+    weights = np.exp(-apart / (_NEAR * np.median(apart[apart > 0])))
+    return np.asarray((weights - weights.min()) / np.ptp(weights))
+
+
 @dataclass(frozen=True, eq=False)
 class Measurer:
     """Measures sets of counts of one species that all have the same sites, times and gaps.
@@ -88,6 +100,7 @@ class Measurer:
         pairs: The two sites of each pair, shaped (2, pair).
         classes: Each pair's class of distance.
         distances: The mean distance in each class.
+        nearness: How near each pair's sites are, from 0 for the farthest to 1 for the nearest.
     """
 
     offset: float
@@ -96,6 +109,7 @@ class Measurer:
     pairs: Integers
     classes: Integers
     distances: Floats
+    nearness: Floats
 
     @classmethod
     def suited_to(cls, counts: Floats, places: Floats, *, latlon: bool, zeros: bool) -> "Measurer":
@@ -108,7 +122,8 @@ class Measurer:
         pairs = np.array(np.triu_indices(len(places), 1))
         apart = distance_between(places[pairs[0]], places[pairs[1]], latlon=latlon)
         # Classes hold more pairs the farther they reach, as synchrony changes most nearby.
-        count = int(np.clip(len(apart) // _PAIRS_PER_CLASS, 1, _MOST_CLASSES))
+        count = int(np.clip(len(apart) // _PAIRS_PER_CLASS, _FEWEST_CLASSES, _MOST_CLASSES))
+        count = min(count, len(apart) // _FEWEST_PAIRS_PER_CLASS)
         edges = np.zeros(0)
         if count > 1:
             edges = np.quantile(apart, (np.arange(1, count) / count) ** 1.5)
@@ -120,6 +135,7 @@ class Measurer:
             pairs=pairs,
             classes=classes,
             distances=np.bincount(classes, apart) / np.bincount(classes),
+            nearness=_nearness(apart),
         )
 
     def points(self) -> dict[Feature, Floats]:
@@ -151,11 +167,10 @@ class Measurer:
             between_sites,
         ]
         autocorrelation = self._autocorrelation(deviations, weights, variance)
-        synchrony = self._synchrony(deviations, weights)
+        correlations = pair_correlations(deviations, weights)[self.pairs[0], self.pairs[1]]
+        synchrony = self._synchrony(correlations)
         # Shared weather moves the whole curve up and down by chance, and would hide a wrong slope.
-        decline = math.nan
-        if len(synchrony) > 1:
-            decline = synchrony[0] - synchrony[-1]
+        decline = self._decline(correlations)
         return np.concatenate([single_numbers, autocorrelation, synchrony, [decline]])
 
     def _autocorrelation(self, deviations: Floats, weights: Floats, variance: float) -> Floats:
@@ -165,8 +180,16 @@ class Measurer:
         pairs = np.array([(weights[lag:] * weights[:-lag]).sum() for lag in self.lags])
         return _ratio(products, pairs) / variance
 
-    def _synchrony(self, deviations: Floats, weights: Floats) -> Floats:
-        correlations = pair_correlations(deviations, weights)[self.pairs[0], self.pairs[1]]
+    def _decline(self, correlations: Floats) -> float:
+        """Give the slope of the pairs' correlations on their nearness, by least squares."""
+        is_known = np.isfinite(correlations)
+        nearness = self.nearness[is_known]
+        if len(nearness) < _FEWEST_PAIRS_FOR_DECLINE or nearness.var() < _CONSTANT:
+            return math.nan
+        centred = nearness - nearness.mean()
+        return float(centred @ correlations[is_known] / (centred @ centred))
+
+    def _synchrony(self, correlations: Floats) -> Floats:
         is_known = np.isfinite(correlations)
         classes = self.classes[is_known]
         count = len(self.distances)

@@ -15,7 +15,7 @@ from hptui.studies.fit.inputs.tables import (
     Counted,
 )
 from hptui.studies.fit.inputs.times import Calendar, calendar_of
-from hptui.wording import counted, figures
+from hptui.wording import counted
 
 
 class Censuses(NamedTuple):
@@ -101,7 +101,7 @@ def notes_on_time(calendar: Calendar, scenario: Scenario) -> list[str]:
     if scenario.kind.time_step:
         notes.append(
             f"The model's rates are taken to be per {calendar.unit}, and censuses are "
-            f"{figures(calendar.step, 6)} apart."
+            f"{calendar.step_in_words} apart."
         )
     elif calendar.step != 1 or calendar.unit == "day":
         notes.append(

@@ -26,7 +26,7 @@ from hptui.studies.fit.estimation import comparison, fitting
 from hptui.studies.fit.estimation.preparing.free_parameters import members_of
 from hptui.studies.fit.estimation.problem import Problem
 from hptui.studies.fit.inputs import censuses, landscape, parameters
-from hptui.studies.fit.inputs.series import matched_to_counts
+from hptui.studies.fit.inputs.series import doubts_about_saved_clock, matched_to_counts
 from hptui.studies.fit.inputs.tables import (
     Counted,
     counted_species,
@@ -257,6 +257,7 @@ def prepare(
 
     counts, patches, calendar = censuses.census_table(tables, scenario, options.step)
     scenario, series_notes, series_warnings = matched_to_counts(scenario, calendar)
+    series_warnings += doubts_about_saved_clock(loaded, calendar)
     problem = Problem(
         censuses.stepping_by_census(scenario, calendar),
         counts,

@@ -7,6 +7,7 @@ import numpy as np
 
 from hptui.errors import InputError
 from hptui.reading.columns.time_labels import TimeScale, time_scale
+from hptui.reading.scenarios.scenario_files import LoadedScenario
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.series import After, TimeSeries
 from hptui.studies.fit.inputs.times import Calendar, are_years
@@ -115,3 +116,16 @@ def matched_to_counts(scenario: Scenario, calendar: Calendar) -> Matched:
                 f"it from {first_census} on."
             )
     return Matched(scenario.with_values(settings), notes, warnings)
+
+
+def doubts_about_saved_clock(loaded: LoadedScenario, calendar: Calendar) -> list[str]:
+    """Warn that a scenario from --save has moved its t and its series on to the last census."""
+    rule = rule_of(loaded.scenario)
+    is_saved_fit = "estimated" in loaded.about and "fit" not in loaded.options
+    if not is_saved_fit or not (rule.uses_time or rule.used_series):
+        return []
+    return [
+        "This scenario was saved by a fit, so its t and its series begin at that fit's last "
+        f"census. Here they are taken to begin at {calendar.labels[0]}. Unless these counts begin "
+        "where the earlier ones ended, fit the original scenario instead."
+    ]

@@ -82,10 +82,14 @@ def _shares_weather(comparison: Comparison) -> bool:
     return has["noise"] and (has["noise-correlation"] or has["noise-range"])
 
 
+def _held_text(comparison: Comparison) -> str:
+    return listed(f"{name} = {value_text(value)}" for name, value in comparison.held.items())
+
+
 def against_sentence(comparison: Comparison) -> str:
     """Answer the question that --against asks."""
     evidence = _p_text(comparison.p_value)
-    held = listed(f"{name} = {value_text(value)}" for name, value in comparison.held.items())
+    held = _held_text(comparison)
     if not _asks_about_dispersal(comparison):
         if comparison.rejects_held:
             return f"The counts speak against {held}: the model then fits worse ({evidence})."
@@ -110,8 +114,10 @@ def against_sentence(comparison: Comparison) -> str:
     )
     for parameter in comparison.full.parameters:
         if parameter.name in comparison.held:
-            answer += f" Some cannot be ruled out: {parameter.name} may be as high as "
-            answer += f"{figures(parameter.upper, 2)}."
+            answer += (
+                " That does not show that no animal moves, since "
+                f"{parameter.name} may be as high as {figures(parameter.upper, 2)}."
+            )
     return answer
 
 
@@ -242,25 +248,44 @@ def _held_values(fit: Estimate) -> dict[str, str]:
 def _remedy_for(misfit: Measurement) -> str:
     if math.isinf(misfit.departure):
         return "give bounds that keep growth in check, or try other equations"
+    if misfit.feature is Feature.ZEROS and misfit.departure < 0:
+        return _GENERAL_REMEDY
     return _REMEDIES.get(misfit.feature, _GENERAL_REMEDY)
+
+
+def _census_point_notes(fit: Estimate) -> list[str]:
+    """Say when in a generation the counts are taken to be made. The estimates depend on it."""
+    scenario = fit.scenario
+    if scenario["sites"].count == 1 or scenario.counts_animals or rule_of(scenario).continuous:
+        return []
+    estimates_mobility = any(name == "mu" or name.startswith("mu-") for name in fit.values)
+    if not (estimates_mobility or MOVING.holds(scenario.values)):
+        return []
+    if scenario["order"] == "disperse-first":
+        return [
+            "The counts are taken to be made after breeding and before the animals disperse. If "
+            "you counted after they had dispersed, give --order interact-first."
+        ]
+    return ["The counts are taken to be made after the animals have dispersed."]
 
 
 def fit_notes(finished: FinishedFit) -> list[str]:
     """Say what was assumed, how likely the counts are, and what to try after a bad fit."""
     fit = finished.estimate
-    notes = [*finished.request.notes, *fit.assumptions]
+    notes = [*finished.request.notes, *fit.assumptions, *_census_point_notes(fit)]
     if held := _held_values(fit):
         values = listed(f"{name} = {value}" for name, value in held.items())
         notes.append(f"Not estimated, but taken from the scenario: {values}.")
     likelihood = f"The log-likelihood of {counted(fit.counts_used, 'count')} is "
-    likelihood += f"{fit.log_likelihood:,.2f}"
-    if finished.comparison:
-        likelihood += f", and {finished.comparison.held_log_likelihood:,.2f} in the second fit"
-    notes.append(f"{likelihood}.")
+    likelihood += f"{fit.log_likelihood:,.2f}."
+    if comparison := finished.comparison:
+        likelihood += f" With {_held_text(comparison)} it is {comparison.held_log_likelihood:,.2f}."
+    notes.append(likelihood)
     if finished.check is None:
         notes.append("The fitted model was not checked against the data.")
     elif finished.check.fits_badly:
-        misfits = _misfits(finished.check)
-        remedies = dict.fromkeys(map(_remedy_for, misfits))
-        notes.append(f"For a better fit: {'; '.join(remedies)}.")
+        misfits = _misfits(finished.check)[:_MOST_MISFITS_NAMED]
+        first, *others = dict.fromkeys(map(_remedy_for, misfits))
+        advice = [f"For a better fit, {first}.", *(f"You could also {each}." for each in others)]
+        notes.append(" ".join(advice))
     return notes

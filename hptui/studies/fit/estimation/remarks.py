@@ -88,6 +88,12 @@ def assumptions(problem: Problem, objective: Objective) -> list[str]:
 
 def confounding_warning(names: Sequence[str]) -> str:
     """Say that some parameters are known only together."""
+    if set(names) == {"noise-correlation", "noise-range"}:
+        return (
+            "The data cannot tell noise-correlation and noise-range apart: weather that all sites "
+            "share looks much like weather that is alike over a long distance. Do not rely on "
+            "either estimate. The limits of the other parameters allow for this."
+        )
     return (
         f"The data cannot tell {listed(names)} apart: a change in one can be made up for by the "
         "rest, so their separate estimates mean nothing. Hold one at a known value, or count "

@@ -22,6 +22,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 from benchmarks.fit_data import FREE, Design, make_problem
 from hptui.studies.fit.estimation.comparison import compare
@@ -113,6 +114,23 @@ def _share(flags: list[bool]) -> str:
     return f"{np.mean(flags):.0%}"
 
 
+def _coverage(fits: list[Outcome]) -> str:
+    """Give the share of limits that held, and its standard error.
+
+    The limits of one fit tend to miss together, so the error is that between data sets.
+    """
+    shares = [np.mean(fit.holds()) for fit in fits]
+    if len(shares) < 2:
+        return _share([held for fit in fits for held in fit.holds()])
+    return f"{np.mean(shares):.0%} ± {100 * stats.sem(shares):.0f}"
+
+
+def _claim_rate(claims: list[bool]) -> str:
+    """Give the number of claims, their share, and its exact 95% limits."""
+    limits = stats.binomtest(sum(claims), len(claims)).proportion_ci()
+    return f"{sum(claims)} ({_share(claims)}) | {limits.low:.0%} to {limits.high:.0%}"
+
+
 def report(outcomes: list[Outcome]) -> None:
     """Print a table of the limits, and one of the comparisons."""
     by_design = defaultdict(list)
@@ -136,18 +154,18 @@ def report(outcomes: list[Outcome]) -> None:
             str(len(fits)),
             f"{constants:.0%}",
             mobility,
-            _share([held for fit in fits for held in fit.holds()]),
+            _coverage(fits),
             _share([bool(fit.warnings) for fit in fits]),
             _share([held for fit in fits if not fit.warnings for held in fit.holds()]),
             f"{np.median([fit.seconds for fit in fits]):.1f}",
         ]
         print(f"| {' | '.join(cells)} |")
 
-    print("\n| Design | Data sets | Dispersal was claimed |\n|---|---|---|")
+    print("\n| Design | Data sets | Dispersal was claimed | 95% limits |\n|---|---|---|---|")
     for design in designs:
         claims = [fit.p_value < 0.05 for fit in by_design[design] if fit.p_value is not None]
         if claims:
-            print(f"| {design} | {len(claims)} | {sum(claims)} ({_share(claims)}) |")
+            print(f"| {design} | {len(claims)} | {_claim_rate(claims)} |")
 
 
 def main() -> None:

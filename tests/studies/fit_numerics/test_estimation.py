@@ -190,6 +190,16 @@ def test_chaos_that_is_counted_roughly_gets_a_warning(r, warns):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("error", "warns"), [(0.05, False), (0.4, True)])
+def test_fluctuations_that_are_small_beside_the_counting_error_get_a_warning(error, warns):
+    densities = ricker_densities(8, 40, sites=4, r=0.3, noise=0.2)
+    counts = densities * np.random.default_rng(8).lognormal(0, error, densities.shape)
+    scenario = one_species(RICKER, GUESS, sites=4, mu=0)
+    fit = estimate(problem_of(scenario, counts, ["r", "K", "noise"], kind=CountKind.LOGNORMAL))
+    assert (remarks.WEAK_FLUCTUATIONS in fit.warnings) == warns
+
+
+@pytest.mark.slow
 def test_each_site_gets_its_own_value_of_a_by_site_constant():
     capacities = np.array([100, 150, 200, 250, 300, 400.0])
     counts = poisson_counts(ricker_densities(6, 30, sites=6, capacity=capacities, noise=0.15))

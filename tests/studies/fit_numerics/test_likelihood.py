@@ -1,5 +1,6 @@
 """The filter's likelihood, against values that were worked out in other ways."""
 
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,12 @@ import pytest
 from scipy import stats
 
 import hptui
+from benchmarks.fit_data import Design, make_problem
 from hptui.studies.fit.estimation.preparing.objective import objective_of
 from hptui.studies.fit.estimation.problem import KnownStart
+from hptui.studies.fit.likelihood import kalman
 from hptui.studies.fit.likelihood.counts import CountKind
-from hptui.studies.fit.likelihood.smoothing import smooth
+from hptui.studies.fit.likelihood.smoothing import counting_share, smooth
 from tests.studies.fit_numerics.examples import (
     GOMPERTZ,
     RICKER,
@@ -151,3 +154,24 @@ def test_three_sites_with_an_uncounted_parasitoid_have_about_the_likelihood_of_p
     )
     found = height(problem, 2.6, 10**-0.5, looks_ahead=looks_ahead)
     assert found == pytest.approx(-349.464, abs=0.5)  # from pomp 6.4's particle filter
+
+
+def test_the_share_of_the_variance_that_comes_from_counting_is_the_true_one():
+    densities = ricker_densities(3, 200, sites=3)
+    counts = np.random.default_rng(3).negative_binomial(25, 25 / (25 + densities))
+    scenario = one_species(RICKER, {"r": 0.8, "K": 200}, sites=3, mu=0, noise=0.25)
+    objective = objective_of(problem_of(scenario, counts, ["r"]))
+    space = objective.space_at(objective.point_of([0.8, 0.2]))
+    of_counting = np.log(counts / densities).var()
+    true_share = of_counting / (of_counting + np.log(densities).var())
+    assert counting_share(space, smooth(space)) == pytest.approx(true_share, abs=0.07)
+
+
+def test_trusting_the_first_step_less_improves_the_forecasts_where_sites_differ(monkeypatch):
+    # In this survey, the filter begins with far too few parasitoids.
+    design = Design(sites=15, spread=0.3)
+    problem = make_problem(design, seed=zlib.crc32(b"Sites differ in capacity 200"))
+    truth = [design.truth[each.name] for each in objective_of(problem).coordinates]
+    wary = height(problem, *truth, looks_ahead=True)
+    monkeypatch.setattr(kalman, "_FIRST_BEND_BY_SITE", kalman._BEND_LEFT)
+    assert wary > height(problem, *truth, looks_ahead=True) + 10

@@ -25,7 +25,7 @@ from hptui.studies.fit.estimation.preparing.objective import Objective, objectiv
 from hptui.studies.fit.estimation.problem import Problem
 from hptui.studies.fit.estimation.results import Band, Estimate, ParameterEstimate
 from hptui.studies.fit.estimation.tasks import Runner, run_in_turn
-from hptui.studies.fit.likelihood.smoothing import History, smooth
+from hptui.studies.fit.likelihood.smoothing import History, counting_share, smooth
 from hptui.studies.fit.likelihood.state_space import StateSpace
 
 CLEARLY_HIGHER = 0.4  # in log-likelihood
@@ -162,6 +162,8 @@ def _describe(problem: Problem, objective: Objective, summit: Summit, limits: Li
     if scatter := remarks.weather_like_counting(parameters):
         warnings.append(remarks.weather_like_counting_warning(scatter))
         named += scatter
+    elif remarks.fluctuates_weakly(parameters, counting_share(space, history)):
+        warnings.append(remarks.WEAK_FLUCTUATIONS)
     for group in confounded_groups(summit):
         names = [parameters[index].name for index in group]
         if names != scatter:

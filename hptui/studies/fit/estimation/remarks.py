@@ -29,6 +29,13 @@ SPECIES_DIES_OUT = (
     "In the fitted model, a species that nobody counted dies out. Either the counts show no sign "
     "of it, or the search missed a better fit. Try again from other values."
 )
+WEAK_FLUCTUATIONS = (
+    "The populations fluctuate little beside the error in counting, so the data say only roughly "
+    "how much of the scatter is real. The limits may then be too narrow. More sites or years, or "
+    "more exact counts, would help."
+)
+_MOST_COUNTING_SHARE = 1 / 3  # of the variance of the log counts
+_ROUGH = 2.0  # The weather is known only roughly if its upper limit is so many times its lower.
 _VAGUE = 4.0  # A standard deviation is vague if its upper limit is so many times its lower.
 MOST_NONLINEARITY = 0.002
 
@@ -114,6 +121,18 @@ def weather_like_counting_warning(names: Sequence[str]) -> str:
         f"The data cannot tell weather from error in counting ({listed(names)}): either could "
         "explain most of the scatter. More sites, or longer series, would help to part them."
     )
+
+
+def fluctuates_weakly(parameters: Sequence[ParameterEstimate], counting_share: float) -> bool:
+    """Say whether an estimated error in counting is large enough to blur the weather.
+
+    The likelihood is then far from the normal shape on which the limits rest.
+    """
+    error_is_estimated = any(each.role is Role.COUNTING for each in parameters)
+    weather_is_rough = any(
+        each.name == "noise" and each.lower * _ROUGH < each.upper for each in parameters
+    )
+    return error_is_estimated and weather_is_rough and counting_share > _MOST_COUNTING_SHARE
 
 
 def bound_warnings(parameters: Sequence[ParameterEstimate]) -> list[str]:

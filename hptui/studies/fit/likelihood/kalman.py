@@ -22,6 +22,9 @@ _LONGEST_REACH = 2.5  # of a point from the mean, in log density
 # Looking ahead already accounts for most of the curvature. With all of its variance added again,
 # simulated surveys gave too little weather, and with none too much.
 _BEND_LEFT = math.sqrt(1 / 3)
+# The first step begins from a guess, which for an uncounted species can be far out. Its error would
+# be put down to the by-site constants, and they never forget it. So that step is trusted less.
+_FIRST_BEND_BY_SITE = 3.0
 _RAREST_ANIMAL = 0.02  # Chance in a smaller expected count is too skewed for a normal log.
 
 
@@ -172,7 +175,10 @@ class Filter:
             jacobians = _jacobians(near_factors, slopes)
             means += ((self.belief.means - likely.means)[:, None] @ jacobians)[:, 0]
             np.matmul(factors, jacobians, out=slopes)
-            bends *= _BEND_LEFT
+            if step == 0 and self.space.by_site_planes:
+                bends *= _FIRST_BEND_BY_SITE
+            else:
+                bends *= _BEND_LEFT
             halves = self._halves_from(factors, means, differences, step)
         self.belief = halves[-1].after
         return halves

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptui.models.protocol import Floats
+from hptui.studies.fit.likelihood.counts import CountKind
 from hptui.studies.fit.likelihood.kalman import Filter, Prediction
 from hptui.studies.fit.likelihood.state_space import StateSpace
 
@@ -51,6 +52,29 @@ def smooth(space: StateSpace) -> History:
         means.append(mean)
         variances.append(np.diag(covariance).copy())
     return History(np.array(means[::-1]), np.maximum(variances[::-1], 0.0))
+
+
+@np.errstate(all="ignore")
+def counting_share(space: StateSpace, history: History) -> float:
+    """Give the share of a log count's variance over time that comes from counting.
+
+    A whole count is taken as a lognormal one of equal variance, which is rough if counts are low.
+    If several species were counted, the share is that of the one that is seen best.
+    """
+    survey = space.survey
+    shares = []
+    for counts, species, error in zip(
+        survey.counts, survey.species, space.counting_errors[0], strict=True
+    ):
+        counted_sites = np.isfinite(counts).any(axis=0)
+        logs = history.means[:, space.span(species)][:, counted_sites]
+        doubts = history.variances[:, space.span(species)][:, counted_sites]
+        of_density = logs.var(axis=0).mean() + doubts.mean()
+        of_counting = error**2
+        if survey.kind is not CountKind.LOGNORMAL:
+            of_counting = np.log1p(error**2 + np.exp(-logs) / survey.sampled).mean()
+        shares.append(of_counting / (of_counting + of_density))
+    return float(min(shares))
 
 
 @np.errstate(all="ignore")

@@ -3,6 +3,7 @@
 import json
 import pickle
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,12 +12,13 @@ from scipy import optimize, stats
 import hptui
 from hptui.errors import InputError
 from hptui.simulation.run import Simulation
-from hptui.studies.fit.estimation import remarks, search
+from hptui.studies.fit.estimation import bias, remarks, search
 from hptui.studies.fit.estimation.comparison import check_held, compare, p_value_of
 from hptui.studies.fit.estimation.fitting import check, estimate, objective_behind
 from hptui.studies.fit.estimation.prediction import forecast, simulate_counts
 from hptui.studies.fit.estimation.preparing.objective import objective_of
 from hptui.studies.fit.estimation.problem import FreeParameter
+from hptui.studies.fit.estimation.tasks import run_in_turn
 from hptui.studies.fit.likelihood.counts import CountKind
 from tests.studies.fit_numerics.examples import (
     GOMPERTZ,
@@ -303,3 +305,18 @@ def test_a_value_at_its_bound_is_tested_on_one_side():
     assert p_value_of(1.645**2, 1, at_bound=True) == pytest.approx(stats.norm.sf(1.645))
     assert p_value_of(1.96**2, 1, at_bound=False) == pytest.approx(2 * stats.norm.sf(1.96))
     assert p_value_of(0.0, 1, at_bound=True) == 1
+
+
+def test_one_wild_count_does_not_hide_the_bias_of_a_test(monkeypatch):
+    def survey_with(scores):
+        return SimpleNamespace(terms=lambda points: np.outer(points, scores))
+
+    # The slope is 2 and its standard error 4, so the bias is half a standard error.
+    usual = survey_with([1.0] * 9 + [-1.0] * 7)
+    wild = survey_with([-1e6] + [0.0] * 15)
+    monkeypatch.setattr(bias, "_simulated", lambda *_: [usual] * 7 + [wild])
+    statistic = bias.statistic_without_bias(
+        9.0, None, np.zeros(1), np.ones(1), run=run_in_turn, key="test"
+    )
+    mean_bias = (7 * 0.5 - 1) / 8
+    assert statistic == pytest.approx((3 - mean_bias) ** 2 / (1 + 1 / 32))

@@ -88,21 +88,22 @@ def widened_for_bias(
     )
 
 
-def _scores_towards(objective: Objective, held: Floats, free: Floats, batch: int) -> list[float]:
+def _slopes_towards(objective: Objective, held: Floats, free: Floats, batch: int) -> list[float]:
     """Simulate from the point `held`, and find how the likelihood then slopes towards `free`.
 
     Returns:
-        The number of data sets that could be used, the sum of their slopes, and the sum of the
-        squares of each count's slope.
+        The slope in each data set that could be used, in its own standard errors. One wild count
+        would swamp a standard error that all of them shared, and so hide the bias.
     """
-    scores = []
+    slopes = []
     for simulated in _simulated(objective, held, _SURVEYS_PER_BATCH_OF_TEST, batch):
         with np.errstate(all="ignore"):
             here, nudged = simulated.terms([held, held + _NUDGE * (free - held)])
-            score = (nudged - here) / _NUDGE
-            if np.isfinite(score @ score):
-                scores.append(score)
-    return [len(scores), float(np.sum(scores)), float(np.sum(np.square(scores)))]
+            scores = (nudged - here) / _NUDGE
+            variance = scores @ scores
+        if 0 < variance < math.inf:
+            slopes.append(float(scores.sum() / math.sqrt(variance)))
+    return slopes
 
 
 def statistic_without_bias(
@@ -116,12 +117,12 @@ def statistic_without_bias(
         Task(
             f"{key}/bias/{batch}",
             "Checking the test",
-            partial(_scores_towards, objective, held, free, batch),
+            partial(_slopes_towards, objective, held, free, batch),
         )
         for batch in range(_BATCHES_OF_TEST)
     ]
-    surveys, slope, variance = np.sum(list(run(tasks)), axis=0).tolist()
-    if not variance:
+    slopes = np.concatenate(list(run(tasks)))
+    if slopes.size == 0:
         return statistic
-    bias = max(slope / math.sqrt(surveys * variance), 0.0)
-    return float(max(root - bias, 0.0) ** 2 / (1 + 1 / surveys))
+    bias = max(float(slopes.mean()), 0.0)
+    return max(root - bias, 0.0) ** 2 / (1 + 1 / slopes.size)

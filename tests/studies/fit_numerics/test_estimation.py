@@ -320,3 +320,14 @@ def test_one_wild_count_does_not_hide_the_bias_of_a_test(monkeypatch):
     )
     mean_bias = (7 * 0.5 - 1) / 8
     assert statistic == pytest.approx((3 - mean_bias) ** 2 / (1 + 1 / 32))
+
+
+@pytest.mark.parametrize(
+    ("p_value", "is_approximate", "warns"),
+    [(0.03, True, True), (0.03, False, False), (0.0005, True, False), (0.2, True, False)],
+)
+def test_only_a_narrow_verdict_from_an_approximate_likelihood_is_doubted(
+    p_value, is_approximate, warns
+):
+    warnings = remarks.verdict_warnings(p_value, at_bound=True, is_approximate=is_approximate)
+    assert (remarks.NARROW_VERDICT in warnings) == warns

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from hptui.errors import InputError
 from hptui.models.protocol import Flags
-from hptui.studies.fit.estimation import search
+from hptui.studies.fit.estimation import remarks, search
 from hptui.studies.fit.estimation.bias import statistic_without_bias
 from hptui.studies.fit.estimation.climbing import Summit
 from hptui.studies.fit.estimation.fitting import CLEARLY_HIGHER, estimate_from, objective_behind
@@ -113,8 +113,9 @@ def _compare(full: Estimate, held: Mapping[str, float], run: Runner) -> Comparis
     ratio = max(2 * (full.log_likelihood - summit.height), 0.0)
     statistic = statistic_without_bias(ratio, objective, held_point, full.point, run=run, key=key)
     freedom = len(held) + _idle_parameters(full, summit, is_kept)
+    p_value = p_value_of(statistic, freedom, at_bound=at_bound)
 
-    warnings = []
+    warnings = remarks.verdict_warnings(p_value, at_bound=at_bound, is_approximate=full.looks_ahead)
     if not (summit.converged and full.converged):
         warnings.append("A search did not converge, so the comparison may be wrong.")
     return Comparison(
@@ -123,6 +124,6 @@ def _compare(full: Estimate, held: Mapping[str, float], run: Runner) -> Comparis
         held_values=held_values,
         held_log_likelihood=summit.height,
         statistic=statistic,
-        p_value=p_value_of(statistic, freedom, at_bound=at_bound),
+        p_value=p_value,
         warnings=tuple(warnings),
     )

@@ -322,12 +322,10 @@ def test_one_wild_count_does_not_hide_the_bias_of_a_test(monkeypatch):
     assert statistic == pytest.approx((3 - mean_bias) ** 2 / (1 + 1 / 32))
 
 
-@pytest.mark.parametrize(
-    ("p_value", "is_approximate", "warns"),
-    [(0.03, True, True), (0.03, False, False), (0.0005, True, False), (0.2, True, False)],
-)
-def test_only_a_narrow_verdict_from_an_approximate_likelihood_is_doubted(
-    p_value, is_approximate, warns
-):
-    warnings = remarks.verdict_warnings(p_value, at_bound=True, is_approximate=is_approximate)
-    assert (remarks.NARROW_VERDICT in warnings) == warns
+@pytest.mark.slow
+def test_censuses_that_are_left_out_still_find_the_state(series_fit):
+    whole = objective_behind(series_fit)
+    later = whole.leaving_out(5)
+    [all_terms] = whole.terms([series_fit.point])
+    [later_terms] = later.terms([series_fit.point])
+    assert later_terms.tolist() == all_terms[5:].tolist()

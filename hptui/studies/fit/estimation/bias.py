@@ -106,12 +106,16 @@ def _slopes_towards(objective: Objective, held: Floats, free: Floats, batch: int
     return slopes
 
 
+def is_in_doubt(statistic: float) -> bool:
+    """Say whether a correction of a likelihood-ratio statistic could change its verdict."""
+    return _NEVER_CLAIMED < math.sqrt(statistic) < _BEYOND_DOUBT
+
+
 def statistic_without_bias(
     statistic: float, objective: Objective, held: Floats, free: Floats, *, run: Runner, key: str
 ) -> float:
     """Take from a likelihood-ratio statistic the part that is there even when `held` is true."""
-    root = math.sqrt(statistic)
-    if not _NEVER_CLAIMED < root < _BEYOND_DOUBT:
+    if not is_in_doubt(statistic):
         return statistic
     tasks = [
         Task(
@@ -125,4 +129,4 @@ def statistic_without_bias(
     if slopes.size == 0:
         return statistic
     bias = max(float(slopes.mean()), 0.0)
-    return max(root - bias, 0.0) ** 2 / (1 + 1 / slopes.size)
+    return max(math.sqrt(statistic) - bias, 0.0) ** 2 / (1 + 1 / slopes.size)

@@ -6,9 +6,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hptui.errors import InputError
-from hptui.models.protocol import Flags
-from hptui.studies.fit.estimation import remarks, search
-from hptui.studies.fit.estimation.bias import statistic_without_bias
+from hptui.models.protocol import Flags, Floats
+from hptui.studies.fit.estimation import search
+from hptui.studies.fit.estimation.bias import is_in_doubt, statistic_without_bias
 from hptui.studies.fit.estimation.climbing import Summit
 from hptui.studies.fit.estimation.fitting import CLEARLY_HIGHER, estimate_from, objective_behind
 from hptui.studies.fit.estimation.preparing.free_parameters import declared_range
@@ -19,6 +19,9 @@ from hptui.studies.fit.estimation.results import Comparison, Estimate
 from hptui.studies.fit.estimation.tasks import Runner, run_in_turn
 
 _NO_INFORMATION = 5e3  # the variance of a position
+# The filter takes about this many censuses to forget its guess of the first state.
+_SETTLING_CENSUSES = 6
+_MOST_SETTLING_SHARE = 0.2  # of all censuses
 
 
 def _proper(objective: Objective, held: Mapping[str, float]) -> dict[str, float]:
@@ -78,6 +81,38 @@ def _idle_parameters(full: Estimate, restricted: Summit, is_kept: Flags) -> int:
     return int((had_effect & (np.diag(restricted.information) == 0)).sum())
 
 
+def _statistic_once_settled(
+    full: Estimate, held: Mapping[str, float], held_start: Floats, run: Runner, key: str
+) -> float:
+    """Find the likelihood-ratio statistic again, without the first few censuses.
+
+    The guess of the first state is too vague. Dispersal sharpens it, by averaging over sites, so
+    the first censuses favour dispersal even where there is none.
+    """
+    censuses = full.problem.counts.shape[1]
+    skipped = min(_SETTLING_CENSUSES, int(_MOST_SETTLING_SHARE * censuses))
+    objective = objective_behind(full).leaving_out(skipped)
+    restricted = objective.holding(held)
+    held_summit = search.finish(restricted, [held_start], run, f"{key}/settled/held")
+    held_point = _with_held(objective, restricted, held_summit.point, held)
+    summit = search.finish(objective, [full.point, held_point], run, f"{key}/settled/free")
+    ratio = max(2 * (summit.height - held_summit.height), 0.0)
+    return statistic_without_bias(ratio, objective, held_point, summit.point, run=run, key=key)
+
+
+def _with_held(
+    objective: Objective, restricted: Objective, point: Floats, held: Mapping[str, float]
+) -> Floats:
+    """Turn a point of the restricted objective into one of the whole."""
+    values = _values_at(restricted, point) | dict(held)
+    return objective.point_of(values[each.name] for each in objective.coordinates)
+
+
+def _values_at(objective: Objective, point: Floats) -> dict[str, float]:
+    pairs = zip(objective.coordinates, point.tolist(), strict=True)
+    return {coordinate.name: coordinate.reported_at(position) for coordinate, position in pairs}
+
+
 def compare(full: Estimate, held: Mapping[str, float], run: Runner = run_in_turn) -> Comparison:
     """Fit again with some free parameters held, and test whether that fits worse."""
     with threadpool_limits(1):
@@ -95,12 +130,7 @@ def _compare(full: Estimate, held: Mapping[str, float], run: Runner) -> Comparis
     if is_kept.any():
         starts += search.try_starts(restricted, trial_sites(full.problem), run, key)
     summit = search.finish(restricted, starts, run, key)
-    pairs = zip(restricted.coordinates, summit.point.tolist(), strict=True)
-    held_values = {
-        coordinate.name: coordinate.reported_at(position) for coordinate, position in pairs
-    }
-    values = held_values | held
-    held_point = objective.point_of(values[each.name] for each in objective.coordinates)
+    held_point = _with_held(objective, restricted, summit.point, held)
     if summit.height > full.log_likelihood + CLEARLY_HIGHER:
         starts = [held_point, full.point]
         full = estimate_from(full.problem, objective, starts, run, f"{key}/refit")
@@ -111,17 +141,22 @@ def _compare(full: Estimate, held: Mapping[str, float], run: Runner) -> Comparis
         if each.name in held
     )
     ratio = max(2 * (full.log_likelihood - summit.height), 0.0)
-    statistic = statistic_without_bias(ratio, objective, held_point, full.point, run=run, key=key)
+    if at_bound and is_in_doubt(ratio) and len(objective.survey.sites) > 1:
+        statistic = _statistic_once_settled(full, held, summit.point, run, key)
+    else:
+        statistic = statistic_without_bias(
+            ratio, objective, held_point, full.point, run=run, key=key
+        )
     freedom = len(held) + _idle_parameters(full, summit, is_kept)
     p_value = p_value_of(statistic, freedom, at_bound=at_bound)
 
-    warnings = remarks.verdict_warnings(p_value, at_bound=at_bound, is_approximate=full.looks_ahead)
+    warnings = []
     if not (summit.converged and full.converged):
         warnings.append("A search did not converge, so the comparison may be wrong.")
     return Comparison(
         full=full,
         held=held,
-        held_values=held_values,
+        held_values=_values_at(restricted, summit.point),
         held_log_likelihood=summit.height,
         statistic=statistic,
         p_value=p_value,

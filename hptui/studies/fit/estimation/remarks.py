@@ -34,12 +34,6 @@ WEAK_FLUCTUATIONS = (
     "how much of the scatter is real. The limits may then be too narrow. More sites or years, or "
     "more exact counts, would help."
 )
-NARROW_VERDICT = (
-    "The verdict is narrow, and the likelihood is only approximate. In simulated surveys without "
-    "dispersal, this test found some about one time in six. Take the verdict as a hint, unless p "
-    "is below 0.001."
-)
-_FIRM_P_VALUE = 0.001
 _MOST_COUNTING_SHARE = 1 / 3  # of the variance of the log counts
 _ROUGH = 2.0  # The weather is known only roughly if its upper limit is so many times its lower.
 _VAGUE = 4.0  # A standard deviation is vague if its upper limit is so many times its lower.
@@ -145,13 +139,6 @@ def fluctuates_weakly(parameters: Sequence[ParameterEstimate], counting_share: f
         each.name == "noise" and each.lower * _ROUGH < each.upper for each in parameters
     )
     return error_is_estimated and weather_is_rough and counting_share > _MOST_COUNTING_SHARE
-
-
-def verdict_warnings(p_value: float, *, at_bound: bool, is_approximate: bool) -> list[str]:
-    """Warn if a value at its bound, such as mu = 0, is rejected by no more than the test errs."""
-    if at_bound and is_approximate and _FIRM_P_VALUE <= p_value < 0.05:
-        return [NARROW_VERDICT]
-    return []
 
 
 def bound_warnings(parameters: Sequence[ParameterEstimate]) -> list[str]:

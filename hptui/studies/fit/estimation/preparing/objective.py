@@ -93,6 +93,11 @@ class Objective:
         """Give the objective under the quicker filter, or under the more exact one."""
         return replace(self, survey=replace(self.survey, looks_ahead=looks_ahead))
 
+    def leaving_out(self, censuses: int) -> "Objective":
+        """Give the objective in which so many more of the first censuses only find the state."""
+        first_scored = self.survey.first_scored + censuses * self.survey.stride
+        return replace(self, survey=replace(self.survey, first_scored=first_scored))
+
     def rough(self, kept: Integers) -> "Objective":
         """Give a quick likeness of it: at some of the carried sites, with one step to a census."""
         survey = self.survey

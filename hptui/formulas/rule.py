@@ -45,6 +45,12 @@ def written_name(constant: str) -> str:
     return constant.removeprefix(CONSTANT_PREFIX)
 
 
+def _jumps_in(trees: Iterable[Node]) -> list[Node]:
+    """List the operations whose results can jump, such as conditions."""
+    flat = {name for name, entry in OPERATORS.items() if entry.derivative is None}
+    return [node for node in postorder(trees) if node.op == "mod" or node.op in flat]
+
+
 @dataclass(frozen=True)
 class Rule:
     """What happens in one patch, in one generation or at one moment. It is checked when made.
@@ -297,9 +303,13 @@ class Rule:
     @cached_property
     def has_jumps(self) -> bool:
         """Whether a result can jump as a variable changes, as at a condition on a density."""
-        varying = {node.op for node in postorder(self.trees) if node.varies}
-        flat = {name for name, entry in OPERATORS.items() if entry.derivative is None}
-        return not varying.isdisjoint({"mod", *flat})
+        return any(node.varies for node in _jumps_in(self.trees))
+
+    @cached_property
+    def has_jumps_of_any_kind(self) -> bool:
+        """Whether a result or a mobility can jump, as a variable or the time changes."""
+        jumps = _jumps_in([*self.trees, *self.movement_trees.values()])
+        return any(node.varies or node.is_timed for node in jumps)
 
     @cached_property
     def is_plain(self) -> bool:

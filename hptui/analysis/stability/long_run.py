@@ -142,8 +142,12 @@ def _judge(aggregated: AggregatedModel, whole_points: Floats, usual: Totals) -> 
         stationary = whole_points[:, len(usual) :]
     if not np.isfinite(points[-1]).all() or not points[-2:].any():
         return Orbit(points[-1:])
-    trajectory = Trajectory(aggregated, whole_points) if is_flow(aggregated) else None
-    exponent = trajectory.exponent() if trajectory else lyapunov_exponent(aggregated, whole_points)
+    trajectory = None
+    if is_flow(aggregated):
+        trajectory = Trajectory(aggregated, whole_points)
+        exponent = trajectory.exponent()
+    else:
+        exponent = lyapunov_exponent(aggregated, whole_points)
     orbit = Orbit(points, exponent=exponent, stationary=stationary, trajectory=trajectory)
     if trajectory and trajectory.period:
         return orbit
@@ -176,9 +180,9 @@ def _follow_until_settled(
 
 def _repels(aggregated: AggregatedModel, orbit: Orbit) -> bool:
     """Test whether it sits on an unstable equilibrium or cycle, as only an exact start can."""
-    least = (
-        _REPELLING / aggregated.time_step if orbit.trajectory or orbit.forced_every else _REPELLING
-    )
+    least = _REPELLING
+    if orbit.trajectory or orbit.forced_every:
+        least /= aggregated.time_step
     if orbit.exponent is None or orbit.exponent < least:
         return False
     if orbit.period is None:

@@ -116,12 +116,6 @@ class ExtendedMap(AggregatedMap):
             return points
         return np.reshape([self.whole_point(point) for point in points], (-1, self.dimension))
 
-    def state_means(self, stationary: Sequence[float]) -> Floats:
-        """Return the mean of each state over the patches, from a point without its totals."""
-        size = self.classes.size
-        by_class = np.reshape(stationary, (-1, size))[: len(self._rule.states)]
-        return np.asarray(by_class @ self.classes.counts[:size] / self._patch_count)
-
     def owners(self) -> list[int]:
         """Give the species whose total or lag each variable of a point is, or -1 for a state."""
         species = self._rule.species

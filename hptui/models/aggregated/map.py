@@ -295,6 +295,12 @@ class AggregatedMap:
         _, parasitoids = self.spread(np.array([totals[0], 1.0]))
         return float(squared_variation(host_shares, parasitoids))
 
+    def state_means(self, stationary: Sequence[float]) -> Floats:
+        """Return the mean of each state over the patches, from a point without its totals."""
+        size = self.classes.size
+        by_class = np.reshape(stationary, (-1, size))[: len(self._rule.states)]
+        return np.asarray(by_class @ self.classes.counts[:size] / self._patch_count)
+
     def initial_totals(self) -> Totals:
         """Return the totals, were every patch seeded. A species with none counts as one a patch."""
         scenario = self.scenario

@@ -54,6 +54,17 @@ _ONLY_MEASURE = np.array([[0, MEASURE]])  # a plan of one sweep, with no dispers
 _Result = TypeVar("_Result")
 
 
+def way_of(tables: SpaceTables) -> Way:
+    """Build what takes one dispersal event. Runs share the tables, so it gets its own scratch."""
+    long_range = tables.long_range
+    if long_range is None:
+        ring = aligned_zeros(RING_ROWS, tables.movement.columns)
+        return Neighbours(movement=tables.movement, ring=ring)
+    if isinstance(long_range, Drifting):
+        return with_own_scratch(long_range)
+    return replace(long_range, scratch=aligned_zeros(*long_range.scratch.shape))
+
+
 class RowModel(PatchModel):
     """The base of the lattice and the network.
 
@@ -228,18 +239,9 @@ class RowModel(PatchModel):
 
         Return None if they go to the eight neighbours, since one sweep can then take several.
         """
-        long_range = self._tables.long_range
-        if long_range is None and not Steering.of(scenario).steered:
+        if self._tables.long_range is None and not Steering.of(scenario).steered:
             return None
 
-        _, columns = scenario.shape
-        way: Way
-        if long_range is None:
-            way = Neighbours(movement=self._tables.movement, ring=aligned_zeros(RING_ROWS, columns))
-        elif isinstance(long_range, Drifting):
-            way = with_own_scratch(long_range)
-        else:  # runs share the tables, so each needs scratch space of its own
-            way = replace(long_range, scratch=aligned_zeros(*long_range.scratch.shape))
         self._departures = Departures(
             scenario,
             self._tables.patches.traits,
@@ -250,7 +252,7 @@ class RowModel(PatchModel):
         if moves_individuals(scenario):
             flights = self.flights_of(scenario)
             self._individuals = Individuals(self._departures, flights, scenario["k"])
-        return Mover(way=way, splitter=self._departures.splitter)
+        return Mover(way=way_of(self._tables), splitter=self._departures.splitter)
 
     def _run_on_bands(self, work: Callable[[ThreadBand], _Result]) -> list[_Result]:
         """Do some work on every band at once, and return the results in order."""

@@ -29,7 +29,7 @@ from hptui.models.forcing.inputs import Moments
 from hptui.models.protocol import Equilibria, Flags, Floats, Totals
 from hptui.models.time import at_zero
 from hptui.models.time.pace import linear_rate, sampling_interval
-from hptui.models.time.solver import BoundFormulas, Solver, has_jumps
+from hptui.models.time.solver import BoundFormulas, Solver
 from hptui.models.time.weather import Spells
 from hptui.scenarios.scenario import Scenario
 from hptui.scenarios.series import After
@@ -72,7 +72,7 @@ class AggregatedFlow(AggregatedMap):
     @functools.cached_property
     def rates_can_jump(self) -> bool:
         """Whether a rate can jump, at a condition or where a patch runs out of animals."""
-        if has_jumps(self._rule):
+        if self._rule.has_jumps_of_any_kind:
             return True
         return at_zero.can_run_out(self.scenario, self.constants, self.usual_densities)
 
@@ -127,12 +127,6 @@ class AggregatedFlow(AggregatedMap):
             return np.array(start, dtype=float)
         initial = [self.scenario[name] for name in self._rule.state_names]
         return np.concatenate([start, np.repeat(initial, self.classes.size)])
-
-    def state_means(self, stationary: Sequence[float]) -> Floats:
-        """Return the mean of each state over the patches, from a point without its totals."""
-        size = self.classes.size
-        by_class = np.reshape(stationary, (-1, size))
-        return np.asarray(by_class @ self.classes.counts[:size] / self._patch_count)
 
     def period_whatever(self, varied: Iterable[str] = ()) -> float | None:
         """Return the period of the forcing that holds for all values of some constants, if any.

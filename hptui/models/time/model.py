@@ -12,9 +12,6 @@ from typing import cast
 import numpy as np
 
 from hptui.kernels.aggregated.step import CEILING
-from hptui.kernels.dispersal.drifting import Drifting
-from hptui.kernels.dispersal.neighbours import RING_ROWS
-from hptui.kernels.dispersal.steered_neighbours import Neighbours
 from hptui.kernels.simd.vectors import ITEM_BYTES, address, aligned_zeros, padded
 from hptui.kernels.time.measuring import Measuring, measure
 from hptui.kernels.time.patches import ChainSteps, PatchSystem, Way
@@ -25,8 +22,7 @@ from hptui.models.movement.individuals import Flights
 from hptui.models.patch_values import lay_out
 from hptui.models.protocol import Floats, State, Totals, space_model_of
 from hptui.models.spaces.chain.model import steps_of
-from hptui.models.spaces.lattice.drift import with_own_scratch
-from hptui.models.spaces.row_model import RowModel
+from hptui.models.spaces.row_model import RowModel, way_of
 from hptui.models.spaces.stationary import PatchVariables
 from hptui.models.spaces.tables import SpaceTables
 from hptui.models.time.faults import describe_failure
@@ -45,23 +41,18 @@ def _space_model(scenario: Scenario) -> type[RowModel]:
 
 
 def _way_of(scenario: Scenario, tables: SpaceTables) -> Way:
-    """Build what takes one dispersal event, with scratch space of its own."""
+    """Build what takes one dispersal event. A chain's is not among its tables."""
+    if scenario.model != "chain":
+        return way_of(tables)
     _, columns = scenario.shape
-    long_range = tables.long_range
-    if scenario.model == "chain":
-        mobilities = np.array(mobility_values(scenario.values))
-        steps = steps_of(scenario)
-        return ChainSteps(
-            left=mobilities * [each.left for each in steps],
-            right=mobilities * [each.right for each in steps],
-            size=columns,
-            row_bytes=ITEM_BYTES * padded(columns),
-        )
-    if long_range is None:
-        return Neighbours(movement=tables.movement, ring=aligned_zeros(RING_ROWS, columns))
-    if isinstance(long_range, Drifting):
-        return with_own_scratch(long_range)
-    return replace(long_range, scratch=aligned_zeros(*long_range.scratch.shape))
+    mobilities = np.array(mobility_values(scenario.values))
+    steps = steps_of(scenario)
+    return ChainSteps(
+        left=mobilities * [each.left for each in steps],
+        right=mobilities * [each.right for each in steps],
+        size=columns,
+        row_bytes=ITEM_BYTES * padded(columns),
+    )
 
 
 def _rates_of_leaving(scenario: Scenario, tables: SpaceTables, way: Way) -> list[float]:
@@ -253,7 +244,7 @@ class RateModel(RowModel):
             "the solver had to loosen its accuracy there, by as far as 0.001. A shorter dt keeps "
             "it tighter, and so does a steep but smooth curve in place of the jump."
         )
-        if self.solver.loosest_accuracy and note not in self.notes:
+        if self.solver.has_loosened and note not in self.notes:
             self.notes.append(note)
 
     def cancelling_subtraction(self, species: int, before: Totals, generation: int) -> str | None:

@@ -5,9 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hptui.formulas.operators import OPERATORS
-from hptui.formulas.rule import Rule
-from hptui.formulas.tree import postorder
 from hptui.kernels.simd.vectors import ITEM_BYTES, WIDTH, Integers, address, aligned_zeros
 from hptui.kernels.time import solver as kernels
 from hptui.kernels.time.formulas import Code, Formulas
@@ -32,15 +29,7 @@ _LOOSE_FLOOR = 1e-2
 # A species explodes if it is this many times its usual size, and doubles in this share of the time.
 _HUGE = 1e3
 _INSTANT = 1e-9
-_SAVED = slice(0, kernels.TRIES)  # the entries of the control that outlast a row
-SAVED_NUMBERS = kernels.TRIES
-
-
-def has_jumps(rule: Rule) -> bool:
-    """Say whether a rate or a mobility can jump, as a variable or the time changes."""
-    jumping = {"mod", *(name for name, entry in OPERATORS.items() if entry.derivative is None)}
-    nodes = postorder([*rule.trees, *rule.movement_trees.values()])
-    return any(node.op in jumping and (node.varies or node.is_timed) for node in nodes)
+SAVED_NUMBERS = kernels.TRIES  # The entries of the control before this one outlast a row.
 
 
 class BoundFormulas:
@@ -188,22 +177,19 @@ class Solver:
         return float(self._control[kernels.STIFFNESS])
 
     @property
-    def loosest_accuracy(self) -> float | None:
-        """The loosest accuracy that jumps in the rates have called for, if they have."""
-        loosenings = self._control[kernels.MOST_LOOSENINGS]
-        if not loosenings:
-            return None
-        return float(self._solver.accuracy * 10**loosenings)
+    def has_loosened(self) -> bool:
+        """Whether jumps in the rates have ever made it loosen its accuracy."""
+        return bool(self._control[kernels.MOST_LOOSENINGS])
 
     def save(self) -> Floats:
         """Return the numbers that carry over from one row to the next, besides the values."""
-        return self._control[_SAVED].copy()
+        return self._control[:SAVED_NUMBERS].copy()
 
     def restart(self, time: float, saved: Floats | None = None) -> None:
         """Take the present values as those of a row at this time. `saved` comes from `save`."""
         self._control[:] = 0.0
         if saved is not None:
-            self._control[_SAVED] = saved
+            self._control[:SAVED_NUMBERS] = saved
         self._control[kernels.TIME] = time
         self._control[kernels.CHECKED_AT] = time
         if self.weather:

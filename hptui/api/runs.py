@@ -16,8 +16,9 @@ from hptui.api.calls import given_arguments, public
 from hptui.api.messages import in_python, warn
 from hptui.api.progress import Meter, Shown
 from hptui.api.results import Cell, Column, ResultTable, aligned, brief, draw_figure
+from hptui.drawing.charts.finished_run import run_panels
 from hptui.drawing.charts.panels import Panel
-from hptui.drawing.charts.run import RunChartData, run_panels
+from hptui.drawing.charts.run import RunChartData
 from hptui.errors import DensityError, InputError
 from hptui.machine import cores, require_memory
 from hptui.models.protocol import Floats

@@ -165,7 +165,8 @@ def _resume_command(simulation: Simulation, plan: RunPlan) -> str:
 
 def _draw_charts(simulation: Simulation, pictures: Pictures, destination: Destination) -> None:
     # A run that draws nothing need not wait for this import.
-    from hptui.drawing.charts.run import NamedLayer, RunChartData, run_panels
+    from hptui.drawing.charts.finished_run import NamedLayer, run_panels
+    from hptui.drawing.charts.run import RunChartData
 
     data = RunChartData.of(simulation, pictures.history)
     model = simulation.model

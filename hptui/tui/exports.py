@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hptui.drawing.charts.comparison import Comparison
+from hptui.drawing.charts.finished_run import NamedLayer, run_panels
 from hptui.drawing.charts.panels import Panel
-from hptui.drawing.charts.run import NamedLayer, run_panels
 from hptui.models.forcing.layers import layer_names
 from hptui.running.replay import Pictures
 from hptui.simulation import Simulation

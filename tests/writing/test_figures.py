@@ -11,8 +11,9 @@ from matplotlib.text import Text
 import hptui
 from hptui.analysis.outcomes.history import History
 from hptui.cli import delivery, main
+from hptui.drawing.charts.finished_run import run_panels
 from hptui.drawing.charts.panels import Chart, Heatmap, Series
-from hptui.drawing.charts.run import RunChartData, run_panels
+from hptui.drawing.charts.run import RunChartData
 from hptui.simulation import Simulation
 from hptui.writing.figures.numerals import tick_labels
 from hptui.writing.figures.saving import figure_of

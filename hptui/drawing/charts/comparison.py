@@ -8,6 +8,7 @@ import numpy as np
 
 from hptui.analysis.stability.phase_plane import PhasePlane
 from hptui.drawing.charts.differences import difference_phrases, wordings
+from hptui.drawing.charts.finished_run import totals_window
 from hptui.drawing.charts.growth import growth_chart, growth_points
 from hptui.drawing.charts.log_axes import with_log_axes_for_outbreaks, with_log_y_for_outbreaks
 from hptui.drawing.charts.panels import SPECIES_INKS, Chart, Heatmap, Look, Panel, Series, round_up
@@ -23,7 +24,6 @@ from hptui.drawing.charts.run import (
     departure_chart,
     orbit_of,
     totals_chart,
-    totals_window,
 )
 from hptui.drawing.charts.run_data import RunChartData
 from hptui.drawing.charts.value_range import ValueRange

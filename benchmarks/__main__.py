@@ -29,8 +29,16 @@ def instruction_sets() -> dict[str, dict[str, str]]:
     }
 
 
-if __name__ == "__main__":
+def main() -> int:
+    """Run one benchmark under each set. A failure under one does not stop the other."""
+    module, *arguments = sys.argv[1:] or ["targets"]
+    command = [sys.executable, "-m", f"benchmarks.{module}", *arguments]
+    statuses = []
     for name, settings in instruction_sets().items():
         print(f"\n# {name}\n", flush=True)
-        module = f"benchmarks.{sys.argv[1] if len(sys.argv) > 1 else 'targets'}"
-        subprocess.run([sys.executable, "-m", module], env=os.environ | settings, check=True)
+        statuses.append(subprocess.run(command, env=os.environ | settings, check=False).returncode)
+    return int(any(statuses))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -40,7 +40,7 @@ def nanoseconds(settings: dict[str, Any]) -> dict[str, float]:
         scenario = hptui.scenario(kernel=kernel, **shared | settings)
         contenders[kernel] = _run(scenario, 1 + generations)
         contenders[f"{kernel}, set-up"] = _run(scenario, 1)
-    seconds = best_seconds(contenders, rounds=2, clock=time.process_time)
+    seconds = best_seconds(contenders, rounds=5, clock=time.process_time)
     for kernel in KERNELS:
         stepping = seconds[kernel] - seconds[f"{kernel}, set-up"]
         times[kernel] = 1e9 * stepping / (generations * patches)

@@ -33,6 +33,7 @@ def test_kernels_on_other_processors(name, features):
         "-p",
         "no:cacheprovider",
         *(ROOT / "tests" / "kernels" / f"test_{name}.py" for name in KERNEL_TESTS),
+        f"{ROOT}/tests/models/test_kernels.py::test_a_pyramid_is_the_sum_of_its_gaussians",
     ]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-3000:]

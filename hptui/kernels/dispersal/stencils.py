@@ -6,18 +6,28 @@ rows, which lie equally far above and below. So one multiplication does the work
 """
 
 from hptui.kernels.jit.compiling import helper, inline
+from hptui.kernels.jit.machine_code import has_avx512
 from hptui.kernels.jit.structs import Struct
 from hptui.kernels.simd.lanes import Lanes, fma, splat
-from hptui.kernels.simd.memory import address_of, load, load_one, store, store_one
+from hptui.kernels.simd.memory import address_of, load, load_one, prefetch, store, store_one
 from hptui.kernels.simd.vectors import BYTES, ITEM_BYTES, Floats, Integers
 
 # A tile of three rows of a stencil is applied to two rows of the plane. The sums stay in registers.
 STENCIL_ROWS = 3
 SOURCE_ROWS = 2
+# Only AVX-512 has enough registers to keep a tap's weights beside the sums, from the upper row to
+# the lower. Elsewhere the lower row reads a copy of them, so that the compiler does not try to.
+WEIGHT_COPIES = 1 if has_avx512() else SOURCE_ROWS
+_TAP_BYTES = WEIGHT_COPIES * STENCIL_ROWS * ITEM_BYTES
+_TO_LAST_COPY = _TAP_BYTES - STENCIL_ROWS * ITEM_BYTES
+_PAIRS_BYTES = SOURCE_ROWS * BYTES  # of one tap: the upper row's pair, and then the lower row's
+_ROWS_AHEAD = 8  # how far down a strip the plane is fetched into the cache
 # The columns of `Stencils.layouts`. A stencil spreads a plane of ROWS and COLUMNS, whose rows are
 # VECTORS long, or WIDENED vectors with their margins. Its rows come in TILES tiles. Its
 # entries in `taps` and `weights` begin at TAPS and WEIGHTS.
 ROWS, COLUMNS, VECTORS, WIDENED, TILES, TAPS, WEIGHTS = range(7)
+
+_Sums = tuple[Lanes, Lanes, Lanes]  # for one row of the plane, by the three rows of a tile
 
 
 class Stencils(Struct):
@@ -25,7 +35,7 @@ class Stencils(Struct):
 
     layouts: Integers  # shaped (stencil, ROWS..WEIGHTS)
     taps: Integers  # how many columns of weights each tile has; no tile has more than the first
-    weights: Floats  # for each tile in turn: (tap, row), flattened
+    weights: Floats  # for each tile in turn: (tap, copy, row), flattened
     periodic: bool
 
 
@@ -69,45 +79,47 @@ def _add(address: int, arriving: Lanes) -> None:
 
 
 @inline
-def _spread_tile(pairs: int, weights: int, taps: int, above: int, below: int) -> None:
-    """Weight the pairs of two rows of the plane by three rows of a stencil, and add up the sums.
-
-    Args:
-        pairs: The address of the first tap's pairs: the upper row's, and then the lower row's.
-        weights: The address of the tile.
-        taps: How many columns the tile has.
-        above: The place in the strip that the tile's first row reaches, upwards from the upper row.
-        below: The same, downwards.
-    """
-    upper0 = upper1 = upper2 = lower0 = lower1 = lower2 = splat(0.0)
-    for _ in range(taps):
-        upper = load(pairs)
-        lower = load(pairs + BYTES)
-        weight0 = load_one(weights)
-        weight1 = load_one(weights + ITEM_BYTES)
-        weight2 = load_one(weights + 2 * ITEM_BYTES)
-        upper0 = fma(upper, weight0, upper0)
-        upper1 = fma(upper, weight1, upper1)
-        upper2 = fma(upper, weight2, upper2)
-        lower0 = fma(lower, weight0, lower0)
-        lower1 = fma(lower, weight1, lower1)
-        lower2 = fma(lower, weight2, lower2)
-        pairs += SOURCE_ROWS * BYTES
-        weights += STENCIL_ROWS * ITEM_BYTES
-    _add(above - 2 * BYTES, upper2)
-    _add(above - BYTES, upper1 + lower2)
-    _add(above, upper0 + lower1)
-    _add(above + BYTES, lower0)
-    _add(below, upper0)
-    _add(below + BYTES, upper1 + lower0)
-    _add(below + 2 * BYTES, upper2 + lower1)
-    _add(below + 3 * BYTES, lower2)
+def _no_sums() -> _Sums:
+    """Return the sums before the first tap."""
+    return splat(0.0), splat(0.0), splat(0.0)
 
 
 @inline
-def _pair(centre: int, tap: int) -> Lanes:
-    """Add the values that lie so many columns to the left and to the right of a vector's."""
-    return load(centre - tap * ITEM_BYTES) + load(centre + tap * ITEM_BYTES)
+def _with_tap(sums: _Sums, pair: Lanes, weights: int) -> _Sums:
+    """Add a pair to the sums, with the three weights at an address."""
+    return (
+        fma(pair, load_one(weights), sums[0]),
+        fma(pair, load_one(weights + ITEM_BYTES), sums[1]),
+        fma(pair, load_one(weights + 2 * ITEM_BYTES), sums[2]),
+    )
+
+
+@inline
+def _add_to_strip(upper: _Sums, lower: _Sums, above: int, below: int) -> None:
+    """Add a tile's sums for two rows of the plane to the rows where they arrive.
+
+    Args:
+        upper: The sums for the upper row.
+        lower: Those for the lower row.
+        above: The place in the strip that the tile's first row reaches, upwards from the upper row.
+        below: The same, downwards.
+    """
+    _add(above - 2 * BYTES, upper[2])
+    _add(above - BYTES, upper[1] + lower[2])
+    _add(above, upper[0] + lower[1])
+    _add(above + BYTES, lower[0])
+    _add(below, upper[0])
+    _add(below + BYTES, upper[1] + lower[0])
+    _add(below + 2 * BYTES, upper[2] + lower[1])
+    _add(below + 3 * BYTES, lower[2])
+
+
+@inline
+def _store_pair(centre: int, tap: int, target: int) -> Lanes:
+    """Add the values so many columns to the left and right of a vector's, and keep the result."""
+    pair = load(centre - tap * ITEM_BYTES) + load(centre + tap * ITEM_BYTES)
+    store(target, pair)
+    return pair
 
 
 @helper
@@ -115,22 +127,39 @@ def _spread_strip(stencils: Stencils, stencil: int, source: int, pairs: int, str
     """Add what arrives in a strip one vector wide, whose top lies at `source` in the copy."""
     layout = stencils.layouts[stencil]
     first_tile = layout[TAPS]
-    most_taps = stencils.taps[first_tile]
-    tiles = layout[TILES]
     first_weights = address_of(stencils.weights) + ITEM_BYTES * layout[WEIGHTS]
     widened_bytes = BYTES * layout[WIDENED]
+    most_taps = stencils.taps[first_tile]
+    # Of what a row's pairs need, only the last vector was not read for the strip before.
+    to_unread = _ROWS_AHEAD * widened_bytes + BYTES + ITEM_BYTES * (most_taps - 1)
     for row in range(0, layout[ROWS], SOURCE_ROWS):
-        upper = source + row * widened_bytes
-        for tap in range(most_taps):
-            store(pairs + SOURCE_ROWS * tap * BYTES, _pair(upper, tap))
-            store(pairs + (SOURCE_ROWS * tap + 1) * BYTES, _pair(upper + widened_bytes, tap))
+        upper_row = source + row * widened_bytes
+        lower_row = upper_row + widened_bytes
+        prefetch(upper_row + to_unread)
+        prefetch(lower_row + to_unread)
         weights = first_weights
-        for tile in range(tiles):
-            taps = stencils.taps[first_tile + tile]
-            above = strip + (row - tile * STENCIL_ROWS) * BYTES
-            below = strip + (row + tile * STENCIL_ROWS) * BYTES
-            _spread_tile(pairs, weights, taps, above, below)
-            weights += taps * STENCIL_ROWS * ITEM_BYTES
+
+        # The first tile makes the pairs, so that their slow loads overlap with its arithmetic.
+        upper = lower = _no_sums()
+        for tap in range(most_taps):
+            kept = pairs + tap * _PAIRS_BYTES
+            upper_pair = _store_pair(upper_row, tap, kept)
+            upper = _with_tap(upper, upper_pair, weights)
+            lower_pair = _store_pair(lower_row, tap, kept + BYTES)
+            lower = _with_tap(lower, lower_pair, weights + _TO_LAST_COPY)
+            weights += _TAP_BYTES
+        here = strip + row * BYTES
+        _add_to_strip(upper, lower, here, here)
+
+        for tile in range(1, layout[TILES]):
+            upper = lower = _no_sums()
+            for tap in range(stencils.taps[first_tile + tile]):
+                kept = pairs + tap * _PAIRS_BYTES
+                upper = _with_tap(upper, load(kept), weights)
+                lower = _with_tap(lower, load(kept + BYTES), weights + _TO_LAST_COPY)
+                weights += _TAP_BYTES
+            offset = tile * STENCIL_ROWS * BYTES
+            _add_to_strip(upper, lower, here - offset, here + offset)
 
 
 @helper

@@ -23,6 +23,12 @@ def processor() -> tuple[str, str]:
     return name, features
 
 
+def has_avx512() -> bool:
+    """Say whether code is compiled for AVX-512, with its 32 registers of eight numbers each."""
+    _, features = processor()
+    return "+avx512f" in features.split(",")
+
+
 def _compile(module: ir.Module, machine: llvm.TargetMachine, context: llvm.ContextRef) -> bytes:
     """Optimise a module and return it as an object file."""
     parsed = llvm.parse_assembly(str(module), context)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from llvmlite import ir
 
-from hptui.kernels.jit.machine_code import processor
+from hptui.kernels.jit.machine_code import has_avx512, processor
 
 # How long the result of each of a builder's methods takes. Any other takes one cycle.
 _CYCLES = {"fadd": 3, "fsub": 3, "fmul": 3, "fdiv": 14, "call": 4, "select": 2, "bitcast": 0}
@@ -23,8 +23,8 @@ _STAGE_CYCLES = 32
 
 def stage_cycles() -> float:
     """Return how long a chain of operations one stage should hold, in processor cycles."""
-    name, features = processor()
-    if name == "znver4" and "+avx512f" in features:
+    name, _ = processor()
+    if name == "znver4" and has_avx512():
         # Zen 4 takes two turns over a vector of eight, so there one loop keeps the units busy.
         return math.inf
     return _STAGE_CYCLES

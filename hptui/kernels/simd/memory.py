@@ -10,7 +10,7 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 from hptui.kernels.jit.intrinsics import INT32, Definition, call_llvm, define
-from hptui.kernels.jit.machine_code import processor
+from hptui.kernels.jit.machine_code import has_avx512
 from hptui.kernels.simd.exp_log import BITS, FLOATS
 from hptui.kernels.simd.lanes import LANES
 from hptui.kernels.simd.vectors import ITEM_BYTES, WIDTH
@@ -59,6 +59,12 @@ def load(typing: Context, address: types.Type) -> Definition:
 def store(typing: Context, address: types.Type, value: types.Type) -> Definition:
     """Write eight floats, starting at an address."""
     return define(types.void(types.intp, LANES), emit_store)
+
+
+@intrinsic
+def prefetch(typing: Context, address: types.Type) -> Definition:
+    """Start bringing the vector at an address into the cache. Any address is safe."""
+    return define(types.void(types.intp), emit_prefetch)
 
 
 @intrinsic
@@ -133,7 +139,6 @@ def store_chosen(
     It may spoil the rest of the eight floats that start at the address.
     """
     signature = types.void(types.intp, LANES, types.intp)
-    _, features = processor()
-    if "+avx512f" in features.split(","):
+    if has_avx512():
         return define(signature, _emit_compress)
     return define(signature, _emit_lane_by_lane)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hptui.kernels.dispersal.gaussian_sums import TILE_ROWS
-from hptui.kernels.dispersal.stencils import SOURCE_ROWS, STENCIL_ROWS, Stencils
+from hptui.kernels.dispersal.stencils import SOURCE_ROWS, STENCIL_ROWS, WEIGHT_COPIES, Stencils
 from hptui.kernels.simd.vectors import WIDTH, Integers, padded
 from hptui.models.protocol import Floats
 from hptui.models.spaces.lattice.bands import (
@@ -228,7 +228,7 @@ def pack_stencils(levels: Sequence[Level], *, periodic: bool) -> Stencils:
         )
         for tile in level.tiles:
             taps.append(len(tile))
-            weights += tile.ravel().tolist()
+            weights += np.tile(tile, WEIGHT_COPIES).ravel().tolist()
     return Stencils(
         layouts=np.array(layouts, dtype=np.int64, ndmin=2),
         taps=np.array(taps, dtype=np.int64),

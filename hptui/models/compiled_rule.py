@@ -68,18 +68,24 @@ class CompiledRule:
 
         What the code will not read under `table_mask` is left at 0, and then takes no memory.
         """
+        table = aligned_zeros(rows, self.width, columns)
+        self.tabulate(constants, table, columns, table_mask)
+        return table
+
+    def tabulate(
+        self, constants: Constants, table: Floats, columns: int, table_mask: int = PER_PATCH
+    ) -> None:
+        """Write the coefficients into a table that `coefficients` has laid out."""
         numbers = {name: value for name, value in constants.items() if isinstance(value, float)}
         if len(numbers) == len(constants):
             values = _even_coefficients(self.program, tuple(numbers.items()))
         else:
             values = self.program.coefficient_values(constants)
-        table = aligned_zeros(rows, self.width, columns)
         for index, value in enumerate(values):
             if (table_mask >> index) & 1:
                 table[:, index, :columns] = value
             else:
                 table[0, index, :WIDTH] = value
-        return table
 
 
 def uneven_traits(rule: Rule, traits: Mapping[str, object] | None) -> frozenset[str]:

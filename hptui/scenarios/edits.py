@@ -39,6 +39,17 @@ def in_force_after(scenario: "Scenario", events: Iterable[Event]) -> "Scenario":
     return last
 
 
+def changed_names(before: "Scenario", after: "Scenario") -> set[str]:
+    """Name the parameters whose values differ between two scenarios, or that only one has."""
+    old = before.values
+    new = after.values
+    changed = set(old.keys() ^ new.keys())
+    for name, value in new.items():
+        if value is not old.get(name) and value != old.get(name):
+            changed.add(name)
+    return changed
+
+
 class SeriesEnd(NamedTuple):
     """The last step that a series reaches, and the words that say so."""
 

@@ -8,6 +8,7 @@ import pytest
 import hptui
 from hptui.kernels.jit import code_cache, machine_code
 from hptui.models import compiled_rule
+from hptui.models.aggregated import units
 from hptui.scenarios.events import Edit
 from hptui.simulation import Simulation
 from hptui.writing.checkpoints import read_checkpoint, write_checkpoint
@@ -254,6 +255,7 @@ def test_a_formula_compiles_once_and_a_constant_never(monkeypatch, tmp_path):
     def last(growth):
         compiled_rule._compiled_step.cache_clear()
         compiled_rule._compiled_slopes.cache_clear()
+        vars(units._thread).clear()  # whose map holds both
         return hptui.run(own({"x": "growth * x + 0.25"}, {}, {"growth": growth}), 1).x[-1]
 
     assert (last(2), last(3), last("4..4"), len(compiled)) == (

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import hptui
+from hptui.models.aggregated import units
 from hptui.studies.core import model_cache
 from hptui.studies.core.engine import Engine
 from hptui.studies.core.single_run import run_to_row
@@ -30,6 +31,8 @@ ALLEE = {
     "species": {"n": {"next": "n * exp(r * (1 - n / K) * (n / 5 - 1))"}},
     "constants": {"r": 1, "K": 20},
 }
+DELAYED = {"species": {"n": "n * exp(r * (1 - n[t-1] / 40))"}, "constants": {"r": 1}}
+ALL_DIFFERENT = np.random.default_rng(0).uniform(30, 70, (80, 80))
 
 
 @pytest.mark.parametrize(
@@ -64,6 +67,29 @@ def test_a_map_agrees_with_the_closed_form():
     assert table["growth"] == pytest.approx(np.sqrt(product)) and not table["stable"].any()
 
 
+def forget_models():
+    vars(model_cache._thread).clear()
+    vars(units._thread).clear()
+    units._units_of_scenario.cache_clear()
+    units._units_of_patch.cache_clear()
+
+
+def count_models(sweep):
+    """Count the models that a sweep builds, and check each run against one on a new model."""
+    runs = [sweep._single_run(number) for number in range(sweep.capacity)]
+    forget_models()
+    results = []
+    models = []
+    for run in runs:
+        results.append(run_to_row(run))
+        models.append(model_cache._thread.spare)
+    assert len({repr(result) for result in results}) > 1
+    for run, result in zip(runs, results, strict=True):
+        forget_models()
+        assert run_to_row(run) == result
+    return len(set(models))
+
+
 @pytest.mark.parametrize(
     ("source", "settings"),
     [
@@ -81,18 +107,32 @@ def test_a_map_agrees_with_the_closed_form():
 )
 def test_a_model_used_again_runs_as_a_new_one(source, settings):
     scenario = hptui.scenario(source, **settings)
-    vary = {} if scenario.kind.own else {"hosts": [3, 11.5]}
-    sweep = Sweep(scenario, vary, 70, replicates=3 if vary else 6)
-    trials = list(map(sweep._single_run, range(6)))
-    vars(model_cache._thread).clear()
-    again, models = [], []
-    for trial in trials:
-        again.append(run_to_row(trial))
-        models.append(model_cache._thread.spare[-1])
-    assert all(model is models[0] for model in models)
-    for trial, result in zip(trials, again, strict=True):
-        vars(model_cache._thread).clear()
-        assert run_to_row(trial) == result
+    vary = {"hosts": [3, 11.5], "c": [0.3, 0.9]}
+    if scenario.kind.own:
+        vary = {"n": [3, 11.5], "r": [0.8, 1.5]}
+    assert count_models(Sweep(scenario, vary, 70, replicates=2)) == 1
+
+
+@pytest.mark.parametrize(
+    ("source", "settings", "vary", "models"),
+    [
+        ("spiral", {"size": 5, "capacity": "20..90"}, {"r": [1, 2.2, 3]}, 1),
+        ("spiral", {"size": 5, "boundary": "redistributing"}, {"capacity": [5, 5e4]}, 1),
+        ("spiral", {"size": 4, "extinction": "auto", "c": 0.2}, {"a": [5, 0.01, 0.2]}, 1),
+        ("chain", {"a": "0.1..0.2"}, {"lambda": [0.5, 2, 3]}, 1),
+        ("islands", {}, {"r": [1, 2.2, 3]}, 1),
+        # In these the constants reach more than the tables, so each value needs its own model.
+        ("spiral", {"size": 3}, {"capacity": [40, "20..90", 50]}, 3),
+        ("spiral", {"size": 3}, {"local": ["logistic", "nicholson-bailey"]}, 2),
+        ("spiral", {"size": 3}, {"mu": [0.1, 0.5]}, 2),
+        ("spiral", {"size": 3, "mu_host": "hosts / (hosts + capacity)"}, {"capacity": [9, 90]}, 2),
+        ("spiral", {"size": 80, "capacity": ALL_DIFFERENT}, {"r": [1, 2.2]}, 2),
+        ("spiral", {"size": 3, **DELAYED}, {"r": [0.5, 1.2]}, 2),
+    ],
+)
+def test_a_model_takes_new_constants_only_where_it_can(source, settings, vary, models):
+    scenario = hptui.scenario(source, start="random", **settings)
+    assert count_models(Sweep(scenario, vary, 70, replicates=2)) == models
 
 
 def test_slow_tasks_after_quick_ones_still_run_side_by_side():

@@ -21,6 +21,7 @@ from hptui.models.movement.fast_equilibrium import COST, outflow_code, with_sear
 from hptui.models.patch_values import mean_of
 from hptui.models.protocol import Equilibria, Flags, Floats, Totals
 from hptui.models.starts import seeding
+from hptui.scenarios.edits import changed_names
 from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.species import leaders
 from hptui.scenarios.values import Grid
@@ -134,6 +135,58 @@ class AggregatedMap:
             searched=self._outflow_code is not None,
             nodes=nodes,
         )
+
+    @functools.cached_property
+    def _replaceable(self) -> frozenset[str]:
+        """Name the starting densities and the constants that `serve` can change."""
+        rule = self._rule
+        if not rule.is_plain or rule.continuous:  # their maps work much out from such values
+            return frozenset()
+        names = list(rule.species)
+        # Formulas of mu, and nodes, have tables of coefficients of their own.
+        if not rule.movement and self.classes.nodes is NO_NODES:
+            names += rule.constants
+        return frozenset(name for name in names if isinstance(self.scenario.values[name], float))
+
+    def can_serve(self, scenario: Scenario) -> bool:
+        """Say whether `serve` can turn this into the map of another scenario.
+
+        The two may differ in their seeds. Under a plain rule in discrete time, they may also differ
+        in starting densities and constants, if those are the same in every patch.
+        """
+        if scenario.model != self.scenario.model:
+            return False
+        changed = changed_names(self.scenario, scenario) - {"seed"}
+        if not changed <= self._replaceable:
+            return False
+        return all(isinstance(scenario.values.get(name), float) for name in changed)
+
+    def serve(self, scenario: Scenario) -> dict[str, float]:
+        """Become the map of a scenario that `can_serve` accepts, and return the changed constants.
+
+        This costs far less than building a map, which matters in a sweep of very small runs.
+        """
+        new_constants = {
+            name: scenario.values[name]
+            for name in self._replaceable.intersection(self.constants)
+            if scenario.values[name] != self.constants[name]
+        }
+        self.scenario = scenario
+        self._possible_by_living.clear()
+        cached = vars(self)
+        cached.pop("_floors", None)
+        cached.pop("_weather", None)
+        if not new_constants:
+            return {}
+
+        self.constants = {**self.constants, **new_constants}
+        classes = self.classes
+        self._step_code.tabulate(
+            self.constants, classes.coefficients[None], classes.size, classes.table_mask
+        )
+        if "_slopes" in cached:
+            self._slope_code.tabulate(self.constants, self._slopes.coefficients[None], classes.size)
+        return new_constants
 
     @functools.cached_property
     def _slopes(self) -> jacobian.Slopes:
@@ -307,17 +360,21 @@ class AggregatedMap:
         densities = [mean_of(scenario[name], scenario.shape) or 1.0 for name in scenario.species]
         return np.asarray(np.array(densities) * self._patch_count)
 
-    def equilibria(self) -> Equilibria:
-        """Find the totals that do not change, starting round the initial ones."""
+    @functools.cached_property
+    def _for_newton(self) -> newton.Alone:
         species = len(self._rule.species)
-        single_map = newton.Alone(
+        return newton.Alone(
             classes=self.classes,
             slopes=self._slopes,
             totals=np.empty(species),
             matrix=np.empty((species, species)),
         )
+
+    def equilibria(self) -> Equilibria:
+        """Find the totals that do not change, starting round the initial ones."""
+        species = len(self._rule.species)
         result = find_equilibria(
-            single_map, self.initial_totals()[None], continuous=self.continuous
+            self._for_newton, self.initial_totals()[None], continuous=self.continuous
         )
         # The sets of one species each come straight after the empty set.
         neutral_alone = np.flatnonzero(result.neutral[1 : 1 + species])

@@ -6,7 +6,9 @@ the first species, and the parasitoids' for the others. At those defaults every 
 """
 
 import functools
+import threading
 from collections.abc import Hashable
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -20,6 +22,9 @@ from hptui.scenarios.sites import LONE_SITE
 from hptui.scenarios.species import EQUATIONS
 from hptui.scenarios.values import AUTO, Grid, PerPatch
 
+if TYPE_CHECKING:
+    from hptui.models.aggregated.map import AggregatedMap
+
 _CAPACITY_2006 = 50.0
 _A_2006 = 0.2
 _C_2006 = 0.4
@@ -32,6 +37,7 @@ _DEFAULTS_2006 = {
 }
 REFERENCE = (23.179853407397612, 6.973238114076621)  # hosts and parasitoids at rest with those
 _ROUNDING = 1e-9  # a unit this close to 1 is 1
+_thread = threading.local()
 
 
 def reference(count: int) -> Floats:
@@ -97,6 +103,20 @@ def aggregated_model_of_patch(patch: Scenario) -> AggregatedModel:
     return aggregated
 
 
+def _equilibria_of_patch(patch: Scenario) -> Floats:
+    """Find the equilibria of one patch, with this thread's last map if that can serve again."""
+    if patch.kind.built_in is None:  # The refuge has no rule, and so no such map.
+        return aggregated_model_of_patch(patch).equilibria().points
+    aggregated: AggregatedMap | None = vars(_thread).pop("aggregated", None)
+    if aggregated is not None and aggregated.can_serve(patch):
+        aggregated.serve(patch)
+    else:
+        aggregated = cast("AggregatedMap", aggregated_model_of_patch(patch))
+    points = aggregated.equilibria().points
+    _thread.aggregated = aggregated
+    return points
+
+
 def dimensional_units(patch: Scenario) -> Floats:
     """Return the units of hosts and parasitoids that a built-in model's parameters suggest."""
     values = patch.in_use
@@ -124,7 +144,7 @@ def _units_of_patch(model: str, values: tuple[tuple[str, Hashable], ...]) -> Flo
         units = dimensional_units(patch)
 
     # The equilibria with the most species come last, so they have the last word.
-    for point in aggregated_model_of_patch(patch).equilibria().points:
+    for point in _equilibria_of_patch(patch):
         units = np.where(point > 0, point / usual, units)
     return np.where(np.abs(units - 1) < _ROUNDING, 1.0, units)
 

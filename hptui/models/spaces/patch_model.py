@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -58,12 +59,19 @@ class PatchModel(ABC):
         self.layout = layout_of(scenario.species, scenario.states)
         self._sites = scenario.sites
         self.habitable: Flags | None = None
-        self.units = units_for(scenario, scenario.kind.limit)
-        self.floors = extinction_floors(scenario)
+        # The kernels hold these three arrays, so they are only ever changed in place.
+        self.units, self._weights, self.floors = np.empty((3, len(scenario.species)))
+        self._take_units(scenario)
         self._exposed = exposed_species(scenario)
         is_random = is_noisy(scenario.values) or scenario.counts_animals
         self._follows_aggregated_orbit = scenario.shape == (1, 1) and not is_random
         self._reset(scenario, state)
+
+    def _take_units(self, scenario: Scenario) -> None:
+        """Set each species' unit, its weight in V, and the total at which it is extinct."""
+        self.units[:] = units_for(scenario, scenario.kind.limit)
+        self._weights[:] = self.units**-2.0
+        self.floors[:] = extinction_floors(scenario)
 
     def _reset(self, scenario: Scenario, state: State | None) -> None:
         """Set all that depends on the seed, or that a run changes. `restart` relies on that."""
@@ -82,6 +90,10 @@ class PatchModel(ABC):
     @abstractmethod
     def fields(self) -> Floats:
         """Return a view of the densities, shaped (species, row, column)."""
+
+    @abstractmethod
+    def _take_constants(self, numbers: Mapping[str, float]) -> None:
+        """Give the kernels new values of some constants, which `_map` has already."""
 
     @abstractmethod
     def _measure(self) -> None:
@@ -223,11 +235,18 @@ class PatchModel(ABC):
         totals[gone] = 0.0
         self.ended = False
 
-    def restart(self, scenario: Scenario) -> None:
-        """Begin again, with a scenario that differs only in its seed and starting densities.
+    def can_restart(self, scenario: Scenario) -> bool:
+        """Say whether this model can run another scenario; see `AggregatedMap.can_serve`."""
+        return scenario["start"] != "spiral" and self._map.can_serve(scenario)
 
-        Its start must not be a spiral.
-        """
+    def restart(self, scenario: Scenario) -> None:
+        """Begin again with a scenario that `can_restart` accepts, just as a new model would."""
+        new_constants = self._map.serve(scenario)
+        if new_constants:
+            self._take_constants(new_constants)
+        # The units of users' own equations also depend on their starting densities.
+        if new_constants or scenario.kind.own:
+            self._take_units(scenario)
         fields = self.fields()
         self._reset(scenario, None)
         fields.fill(0.0)

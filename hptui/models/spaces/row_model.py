@@ -5,7 +5,7 @@ a band of blocks.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import TypeVar
@@ -44,7 +44,7 @@ from hptui.models.starts import seeding, spiral
 from hptui.models.starts.settling import settled_spiral
 from hptui.scenarios.parameters import Values
 from hptui.scenarios.patch_parameters import disperses_first, starts_from_initial
-from hptui.scenarios.scenario import Scenario
+from hptui.scenarios.scenario import Scenario, rule_of
 from hptui.scenarios.values import Grid
 
 _PATCHES_PER_BLOCK = 4096
@@ -228,11 +228,15 @@ class RowModel(PatchModel):
             interact_last=interact_last,
             exposed=self._exposed,
             floors=self.floors,
-            weights=self.units**-2.0,
+            weights=self._weights,
             stationary=self._variables.planes,
             states=len(scenario.states),
             bindings=self._variables.bindings,
         )
+
+    def _take_constants(self, numbers: Mapping[str, float]) -> None:
+        self._tables = self._tables.with_constants(rule_of(self._map.scenario), numbers)
+        self._lattice = replace(self._lattice, coefficients=self._tables.patches.coefficients)
 
     def _build_mover(self, scenario: Scenario) -> Mover | None:
         """Build what takes the dispersal events one at a time.

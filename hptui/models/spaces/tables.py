@@ -4,7 +4,8 @@ Rows of patches that are identical are stored once, as one *kind* of row. Patche
 at the fast equilibrium form a *class*.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,6 +72,19 @@ class SpaceTables:
         """Return each patch's class, or -1 if it is closed, shaped (row, column)."""
         return self.patches.class_of_patch[self.movement.kind_of_row, : self.movement.columns]
 
+    def with_constants(self, rule: Rule, numbers: Mapping[str, float]) -> "SpaceTables":
+        """Return these tables with new values for some constants that all patches share."""
+        old = self.patches
+        traits = {**old.traits, **numbers}
+        kinds = len(old.habitable_rows)
+        patches = replace(
+            old,
+            coefficients=_coefficients(rule, traits, kinds, self.movement.columns),
+            constants={**old.constants, **numbers},
+            traits=traits,
+        )
+        return replace(self, patches=patches)
+
 
 def single_row(sites: int) -> Movement:
     """Describe a row of patches or sites to the kernels. It moves no species."""
@@ -115,6 +129,14 @@ def _distinct_columns(rows: list[Floats]) -> tuple[Integers, Integers]:
     return order[is_new], numbers
 
 
+def _coefficients(rule: Rule, constants: Constants, kinds: int, columns: int) -> Floats:
+    """Tabulate the rule's coefficients. If all patches have the same, one row serves every kind."""
+    code = compiled_step(rule, constants)
+    if all(isinstance(value, float) for value in constants.values()):
+        return code.coefficients(constants, 1, padded(columns))
+    return code.coefficients(constants, kinds, columns)
+
+
 def build_patch_tables(
     rule: Rule, constants: Constants, kind_of_row: Integers, present: Flags, shares: Floats
 ) -> PatchTables:
@@ -141,15 +163,10 @@ def build_patch_tables(
     class_of_patch = np.full((kinds, padded(columns)), _NO_CLASS, dtype=np.int64)
     class_of_patch[:, :columns][present] = class_index
 
-    code = compiled_step(rule, constants)
-    if varying:
-        coefficients = code.coefficients(constants, kinds, columns)
-    else:
-        coefficients = code.coefficients(constants, 1, padded(columns))
     return PatchTables(
-        coefficients=coefficients,
+        coefficients=_coefficients(rule, constants, kinds, columns),
         even=not varying,
-        table_mask=code.table_mask(constants),
+        table_mask=compiled_step(rule, constants).table_mask(constants),
         habitable_rows=padded_copy(present),
         class_of_patch=class_of_patch,
         counts=np.bincount(class_index, copies).astype(float),

@@ -134,7 +134,7 @@ class RateModel(RowModel):
             kind_of_row=tables.movement.kind_of_row,
             patches=float(patches.counts.sum()),
             states=len(scenario.states),
-            weights=self.units**-2.0,
+            weights=self._weights,
             relative=scenario.kind.limit == "tolerance",
         )
         system = PatchSystem(

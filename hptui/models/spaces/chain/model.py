@@ -1,6 +1,7 @@
 """The complete chain model."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -128,7 +129,7 @@ class ChainModel(PatchModel):
             events=scenario["k"],
             exposed=self._exposed,
             floors=self.floors,
-            weights=self.units**-2.0,
+            weights=self._weights,
             scales=aligned_zeros(species),
             stationary=self._variables.planes,
             states=len(scenario.states),
@@ -190,6 +191,9 @@ class ChainModel(PatchModel):
         if self._obstacle:
             self.record[self.layout.aggregated] = np.nan
 
+    def _take_constants(self, numbers: Mapping[str, float]) -> None:
+        """Do nothing, since the chain's kernel reads the coefficients of `_map`."""
+
     def _measure(self) -> None:
         kernels.measure(self._chain, self.record, self.record, stepped=False)
 
@@ -232,7 +236,7 @@ class ChainModel(PatchModel):
         return self._chain.state[:, None, : self._chain.classes.size]
 
     def restart(self, scenario: Scenario) -> None:
-        """Begin again, with a scenario that differs only in its seed and starting densities."""
+        """Begin again with a scenario that `can_restart` accepts, just as a new model would."""
         self._previous_totals = None
         super().restart(scenario)
 

@@ -2,6 +2,7 @@
 
 import csv
 import functools
+import io
 import json
 import re
 from array import array
@@ -27,7 +28,8 @@ _MOST_NAMES_SEARCHED = 2000  # for the nearest to a misspelt one
 # The JSON of a table, which has no spaces: a column's name, and a run of its cells.
 _JSON_TEXT = rb'"(?:[^"\\]++|\\.)*+"'
 _JSON_HEADING = re.compile(rb"[{,](%s):\[" % _JSON_TEXT)
-_JSON_CELLS = re.compile(rb"(?:(?:%s|[^,\]]++),?){1,5000}+" % _JSON_TEXT)
+_CELLS_AT_ONCE = 5000
+_JSON_CELLS = re.compile(rb"(?:(?:%s|[^,\]]++),?){1,%d}+" % (_JSON_TEXT, _CELLS_AT_ONCE))
 
 
 def name_key(name: str) -> str:
@@ -49,15 +51,41 @@ def _read_columns(data: bytes) -> dict[str, Sequence[TableCell]]:
     position = 0
     while heading := _JSON_HEADING.match(data, position):
         position = heading.end()
+        floats = array("d")  # the column so far, for as long as it holds nothing else
         cells: list[TableCell] = []
         while run := _JSON_CELLS.match(data, position):
             position = run.end()
-            for cell in json.loads(b"[%s]" % run[0].removesuffix(b",")):
+            more = json.loads(b"[%s]" % run[0].removesuffix(b","))
+            if not cells and set(map(type, more)) == {float}:
+                floats.extend(more)
+                continue
+            cells = cells or list(floats)
+            for cell in more:
                 cells.append(first_of.setdefault(cell, cell) if isinstance(cell, str) else cell)
         position += len("]")
-        are_floats = set(map(type, cells)) == {float}
-        columns[json.loads(heading[1])] = array("d", cells) if are_floats else cells
+        columns[json.loads(heading[1])] = cells or floats
     return columns
+
+
+def _write_columns(columns: Mapping[str, Sequence[TableCell]]) -> bytes:
+    """Write a table as JSON without spaces, a run of cells at a time so as to save memory.
+
+    Studies derive their seeds from these bytes, so they must be just what `json.dumps` gives.
+    """
+    data = io.BytesIO()
+    data.write(b"{")
+    for number, (name, cells) in enumerate(columns.items()):
+        if number > 0:
+            data.write(b",")
+        data.write(f"{json.dumps(name)}:[".encode())
+        for first in range(0, len(cells), _CELLS_AT_ONCE):
+            if first > 0:
+                data.write(b",")
+            run = json.dumps(list(cells[first : first + _CELLS_AT_ONCE]), separators=(",", ":"))
+            data.write(run[1:-1].encode())
+        data.write(b"]")
+    data.write(b"}")
+    return data.getvalue()
 
 
 @dataclass(frozen=True)
@@ -85,8 +113,8 @@ class Listing(Filed):
         lines: Sequence[int] = (),
     ) -> Self:
         """Make a table from its columns, by name. The other arguments become its fields."""
-        text = json.dumps(columns, separators=(",", ":"))
-        return cls(text.encode(), source=source, origin=origin, remarks=remarks, lines=lines)
+        data = _write_columns(columns)
+        return cls(data, source=source, origin=origin, remarks=remarks, lines=lines)
 
     @cached_property
     def _columns(self) -> dict[str, Sequence[TableCell]]:

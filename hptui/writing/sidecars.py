@@ -46,10 +46,11 @@ def _packed(data: bytes) -> str:
     return base64.b64encode(zlib.compress(data, 1)).decode()
 
 
-def _toml_text(document: Document) -> str:
-    """Write TOML with packed grids as literal strings, which are far quicker to write and read.
+def _toml_pieces(document: Document) -> list[str]:
+    """Write TOML, in pieces so that the text of a large grid need not be copied.
 
-    tomli_w has no literal strings, so it is given a numbered placeholder for each long grid.
+    Packed grids become literal strings, which are far quicker to write and read. tomli_w has no
+    such strings, so it is given a numbered placeholder for each long grid.
     """
     long_texts: list[str] = []
 
@@ -65,11 +66,12 @@ def _toml_text(document: Document) -> str:
                 long_texts.append(value)
         return shortened
 
-    def literal(placeholder: re.Match[str]) -> str:
-        return f"packed = '{long_texts[int(placeholder[1])]}'"
-
     text = tomli_w.dumps(with_placeholders(document))
-    return re.sub(r'packed = "\\u0000(\d+)"', literal, text)
+    first, *rest = re.split(r'packed = "\\u0000(\d+)"', text)
+    pieces = [first]
+    for number, following in zip(rest[::2], rest[1::2], strict=True):
+        pieces += ["packed = '", long_texts[int(number)], "'", following]
+    return pieces
 
 
 def _listing_table(listing: Listing) -> Document:
@@ -221,7 +223,7 @@ def _scenario_document(scenario: Scenario) -> Document:
 
 def scenario_text(scenario: Scenario, **tables: object) -> str:
     """Write the whole scenario as TOML, with every grid inside it, followed by `tables`."""
-    return _toml_text(_scenario_document(scenario) | tables)
+    return "".join(_toml_pieces(_scenario_document(scenario) | tables))
 
 
 def _given(options: Values) -> Document:
@@ -257,6 +259,30 @@ def _varied_grid_table(varied: Filed) -> Document:
     return table
 
 
+def _sidecar_document(
+    scenario: Scenario,
+    command: str,
+    options: Values,
+    about: Values,
+    *,
+    dormant: Values | None = None,
+    varied: Iterable[Filed] = (),
+) -> Document:
+    """Build the tables of a sidecar, from the arguments of `sidecar_text`."""
+    document = _scenario_document(scenario)
+    given = _given(options)
+    grids = {grid.source: _varied_grid_table(grid) for grid in varied}
+    if grids or given.keys() & _OPTIONS_OF_FORMAT_2:
+        document["format"] = max(document["format"], 2)
+    if dormant:
+        document["dormant"] = {name: _toml_value(value) for name, value in dormant.items()}
+    if grids:
+        document["varied-grids"] = grids
+    document["command"] = {command: given}
+    document["about"] = _about_table(about)
+    return document
+
+
 def sidecar_text(  # noqa: PLR0917, RUF100 (the app passes them by position)
     scenario: Scenario,
     command: str,
@@ -275,24 +301,16 @@ def sidecar_text(  # noqa: PLR0917, RUF100 (the app passes them by position)
         dormant: Values that the scenario does not use, but some runs of a study may.
         varied: The grids and lists among the values that a study varies.
     """
-    document = _scenario_document(scenario)
-    given = _given(options)
-    grids = {grid.source: _varied_grid_table(grid) for grid in varied}
-    if grids or given.keys() & _OPTIONS_OF_FORMAT_2:
-        document["format"] = max(document["format"], 2)
-    if dormant:
-        document["dormant"] = {name: _toml_value(value) for name, value in dormant.items()}
-    if grids:
-        document["varied-grids"] = grids
-    document["command"] = {command: given}
-    document["about"] = _about_table(about)
-    return _toml_text(document)
+    document = _sidecar_document(scenario, command, options, about, dormant=dormant, varied=varied)
+    return "".join(_toml_pieces(document))
 
 
-def store_sidecar(result: Path, text: str) -> None:
-    """Put a sidecar beside a result, unless that went to a device."""
-    if not is_device(result):
-        with whole_file(beside(result, ".toml")) as file:
+def store_sidecar(result: Path, *pieces: str) -> None:
+    """Put a sidecar with this text beside a result, unless that went to a device."""
+    if is_device(result):
+        return
+    with whole_file(beside(result, ".toml")) as file:
+        for text in pieces:
             for start in range(0, len(text), _CHARACTERS_AT_ONCE):
                 file.write(text[start : start + _CHARACTERS_AT_ONCE].encode(errors="replace"))
 
@@ -302,7 +320,7 @@ def write_sidecar(
 ) -> None:
     """Describe a result in its sidecar, with the checksums of the files that the scenario read."""
     facts = {"files": checksums(result, origins(grids_of(scenario))), **(about or {})}
-    store_sidecar(result, sidecar_text(scenario, command, options, facts))
+    store_sidecar(result, *_toml_pieces(_sidecar_document(scenario, command, options, facts)))
 
 
 def name_with_part(result: Path, path: Path) -> str:
@@ -365,7 +383,7 @@ def note_figure(result: Path, figure: Path) -> None:
     document = _read_sidecar(result)
     about = document["about"]
     about["figures"] = about.get("figures", {}) | checksums(result, [figure])
-    store_sidecar(result, _toml_text(document))
+    store_sidecar(result, *_toml_pieces(document))
 
 
 def is_own_figure(result: Path, figure: Path) -> bool:

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import hptui
 from hptui.errors import InputError
 from hptui.reading.columns.labels import number_labels
+from hptui.reading.networks import pairs
 from hptui.reading.tables import delimited, packed_rows
 from hptui.reading.tables.packed_rows import PackedRows, cells_in, column_list, select
 from hptui.reading.tables.table import read_table
@@ -77,5 +79,24 @@ def test_a_listing_gives_back_any_names_and_numbers():
         'a "name":[': [],
         "whole": [1, 2.5],
         "weight": [*generator.random(10_000).tolist(), float("inf"), 1e-300],
+        "ends in a word": [*generator.random(6000).tolist(), "none", 2],
     }
-    assert json.dumps(Links.of(columns).columns) == json.dumps(columns)
+    links = Links.of(columns)
+    assert json.dumps(links.columns) == json.dumps(columns)
+    # Seeds are derived from these bytes.
+    assert links.data == json.dumps(columns, separators=(",", ":")).encode()
+
+
+@pytest.mark.parametrize("are_distances", [True, False])
+def test_a_sample_of_many_links_shows_whether_they_are_distances(monkeypatch, are_distances):
+    monkeypatch.setattr(pairs, "_MOST_TO_JUDGE", 50)
+    x, y = np.random.default_rng(2).random((2, 30))
+    starts, ends = np.nonzero(~np.eye(30, dtype=bool))
+    distances = np.hypot(x[starts] - x[ends], y[starts] - y[ends])
+    weights = distances if are_distances else np.exp(-distances)
+    scenario = hptui.scenario(
+        "islands",
+        sites={"site": np.arange(30), "x": x, "y": y},
+        links={"from": starts, "to": ends, "weight": weights},
+    )
+    assert bool(scenario["links"].doubts) == are_distances

@@ -127,8 +127,8 @@ def _sweep(
         events: How many dispersal events to apply. With none, the sweep works in place.
         tasks: INTERACT, MEASURE, both or neither.
         weather: A flattened plane of factors for the exposed species, or an empty array.
-        rings: This thread's scratch: RING_ROWS rows for each species, and then a block of each
-            if the lattice has a comparison.
+        rings: This thread's scratch. It begins with a block of each species if the lattice has a
+            comparison, and ends with RING_ROWS rows for each if there are `events`.
         first_block: The band's first block.
         last_block: The block after its last.
 
@@ -146,7 +146,8 @@ def _sweep(
         target = address_of(lattice.state) + (1 - copy) * species_count * plane_bytes
     first_row = first_block * lattice.block_rows
     compares = (tasks & MEASURE) != 0 and lattice.comparison.blocks.size > 0
-    profile = address_of(rings) + species_count * RING_ROWS * row_bytes
+    profile = address_of(rings)
+    first_ring = profile + (rings.shape[0] - species_count * RING_ROWS) * row_bytes
     faults = 0
     for block in range(first_block, last_block):
         top = block * lattice.block_rows
@@ -155,7 +156,7 @@ def _sweep(
             _write_profile(lattice, profile, top, bottom, stepped=(tasks & INTERACT) != 0)
         if events:
             for species in range(species_count):
-                ring = address_of(rings) + species * RING_ROWS * row_bytes
+                ring = first_ring + species * RING_ROWS * row_bytes
                 old = source + species * plane_bytes
                 new = target + species * plane_bytes
                 disperse(lattice.movement, species, old, new, ring, events, first_row, top, bottom)

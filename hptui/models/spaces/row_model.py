@@ -190,9 +190,8 @@ class RowModel(PatchModel):
         self._plan = plan_sweeps(events, most_per_sweep, interact_last=interact_last)
         self._lattice = self._build_lattice(scenario, interact_last=interact_last)
 
-        if self._mover:  # which takes each event over the whole space
-            threads = 1
-        self._bands = divide_into_bands(scenario, self._lattice, threads)
+        has_mover = self._mover is not None
+        self._bands = divide_into_bands(scenario, self._lattice, threads, has_mover=has_mover)
         self._pool: ThreadPoolExecutor | None = None
         if len(self._bands) > 1:  # the calling thread takes the first band itself
             self._pool = ThreadPoolExecutor(len(self._bands) - 1, "hptui-band")

@@ -69,15 +69,22 @@ def build_comparison(tables: SpaceTables, aggregated: AggregatedMap, blocks: int
     )
 
 
-def divide_into_bands(scenario: Scenario, lattice: Lattice, threads: int) -> list[ThreadBand]:
-    """Share the blocks of rows out among as many of the threads as are worth waking."""
+def divide_into_bands(
+    scenario: Scenario, lattice: Lattice, threads: int, *, has_mover: bool
+) -> list[ThreadBand]:
+    """Share the blocks of rows out among as many of the threads as are worth waking.
+
+    A mover takes each dispersal event over the whole space. So it leaves one band, with no rings.
+    """
     rows, columns = scenario.shape
     blocks = len(lattice.blocks)
-    ring_rows = len(scenario.species) * RING_ROWS
+    ring_rows = 0
+    if not has_mover:
+        ring_rows += len(scenario.species) * RING_ROWS
     if lattice.comparison is not NO_COMPARISON:
         ring_rows += len(scenario.species) * min(lattice.block_rows, rows)
     count = min(threads, rows * columns // _PATCHES_PER_THREAD, blocks)
-    if count <= 1:
+    if count <= 1 or has_mover:
         return [ThreadBand(0, blocks, aligned_zeros(ring_rows, columns))]
     edges = [blocks * band // count for band in range(count + 1)]
     return [

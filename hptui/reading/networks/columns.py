@@ -1,12 +1,13 @@
 """Reading the columns that all of a network's tables have: names, and numbers without gaps."""
 
 import os
+from array import array
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from hptui.kernels.simd.vectors import Integers
+from hptui.kernels.simd.vectors import Floats, Integers
 from hptui.reading.columns.header import Header
 from hptui.reading.columns.labels import number_labels
 from hptui.reading.columns.roles import (
@@ -35,7 +36,12 @@ def build_listing(
     return listing_class.of(columns, origin=origin, remarks=tuple(remarks), lines=lines)
 
 
-def read_full_column(header: Header, column: int, allowed: Real) -> list[float]:
+def compact(values: Floats) -> Sequence[float]:
+    """Give numbers as a sequence of plain floats, in a quarter of the memory of a list."""
+    return array("d", values.tobytes())
+
+
+def read_full_column(header: Header, column: int, allowed: Real) -> Sequence[float]:
     """Read a column that must have a number in the allowed range in every row."""
     values = header.numbers([column])[:, 0]
     is_gap = np.isnan(values) | np.isin(values, GAP_CODES)
@@ -43,7 +49,7 @@ def read_full_column(header: Header, column: int, allowed: Real) -> list[float]:
     if allowed.above:
         is_wrong |= values == allowed.low
     if not is_wrong.any():
-        return (values + 0.0).tolist()  # adding zero turns -0.0 into 0.0
+        return compact(values + 0.0)  # adding zero turns -0.0 into 0.0
 
     row = int(is_wrong.argmax())
     name = header.names[column]
@@ -59,6 +65,9 @@ def require_distinct(
     header: Header, labels: Sequence[Hashable] | Integers, describe_row: Callable[[int], str]
 ) -> None:
     """Refuse the first data row whose label an earlier row has."""
+    # Sorting numbers shows that all is well in a fraction of the memory that finding a row needs.
+    if isinstance(labels, np.ndarray) and np.diff(np.sort(labels)).all():
+        return
     number_of_row, first_rows = number_labels(labels)
     earliest_rows = first_rows[number_of_row]
     is_repeat = earliest_rows != np.arange(len(labels))

@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hptui.errors import InputError, shorten
+from hptui.kernels.simd.vectors import Integers
 from hptui.models.geography import distance_between, places_of
 from hptui.models.protocol import Flags, Floats
 from hptui.reading.columns.header import Header, find_header, key
-from hptui.reading.columns.labels import list_some, number_labels, required_labels
+from hptui.reading.columns.labels import list_some, required_labels
 from hptui.reading.columns.roles import ROW_NAMES
 from hptui.reading.grids.layers import Wanted
 from hptui.reading.networks.columns import (
     build_listing,
+    compact,
     read_full_column,
     require_distinct,
 )
@@ -43,6 +45,7 @@ _NEARNESS_NAME = re.compile(r"^1|inv|recip|decay|weight|exp")  # as in 1/distanc
 _LARGEST = 1e100
 _SAMPLED_ROWS = 20
 _FEWEST_TO_JUDGE = 6  # links, which three sites have if all are joined
+_MOST_TO_JUDGE = 30_000  # of more links than this, an evenly spaced sample is taken
 _LIKE_DISTANCES = 0.8  # weights that are so correlated with distance are probably distances
 
 
@@ -68,7 +71,7 @@ class _Pairs(NamedTuple):
 
     starts: list[str]
     ends: list[str]
-    values: list[float]
+    values: Sequence[float]
     lines: Sequence[int]
 
     def columns(self, value_name: str) -> dict[str, Sequence[object]]:
@@ -134,8 +137,15 @@ def _is_named_like_a_distance(name: str) -> bool:
 def _find_loops(pair_list: _PairList, noun: str) -> Flags:
     """Mark the rows that pair a site with itself, and refuse a pair that is repeated."""
     header, start, end = pair_list
-    numbers, sites = number_labels(required_labels(header, start) + required_labels(header, end))
-    starts, ends = numbers.reshape(2, -1)
+    sites: dict[str, int] = {}
+
+    def numbers_in(column: int) -> Integers:
+        labels = required_labels(header, column)
+        numbers = (sites.setdefault(label, len(sites)) for label in labels)
+        return np.fromiter(numbers, dtype=np.int64, count=len(labels))
+
+    starts = numbers_in(start)
+    ends = numbers_in(end)
 
     def describe(row: int) -> str:
         cells = header.cells(row)
@@ -157,7 +167,7 @@ def _links_in_list(pair_list: _PairList, wanted: Wanted) -> tuple[_Pairs, list[s
 
     remarks = []
     if weight_column is None:
-        weights = [1.0] * len(starts)
+        weights = compact(np.ones(len(starts)))
         remarks.append("there is no weight, so all links are alike")
     else:
         weights = read_full_column(header, weight_column, Real(0, _LARGEST))
@@ -241,7 +251,7 @@ def _distances_in_list(pair_list: _PairList, wanted: Wanted) -> tuple[_Pairs, li
     pairs = _Pairs(
         starts=kept.texts(pair_list.start),
         ends=kept.texts(pair_list.end),
-        values=(values[is_kept] + 0.0).tolist(),  # adding zero turns -0.0 into 0.0
+        values=compact(values[is_kept] + 0.0),  # adding zero turns -0.0 into 0.0
         lines=kept.table.lines[1:],
     )
 
@@ -312,7 +322,7 @@ def _pairs_where(matrix: SiteMatrix, values: Floats, is_kept: np.ndarray) -> _Pa
     return _Pairs(
         starts=[matrix.origins[row] for row in rows],
         ends=[matrix.destinations[column] for column in columns],
-        values=values[is_kept].tolist(),
+        values=compact(values[is_kept]),
         lines=[matrix.lines[row] for row in rows],
     )
 
@@ -337,21 +347,21 @@ def _links_in_matrix(matrix: SiteMatrix, table: Table) -> tuple[_Pairs, list[str
 
 def _grow_with_distance(pairs: _Pairs, sites: Sites) -> bool:
     """Say whether weights rise so closely with distance that they are probably distances."""
-    numbers = {}
-    for name in {*pairs.starts, *pairs.ends}:
-        number = sites.number_of(name)
-        if number is None:  # it is refused later, with its line
-            return False
-        numbers[name] = number
     if len(pairs.values) < _FEWEST_TO_JUDGE:
         return False
-    places = places_of(sites)
-    starts = places[[numbers[name] for name in pairs.starts]]
-    ends = places[[numbers[name] for name in pairs.ends]]
-    distances = distance_between(starts, ends, latlon=sites.latlon)
-    if np.ptp(distances) == 0 or np.ptp(pairs.values) == 0:
+    sample = slice(None, None, math.ceil(len(pairs.values) / _MOST_TO_JUDGE))
+    starts = list(map(sites.number_of, pairs.starts[sample]))
+    ends = list(map(sites.number_of, pairs.ends[sample]))
+    if None in starts or None in ends:  # the name is refused later, with its line
         return False
-    return bool(np.corrcoef(distances, pairs.values)[0, 1] > _LIKE_DISTANCES)
+    places = places_of(sites)
+    distances = distance_between(
+        places[np.array(starts)], places[np.array(ends)], latlon=sites.latlon
+    )
+    weights = pairs.values[sample]
+    if np.ptp(distances) == 0 or np.ptp(weights) == 0:
+        return False
+    return bool(np.corrcoef(distances, weights)[0, 1] > _LIKE_DISTANCES)
 
 
 def _distances_in_matrix(matrix: SiteMatrix, table: Table) -> tuple[_Pairs, list[str]]:

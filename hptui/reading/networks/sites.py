@@ -1,6 +1,6 @@
 """Reading a network's table of sites."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +41,7 @@ def read_sites(
         )
     places = coordinates.complete_numbers()
 
-    per_site: dict[str, list[float]] = {}
+    per_site: dict[str, Sequence[float]] = {}
     taken = list(coordinates.columns())
     for column in header.columns_except(taken):
         parameter = _find_parameter(header.names[column], space)

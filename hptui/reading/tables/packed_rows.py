@@ -17,7 +17,7 @@ from hptui.kernels.simd.vectors import Integers
 Rows = Sequence[list[str]]
 _Positions = NDArray[np.uint32]  # which reach well beyond the largest file that is read
 
-_CELLS_AT_ONCE = 2**15
+_CELLS_AT_ONCE = 2**13
 _BYTES_AT_ONCE = 2**19
 _FIRST_ROWS = 64
 _ROWS_AT_ONCE = 2**10

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from hptui.kernels.simd.vectors import Integers
 from hptui.models.protocol import Floats
 
 ARNOLDI_RESTARTS = 60
@@ -20,13 +19,15 @@ def has_sparse_factors(matrix: sparse.csr_array) -> bool:
     Trees and networks of near neighbours can. The factors of one with random links fill the memory.
     """
     count = matrix.shape[0]
-    pattern = (matrix + matrix.T).tocoo()
+    is_linked = matrix.astype(bool)
+    pattern = is_linked + is_linked.T
     is_nearly_a_tree = pattern.nnz <= 2 * (count + _MOST_SITES_ALWAYS_FACTORED / 2)
     if count <= _MOST_SITES_ALWAYS_FACTORED or is_nearly_a_tree:
         return True
-    order = csgraph.reverse_cuthill_mckee(pattern.tocsr(), symmetric_mode=True)
-    place: Integers = np.argsort(order)
-    bandwidth = np.abs(place[pattern.row] - place[pattern.col]).max()
+    order = csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
+    place = np.argsort(order).astype(np.int32)
+    # Each link stands in both directions, so the largest difference is the largest distance too.
+    bandwidth = (place.repeat(np.diff(pattern.indptr)) - place[pattern.indices]).max()
     return bool(bandwidth <= 12 * np.sqrt(count) and pattern.nnz <= 100 * count)
 
 

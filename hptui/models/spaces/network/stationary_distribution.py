@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
+from hptui.kernels.simd.vectors import Integers
 from hptui.models.protocol import Flags, Floats
 from hptui.models.spaces.network.dispersal_matrix import DispersalMatrix
 from hptui.models.spaces.network.sparse_solving import (
@@ -132,21 +133,28 @@ def _with_matched_links(dispersal: DispersalMatrix, balance: Floats) -> Stationa
     )
 
 
+def _groups_with_way_out(matrix: sparse.csr_array, group_of_site: Integers) -> Integers:
+    """List the group that each link between two groups starts in."""
+    links = matrix.tocoo(copy=False)
+    from_group = group_of_site[links.col]
+    to_group = group_of_site[links.row]
+    return np.asarray(from_group[from_group != to_group])
+
+
 def with_directed_links(matrix: sparse.csr_array) -> StationaryDistribution:
     """Describe any network. Its migrants end up in the groups of sites that cannot be left."""
     count = matrix.shape[0]
     groups, group_of_site = csgraph.connected_components(matrix, connection="strong")
-    links = matrix.tocoo()
-    from_group = group_of_site[links.col]
-    to_group = group_of_site[links.row]
-    sinks = np.setdiff1d(np.arange(groups), from_group[from_group != to_group])
+    sinks = np.setdiff1d(np.arange(groups), _groups_with_way_out(matrix, group_of_site))
     recurrent = np.isin(group_of_site, sinks)
     even = np.full(count, 1 / count)
     if len(sinks) > 1:
         pieces = _count_sparse_pieces(matrix)
         return StationaryDistribution(even, recurrent, pieces=pieces, sinks=len(sinks))
 
-    within_sink = matrix[recurrent][:, recurrent]
+    within_sink = matrix
+    if not recurrent.all():
+        within_sink = matrix[recurrent][:, recurrent]
     shares = _solve_stationary(within_sink)
     if shares is None:
         return StationaryDistribution(even, recurrent, converged=False)

@@ -7,20 +7,35 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 import hptui
 from benchmarks.timing import best_seconds
 from hptui.scenarios.events import Edit, Event, Stroke
 
-EVENTS = 100
+EVENTS = 40
+
+
+def scattered(count: int) -> hptui.Scenario:
+    """Make a network whose sites differ only in how well they are joined."""
+    x, y = np.random.default_rng(0).random((2, count))
+    sites = {"site": np.arange(count), "x": x, "y": y}
+    return hptui.scenario(
+        "islands", sites=sites, links="none", kernel="gaussian", distance=count**-0.5
+    )
+
+
 SCENARIOS = {
     "`spiral`": hptui.scenario("spiral"),
     "`islands`": hptui.scenario("islands"),
     "`islands` with a stable equilibrium": hptui.scenario("islands", a=0.06),
+    "1,000 scattered sites": scattered(1000),
+    "20,000 scattered sites": scattered(20_000),
 }
 EVENT_AT: dict[str, Callable[[int], Event]] = {
     "A stroke": lambda step: Stroke(step, 0, step % 10, 0.0, add=(1.0, 0.0), remove=(0.1, 0.1)),
-    "A new `r`": lambda step: Edit(step, {"r": 2 + step / 1000}),
-    "A new `mu-host`": lambda step: Edit(step, {"mu-host": 0.5 + step / 1000}),
+    "A new `r`": lambda step: Edit(step, {"r": 2.6 + step / 1000}),
+    "A new `mu`": lambda step: Edit(step, {"mu": 0.5 + step / 1000}),
 }
 
 

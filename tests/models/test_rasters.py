@@ -10,6 +10,7 @@ from hptui.kernels.aggregated.quadrature import NO_NODES
 from hptui.models.protocol import State
 from hptui.models.spaces import row_sweeps
 from hptui.models.spaces.lattice.model import LatticeModel
+from hptui.models.spaces.network.model import NetworkModel
 from tests.kernels.test_any_rule import guards  # noqa: F401 - it guards every buffer here too
 
 SHAPE = (150, 205)
@@ -47,6 +48,39 @@ def test_nodes_give_the_sum_over_every_patch(capacity, densities):
     assert not aggregated.classes.densities.any(), "the rule was applied to every class"
 
 
+@pytest.mark.parametrize("mobility", [UNIFORM / 100, 0.5 / (1 + SKEWED)])
+@pytest.mark.parametrize("densities", [(23, 7), (0.001, 10), (100, 1e-9)])
+def test_nodes_serve_patches_that_differ_in_their_share(mobility, densities):
+    aggregated = LatticeModel.build_map(hptui.scenario(size=SHAPE, mu=mobility))
+    [totals] = aggregated.forecast(np.array(densities) * float(mobility.size), 0, 1)
+    lingering = (1 / mobility / np.mean(1 / mobility)).ravel()
+    exact = [math.fsum(field) for field in interact(*np.outer(densities, lingering), 50)]
+    assert totals == pytest.approx(exact, rel=1e-13)
+    assert not aggregated.classes.densities.any(), "the rule was applied to every class"
+
+
+@pytest.mark.slow
+def test_nodes_serve_a_large_network():
+    sites = np.arange(12_000)
+    starts = np.concatenate([sites, sites - 1]) % len(sites)
+    ends = np.concatenate([sites - 1, sites]) % len(sites)
+    weights = np.tile(np.random.default_rng(1).uniform(1, 3, len(sites)), 2)
+    ring = hptui.scenario(
+        "islands",
+        sites={"site": sites, "x": sites, "y": 0 * sites},
+        links={"from": starts, "to": ends, "weight": weights},
+        mu=0.5,
+    )
+    aggregated = NetworkModel.build_map(ring)
+    start = np.array([23.0, 7.0]) * len(sites)
+    [totals] = aggregated.forecast(start, 0, 1)
+    # Where links are the same both ways, a site's share is that of its links' weights.
+    shares = np.bincount(starts, weights) / weights.sum()
+    exact = [math.fsum(field) for field in interact(*np.outer(start, shares), 50)]
+    assert totals == pytest.approx(exact, rel=1e-13)
+    assert not aggregated.classes.densities.any(), "the rule was applied to every class"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "growth"),
@@ -74,6 +108,10 @@ def test_a_rule_that_changes_sharply_is_applied_to_every_class(formula, growth):
         {"capacity": UNIFORM, "r": SKEWED / 100},
         {"capacity": UNIFORM, "boundary": "redistributing"},
         {"capacity": UNIFORM.round(1)},
+        {"mu_hosts": UNIFORM / 100},
+        {"mu": UNIFORM / 100, "tau": 0.01},
+        {"mu": UNIFORM / 100, "capacity": UNIFORM},
+        {"mu": UNIFORM / 100, **own_rule("if(moths > q, 0, 1)", 30.0)},
     ],
 )
 def test_where_nodes_cannot_stand_for_the_patches(settings):

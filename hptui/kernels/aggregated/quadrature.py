@@ -1,9 +1,10 @@
-"""The aggregated map's totals from a few nodes, where one constant has very many values.
+"""The aggregated map's totals from a few nodes, where very many patches differ in one number.
 
-A raster may make each of a million patches a class of its own. But if the animals spread evenly,
-a patch's next density is a smooth function of that one constant. So the constant's range is cut
-into narrow *bins*, and the rule is applied only at eight *nodes* in each. The polynomial through
-those gives every patch of the bin, and its sum over them is a weighted sum over the nodes.
+A raster may make each of a million patches a class of its own, and so may a network's links. But
+they may differ only in one constant, or only in the share of all animals that they hold. A patch's
+next density is then a smooth function of that one number. So its range is cut into narrow *bins*,
+and the rule is applied only at eight *nodes* in each. The polynomial through those gives every
+patch of the bin, and its sum over them is a weighted sum over the nodes.
 
 Every step is checked. If the polynomials' two highest terms are not negligible, or the rule fails
 at a node, the caller applies the rule to every class instead.
@@ -28,7 +29,7 @@ class Nodes(Struct):
     weights: Floats  # of each node in a total; they may be negative
     patches: Floats  # per node: how many patches its bin holds
     highest_terms: Floats  # two vectors, which take a bin's values to those terms' coefficients
-    shares: Floats  # per species: its share in any one patch
+    shares: Floats  # of a species in one patch, shaped (species, node)
     coefficients: Floats  # of the rule, shaped (coefficient, node)
     densities: Floats  # scratch, shaped (species, node)
     kind_of_row: Integers  # a single 0
@@ -38,7 +39,7 @@ NO_NODES = Nodes(
     weights=np.zeros(0),
     patches=np.zeros(0),
     highest_terms=np.zeros(0),
-    shares=np.zeros(0),
+    shares=np.zeros((0, 0)),
     coefficients=np.zeros((0, 0)),
     densities=np.zeros((0, 0)),
     kind_of_row=np.zeros(1, dtype=np.int64),
@@ -52,10 +53,10 @@ def sum_over_nodes(
     """Work out the next totals under a rule's compiled step. Return whether they can be trusted."""
     row_bytes = ITEM_BYTES * nodes.weights.size
     densities = address_of(nodes.densities)
-    for species in range(nodes.shares.size):
-        density = splat(nodes.shares[species] * totals[species])
+    species_count = nodes.shares.shape[0]
+    for species in range(species_count):
         for at in range(species * row_bytes, (species + 1) * row_bytes, BYTES):
-            store(densities + at, density)
+            store(densities + at, load(address_of(nodes.shares) + at) * totals[species])
     failed = apply_rule(
         code=code,
         source=densities,
@@ -76,7 +77,7 @@ def sum_over_nodes(
 
     highest = load(address_of(nodes.highest_terms))
     second_highest = load(address_of(nodes.highest_terms) + BYTES)
-    for species in range(nodes.shares.size):
+    for species in range(species_count):
         sums = splat(0.0)
         doubt = 0.0
         for at in range(0, row_bytes, BYTES):

@@ -113,7 +113,7 @@ class AggregatedMap:
         nodes = NO_NODES
         if self._outflow_code is None:
             nodes = choose_nodes(
-                self._rule, self.constants, padded_counts[:size], padded_shares[:, :size]
+                self._rule, self.constants, padded_counts[:size], padded_shares[:, :size], tau=tau
             )
         return step.PatchClasses(
             size=size,

@@ -1,6 +1,7 @@
 """Choosing the nodes and weights that `kernels/aggregated/quadrature.py` explains."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -13,7 +14,7 @@ from hptui.models.compiled_rule import Constants, compiled_step
 from hptui.models.protocol import Floats
 
 _EQUAL_BINS = 128  # no bin is wider than the range divided by this
-_WIDEST_RATIO = 1.01  # of a bin's two ends, if the constant is positive
+_WIDEST_RATIO = 1.01  # of a bin's two ends, if the number is positive
 _LEAST_SCALED_SHARE = 1e-6  # of the greatest value; the ratio is not kept to below that
 _FEWEST_CLASSES_PER_NODE = 4  # with fewer, too little is gained
 _FEWEST_CLASSES = _FEWEST_CLASSES_PER_NODE * _EQUAL_BINS * WIDTH
@@ -24,11 +25,42 @@ _SMOOTH = frozenset(
 )
 
 
-def _is_smooth_in(rule: Rule, name: str) -> bool:
-    """Say whether a constant reaches the rule's results through smooth operations alone."""
+class _Difference(NamedTuple):
+    """The one number in which classes of patches differ.
+
+    Attributes:
+        values: Its value in each class.
+        constant: The constant that it is, or None if it is the share that all species have.
+    """
+
+    values: Floats
+    constant: str | None
+
+    def enters_at(self, leaf: Node) -> bool:
+        """Say whether a leaf of the rule's formulas depends on it."""
+        if self.constant is None:
+            return leaf.op == "species"
+        return leaf.op == "name" and leaf.value == self.constant
+
+
+def _only_difference(constants: Constants, shares: Floats, *, tau: float) -> _Difference | None:
+    """Find the one number in which the classes differ, or return None if there are several."""
+    varying = {name: value for name, value in constants.items() if not isinstance(value, float)}
+    is_spread_evenly = (shares == shares[:, :1]).all()
+    if len(varying) == 1 and is_spread_evenly:
+        [(name, values)] = varying.items()
+        return _Difference(values, name)
+    # With tau, a follower's shares change with its leader's total.
+    if not varying and tau == 0 and (shares == shares[0]).all():
+        return _Difference(shares[0], None)
+    return None
+
+
+def _is_smooth_in(rule: Rule, difference: _Difference) -> bool:
+    """Say whether a difference reaches the rule's results through smooth operations alone."""
     reached: set[Node] = set()
     for node in postorder(rule.trees):
-        if node.op == "name" and node.value == name:
+        if difference.enters_at(node):
             reached.add(node)
         elif not reached.isdisjoint(node.args):
             if node.op not in _SMOOTH:
@@ -62,7 +94,9 @@ def _places_and_weights(
     return places, sums_of_terms @ to_series
 
 
-def choose_nodes(rule: Rule, constants: Constants, counts: Floats, shares: Floats) -> Nodes:
+def choose_nodes(
+    rule: Rule, constants: Constants, counts: Floats, shares: Floats, *, tau: float
+) -> Nodes:
     """Choose nodes that stand for some classes of patches, or return `NO_NODES` if none can.
 
     Args:
@@ -70,16 +104,17 @@ def choose_nodes(rule: Rule, constants: Constants, counts: Floats, shares: Float
         constants: The rule's `patch_traits`, each a number or an array with a value per class.
         counts: The number of patches in each class.
         shares: Each species' share in one patch, shaped (species, class).
+        tau: How strongly followers are drawn to their leaders.
     """
     if len(counts) < _FEWEST_CLASSES or rule.continuous:
         return NO_NODES
     code = compiled_step(rule, constants)
-    varying = {name: value for name, value in constants.items() if not isinstance(value, float)}
-    if len(varying) != 1 or not code.reads_only_densities or (shares != shares[:, :1]).any():
+    difference = _only_difference(constants, shares, tau=tau)
+    if difference is None or not code.reads_only_densities:
         return NO_NODES
-    [(name, values)] = varying.items()
+    values = difference.values
     is_ascending = (values[:-1] <= values[1:]).all()
-    if not (is_ascending and _is_smooth_in(rule, name)):
+    if not (is_ascending and _is_smooth_in(rule, difference)):
         return NO_NODES
     boundaries = _bin_boundaries(values)
     size = WIDTH * (len(boundaries) - 1)
@@ -93,12 +128,18 @@ def choose_nodes(rule: Rule, constants: Constants, counts: Floats, shares: Float
         for first, stop in itertools.pairwise(boundaries)
     ]
     places, weights = np.concatenate(bins, axis=1)
+    node_shares = aligned_zeros(len(shares), size)
+    if difference.constant is None:
+        node_shares[:] = places
+    else:
+        node_shares[:] = shares[:, :1]
+        constants = {**constants, difference.constant: places}
     return Nodes(
         weights=padded_copy(weights),
         patches=padded_copy(np.add.reduceat(counts, boundaries[:-1]).repeat(WIDTH)),
         highest_terms=padded_copy(to_series[-2:].ravel()),
-        shares=shares[:, 0].copy(),
-        coefficients=code.coefficients({**constants, name: places}, 1, size)[0],
+        shares=node_shares,
+        coefficients=code.coefficients(constants, 1, size)[0],
         densities=aligned_zeros(len(shares), size),
         kind_of_row=NO_NODES.kind_of_row,
     )

@@ -346,7 +346,11 @@ def _run_of(simulation: Simulation, batches: list[Floats], frames: dict[int, Flo
     chosen = simulation.scenario
     layout = simulation.layout
     series = np.ascontiguousarray(np.concatenate(batches).T)
-    layers = np.array(list(frames.values())).reshape(-1, len(chosen.field_names), *chosen.shape)
+    if len(frames) == 1:  # as by default, and on a large lattice a copy would set the peak
+        [frame] = frames.values()
+        layers = frame[None]
+    else:
+        layers = np.reshape(list(frames.values()), (-1, len(chosen.field_names), *chosen.shape))
 
     def by_species(arrays: Floats) -> ResultTable:
         return ResultTable(zip(chosen.species, arrays, strict=True))

@@ -16,8 +16,7 @@ from hptui.kernels.aggregated import extended as kernels
 from hptui.kernels.aggregated.step import CEILING
 from hptui.kernels.simd.bindings import bindings_to
 from hptui.kernels.simd.vectors import Integers
-from hptui.models.aggregated.equilibrium_search import describe_search
-from hptui.models.aggregated.extended_search import find_whole_points
+from hptui.models.aggregated.extended_search import find_whole_equilibria
 from hptui.models.aggregated.map import ALMOST_NONE, LEAST_FLOOR, AggregatedMap
 from hptui.models.aggregated.units import extinction_floors
 from hptui.models.compiled_rule import CompiledRule, Constants
@@ -296,9 +295,4 @@ class ExtendedMap(AggregatedMap):
 
     def equilibria(self) -> Equilibria:
         """Find the points that are the same one period later."""
-        points = find_whole_points(self)
-        return Equilibria(
-            points=points[:, : self._species],
-            method=describe_search(self._species, len(points)),
-            stationary=points[:, self._species :],
-        )
+        return find_whole_equilibria(self)

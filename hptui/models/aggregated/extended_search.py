@@ -9,8 +9,13 @@ from typing import Protocol
 
 import numpy as np
 
-from hptui.models.aggregated.equilibrium_search import MOST_EQUILIBRIA, in_order, search_plan
-from hptui.models.protocol import Flags, Floats, Totals
+from hptui.models.aggregated.equilibrium_search import (
+    MOST_EQUILIBRIA,
+    describe_search,
+    in_order,
+    search_plan,
+)
+from hptui.models.protocol import Equilibria, Flags, Floats, Totals
 
 _MOST_STEPS = 60
 _MOST_ENTRIES = 2_000_000  # of the Jacobians that are held at once
@@ -153,8 +158,8 @@ class _Newton:
         return new
 
 
-def find_whole_points(model: Searched) -> Floats:
-    """Return a row for each equilibrium that is found, those with the fewest species first."""
+def find_whole_equilibria(model: Searched) -> Equilibria:
+    """Find the equilibria with their states and lags, those with the fewest species first."""
     usual = model.initial_totals()
     species = len(usual)
     plan = search_plan(species)
@@ -179,4 +184,9 @@ def find_whole_points(model: Searched) -> Floats:
         invaded = np.where(totals > 0, totals, plan.wide * usual).reshape(-1, species)
         starts = model.relaxed(np.unique(np.vstack([nearby, invaded]), axis=0))
     points = np.reshape(known[:MOST_EQUILIBRIA], (-1, model.dimension))
-    return points[in_order(points[:, :species], np.zeros(len(points), dtype=np.int64))]
+    points = points[in_order(points[:, :species], np.zeros(len(points), dtype=np.int64))]
+    return Equilibria(
+        points=points[:, :species],
+        method=describe_search(species, len(points)),
+        stationary=points[:, species:],
+    )

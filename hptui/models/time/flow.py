@@ -20,8 +20,7 @@ from hptui.kernels.simd.vectors import WIDTH, aligned_zeros, padded
 from hptui.kernels.time.solver import DONE, FALLEN
 from hptui.kernels.time.totals import TotalsSystem
 from hptui.models.aggregated import reappearance
-from hptui.models.aggregated.equilibrium_search import describe_search
-from hptui.models.aggregated.extended_search import find_whole_points
+from hptui.models.aggregated.extended_search import find_whole_equilibria
 from hptui.models.aggregated.map import ALMOST_NONE, LEAST_FLOOR, ONE_ROW, AggregatedMap
 from hptui.models.aggregated.units import extinction_floors
 from hptui.models.compiled_rule import Constants
@@ -329,9 +328,4 @@ class AggregatedFlow(AggregatedMap):
         if self._rule.is_plain:
             found = super().equilibria()
             return replace(found, neutral=tuple(filter(self._stays_alone, found.neutral)))
-        points = find_whole_points(self)
-        return Equilibria(
-            points=points[:, : self._species],
-            method=describe_search(self._species, len(points)),
-            stationary=points[:, self._species :],
-        )
+        return find_whole_equilibria(self)

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hptui.models.aggregated.equilibrium_search import describe_search
-from hptui.models.aggregated.extended_search import find_whole_points
+from hptui.models.aggregated.extended_search import find_whole_equilibria
 from hptui.models.aggregated.map import LEAST_FLOOR
 from hptui.models.aggregated.units import extinction_floors
 from hptui.models.protocol import Equilibria, Flags, Floats, Totals
@@ -181,9 +180,4 @@ class PeriodMap:
 
     def equilibria(self) -> Equilibria:
         """Find the points that are the same one period later."""
-        points = find_whole_points(self)
-        return Equilibria(
-            points=points[:, : self._species],
-            method=describe_search(self._species, len(points)),
-            stationary=points[:, self._species :],
-        )
+        return find_whole_equilibria(self)

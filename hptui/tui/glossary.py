@@ -221,6 +221,7 @@ TERMS = (
     Term("basin", "All the starts that end in the same stable state."),
     Term("stable", "An equilibrium to which the totals return after a small push."),
     Term("unstable", "An equilibrium that the totals leave after a small push."),
+    Term("neutral", "An equilibrium at which some small push neither grows nor fades."),
     Term("harvest", "Remove 90% of the shown species.", "harvests?", _REFUGE),
     Term("pinned", "A run held as it was, to compare with. It keeps in step and takes no edits; "
         "P lets it go."),

@@ -11,6 +11,7 @@ from hptui.analysis.stability.ripples import synchronising_k
 from hptui.analysis.stability.uniform_state import uniform_state_notes
 from hptui.simulation import Simulation
 from hptui.studies.equilibria.report import equilibria_report
+from hptui.studies.stability.study import _start_notes
 from tests.analysis.stability.rates import DELAYED, FOOD_CHAIN, PREDATOR_PREY, TURING, scenario_of
 from tests.rates import with_rates
 
@@ -46,6 +47,40 @@ def test_a_predator_that_starves_without_prey_is_no_resident():
 def test_a_centre_is_called_neutral(capacity, words):
     report = equilibria_report(scenario_of(PREDATOR_PREY, K=capacity))
     assert f"has {words} equilibrium" in report.lead[0]
+    [chart] = report.panels
+    assert ("neutral" in [series.label for series in chart.series]) == (words == "a neutral")
+
+
+def rivals(overlap):
+    """Two competitors. With an overlap of 1 they are at rest wherever a + b = 1."""
+    species = {
+        "a": {"rate": "g * a * (1 - a - overlap * b)", "initial": 0.3},
+        "b": {"rate": "h * b * (1 - overlap * a - b)", "initial": 0.2},
+    }
+    constants = {"g": 1, "h": 1, "overlap": overlap}
+    return with_rates({"species": species, "constants": constants}, size=1)
+
+
+def notes_on_starts(table):
+    return " ".join(_start_notes({name: table[name].tolist() for name in table}))
+
+
+def test_rounding_makes_no_point_on_a_line_of_equilibria_stable():
+    vary = {"g": "0.5:2:0.25", "h": "0.5:2:0.25"}
+    on_line = hptui.stability(rivals(1), vary)
+    assert not on_line["stable"].any()
+    assert "In 49 cells marked persistent" in notes_on_starts(on_line)
+    assert "has a neutral equilibrium" in equilibria_report(rivals(1)).lead[0]
+
+    just_off = hptui.stability(rivals(1 - 1e-6), vary)
+    assert just_off["stable"].all()
+    assert "line of equilibria" not in notes_on_starts(just_off)
+
+
+def test_small_cycles_are_not_taken_for_a_line_of_equilibria():
+    table = hptui.stability(scenario_of(PREDATOR_PREY), {"K": [3.001, 3.1], "r": [1, 1.001]})
+    assert set(table["state"]) == {"persistent"}
+    assert "line of equilibria" not in notes_on_starts(table)
 
 
 def test_growth_when_rare_is_per_unit_of_time():

@@ -25,6 +25,7 @@ _LARGE_K = 200  # dispersal events a generation, at which the aggregated model i
 _CONTINUATION_STEPS = 16
 _DIFFERENCE = 1e-5  # in the logarithm of a density
 _NEUTRAL = 1e-12  # a modulus this close to 1 is 1 but for rounding
+_ROUNDING = 1e-14  # a rate under this share of the fastest is 0 but for rounding
 _UNDAMPED = 1e-6  # a modulus this close to 1 may be that of a forcing with rounded constants
 _UNBOUNDED = 1e50  # a slope this steep stands for an infinite one
 
@@ -38,20 +39,19 @@ class Equilibrium:
     eigenvalues: tuple[complex, ...]  # the least stable first
     cv_squared: float | None = None
     stationary: tuple[float, ...] = ()  # any states and lags, in each class of patches
+    neutral: bool = False  # whether, by linear theory, some small push neither grows nor fades
 
     @property
     def coexistence(self) -> bool:
         """Whether every species is present."""
         return all(self.totals)
 
-    def is_centre(self, *, continuous: bool) -> bool:
-        """Say whether, by linear theory, small swings round it neither grow nor fade."""
-        leading = self.eigenvalues[0]
-        if not leading.imag:
-            return False
-        if continuous:
-            return abs(leading.real) <= _NEUTRAL * abs(leading.imag)
-        return abs(abs(leading) - 1) <= _NEUTRAL
+    @property
+    def stability(self) -> str:
+        """The word for it: stable, neutral or unstable."""
+        if self.stable:
+            return "stable"
+        return "neutral" if self.neutral else "unstable"
 
 
 def aggregated_model(scenario: Scenario) -> AggregatedModel:
@@ -91,6 +91,7 @@ class Spectra(NamedTuple):
     stable: Flags  # (equilibrium,)
     growth: Floats  # (equilibrium,); that of the leading eigenvalue
     eigenvalues: Complexes  # (equilibrium, species), the least stable first
+    neutral: Flags  # (equilibrium,); neither stable nor unstable, but for rounding
 
 
 def spectra(matrices: Floats, *, continuous: bool) -> Spectra:
@@ -103,23 +104,29 @@ def spectra(matrices: Floats, *, continuous: bool) -> Spectra:
     if continuous:
         growth = values.real
         excess = growth
-        # A centre, such as Lotka and Volterra's, must not be stable by rounding.
-        stable_below = -_NEUTRAL * np.abs(values.imag).max(axis=1)
+        # Rounding must make neither a centre stable, nor a point on a line of equilibria.
+        finite = np.where(np.isfinite(values), values, 0)
+        doubt = np.maximum(_NEUTRAL * np.abs(finite.imag), _ROUNDING * np.abs(finite)).max(axis=1)
     else:
         growth = np.hypot(values.real, values.imag)
         excess = growth - 1
-        stable_below = 1 - _NEUTRAL
+        doubt = _NEUTRAL
     order = np.lexsort((values.imag, excess))[:, ::-1]
-    leading = np.take_along_axis(growth, order, 1)[:, 0]
-    return Spectra(leading < stable_below, leading, np.take_along_axis(values, order, 1))
+    leading_excess = excess.max(axis=1)
+    return Spectra(
+        stable=leading_excess < -doubt,
+        growth=np.take_along_axis(growth, order, 1)[:, 0],
+        eigenvalues=np.take_along_axis(values, order, 1),
+        neutral=np.abs(leading_excess) <= doubt,
+    )
 
 
 def with_stability(aggregated: AggregatedModel, points: Floats) -> list[Equilibrium]:
     """Work out the stability of equilibria. Each row has the totals, and any states and lags."""
     species = len(aggregated.start_totals())
-    stable, _, eigenvalues = spectra(aggregated.jacobians(points), continuous=aggregated.continuous)
+    judged = spectra(aggregated.jacobians(points), continuous=aggregated.continuous)
     equilibria = []
-    for point, is_stable, values in zip(points, stable, eigenvalues, strict=True):
+    for index, point in enumerate(points):
         totals = point[:species]
         cv_squared = None
         if totals.all():
@@ -127,10 +134,11 @@ def with_stability(aggregated: AggregatedModel, points: Floats) -> list[Equilibr
         equilibria.append(
             Equilibrium(
                 totals=tuple(totals.tolist()),
-                stable=bool(is_stable),
-                eigenvalues=tuple(values.tolist()),
+                stable=bool(judged.stable[index]),
+                eigenvalues=tuple(judged.eigenvalues[index].tolist()),
                 cv_squared=cv_squared,
                 stationary=tuple(point[species:].tolist()),
+                neutral=bool(judged.neutral[index]),
             )
         )
     return equilibria
@@ -199,6 +207,12 @@ def usual_totals(aggregated: AggregatedModel, equilibria: Sequence[Equilibrium])
     return np.asarray(usual)
 
 
+def _of_complete_model(totals: list[float], jacobian: Floats, *, continuous: bool) -> Equilibrium:
+    """Judge an equilibrium of the complete model by its Jacobian."""
+    judged = spectra(jacobian[None], continuous=continuous)
+    return Equilibrium(tuple(totals), bool(judged.stable[0]), tuple(judged.eigenvalues[0].tolist()))
+
+
 def _complete_equilibrium_of_rates(scenario: Scenario, aggregated: Equilibrium) -> Equilibrium:
     """Do as `complete_equilibrium` in continuous time, where the growth per head must be 0."""
     from scipy.optimize import root
@@ -229,8 +243,7 @@ def _complete_equilibrium_of_rates(scenario: Scenario, aggregated: Equilibrium) 
     changes = [growths(logs + step, model) - growths(logs - step, model) for step in steps]
     jacobian = np.transpose(changes) * pace / (2 * _DIFFERENCE)
     solved_totals = np.exp(logs).reshape(shape[0], -1).sum(axis=1).tolist()
-    stable, _, eigenvalues = spectra(jacobian[None], continuous=True)
-    return Equilibrium(tuple(solved_totals), bool(stable[0]), tuple(eigenvalues[0].tolist()))
+    return _of_complete_model(solved_totals, jacobian, continuous=True)
 
 
 def complete_equilibrium(scenario: Scenario, aggregated: Equilibrium) -> Equilibrium:
@@ -274,8 +287,7 @@ def complete_equilibrium(scenario: Scenario, aggregated: Equilibrium) -> Equilib
         raise ConvergenceError(f"the solver did not converge at k = {target}")
     jacobian = approx_fprime(logs, step, 1e-7, target)
     solved_totals = np.exp(logs).reshape(shape[0], -1).sum(axis=1).tolist()
-    stable, _, eigenvalues = spectra(jacobian[None], continuous=False)
-    return Equilibrium(tuple(solved_totals), bool(stable[0]), tuple(eigenvalues[0].tolist()))
+    return _of_complete_model(solved_totals, jacobian, continuous=False)
 
 
 def relative_distance(point: Equilibrium, reference: Equilibrium) -> float:

@@ -17,6 +17,8 @@ from hptui.models.protocol import Floats
 from hptui.scenarios.events import Event, Stroke
 from hptui.scenarios.scenario import Scenario
 
+_LOOK_OF_STABILITY: dict[str, Look] = {"unstable": "open", "neutral": "open", "stable": "filled"}
+
 
 def plane_labels(species: Sequence[str], other: int = 1) -> tuple[str, str]:
     """Return the names of the x and y axes."""
@@ -84,20 +86,17 @@ def plane_series(plane: PhasePlane, species: Sequence[str]) -> list[Series]:
 
 
 def equilibrium_markers(equilibria: list[Equilibrium], *, on_x_axis: bool = False) -> list[Series]:
-    """Mark unstable equilibria with open circles, and stable ones with filled circles.
+    """Mark stable equilibria with filled circles, and the others with open circles.
 
     A lone species' lie on the diagonal, or else `on_x_axis`.
     """
-    unstable = [equilibrium.totals for equilibrium in equilibria if not equilibrium.stable]
-    stable = [equilibrium.totals for equilibrium in equilibria if equilibrium.stable]
-    if on_x_axis:
-        unstable = [(totals[0], 0.0) for totals in unstable]
-        stable = [(totals[0], 0.0) for totals in stable]
     series = []
-    if unstable:
-        series.append(Series.through(in_plane(unstable), "unstable", "plain", "open"))
-    if stable:
-        series.append(Series.through(in_plane(stable), "stable", "plain", "filled"))
+    for stability, look in _LOOK_OF_STABILITY.items():
+        places = [point.totals for point in equilibria if point.stability == stability]
+        if on_x_axis:
+            places = [(totals[0], 0.0) for totals in places]
+        if places:
+            series.append(Series.through(in_plane(places), stability, "plain", look))
     return series
 
 

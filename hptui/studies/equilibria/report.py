@@ -56,17 +56,21 @@ def _totals_text(species: tuple[str, ...], point: Equilibrium) -> str:
     return listed(f"{name} at {figures(total)}" for name, total in totals)
 
 
-def _headline(species: tuple[str, ...], points: list[Equilibrium], *, continuous: bool) -> str:
+def _headline(species: tuple[str, ...], points: list[Equilibrium]) -> str:
     """Say whether the species can rest together, and where."""
     together = [point for point in points if point.coexistence]
     if not together:
         return f"No equilibrium was found with {listed(species)} present."
     if len(together) == 1:
         [point] = together
-        if point.is_centre(continuous=continuous):
+        if point.neutral:
+            totals = _totals_text(species, point)
+            found = f"The aggregated model has a neutral equilibrium with {totals}"
+            if point.eigenvalues[0].imag:
+                return f"{found}: small swings round it neither grow nor fade."
             return (
-                "The aggregated model has a neutral equilibrium with "
-                f"{_totals_text(species, point)}: small swings round it neither grow nor fade."
+                f"{found}: some small push neither grows nor fades. The model may be just at a "
+                "bifurcation, or have a whole line of equilibria."
             )
         stability = "a stable" if point.stable else "an unstable"
         return (
@@ -240,5 +244,5 @@ def equilibria_report(scenario: Scenario) -> Report:
         panels=[_phase_chart(aggregated, species, series)],
         notes=notes + warnings,
         warnings=warnings,
-        lead=[f"{_headline(species, points, continuous=aggregated.continuous)} {own_start}"],
+        lead=[f"{_headline(species, points)} {own_start}"],
     )

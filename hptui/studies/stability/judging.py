@@ -80,8 +80,10 @@ def _coexistence(models: Models) -> _Coexistence:
     cv_squared = None
     if len(owners):
         jacobians, cv_squared = models.linearised(owners, whole_points)
-    stable, growth, _ = spectra(jacobians, continuous=models.continuous)
-    return _Coexistence(owners, points, whole_points, jacobians, stable, growth, cv_squared)
+    judged = spectra(jacobians, continuous=models.continuous)
+    return _Coexistence(
+        owners, points, whole_points, jacobians, judged.stable, judged.growth, cv_squared
+    )
 
 
 def _first_species_cells(totals: Floats) -> list[Cell]:

@@ -51,6 +51,7 @@ _MEANINGS = {
     FAILED: "no result",
 }
 _OSCILLATING = 0.9  # An orbit whose troughs lie below this share of its peaks is not at rest.
+_AT_REST = 1 - 1e-5  # One whose troughs lie above this share is.
 _CV_RULE_CLASSES = {True: "CV² > 1", False: "CV² ≤ 1", None: "no equilibrium"}
 # These act only on the complete model, or only on how a run starts or is judged.
 _NOT_AGGREGATED = {
@@ -179,11 +180,14 @@ def _start_notes(columns: _Columns) -> list[str]:
     """Say where the scenario's own start does not do what the cell's state suggests."""
     losing = 0
     oscillating = 0
+    resting = 0
     needed = [columns[name] for name in ("state", "start_outcome", "start_min", "start_max")]
     for state, outcome, low, high in zip(*needed, strict=True):
         if outcome == PERSISTS:
             if state == STABLE and low < _OSCILLATING * high:
                 oscillating += 1
+            elif state == PERSISTENT and low > _AT_REST * high:
+                resting += 1
         elif outcome is not None and state in (STABLE, PERSISTENT):
             losing += 1
     notes = []
@@ -196,6 +200,12 @@ def _start_notes(columns: _Columns) -> list[str]:
         notes.append(
             f"In {_cells_text(oscillating)} marked stable, the scenario's own start keeps "
             "oscillating; see the columns start_min and start_max."
+        )
+    if resting:
+        notes.append(
+            f"In {_cells_text(resting)} marked persistent, the scenario's own start does not "
+            "cycle: start_min and start_max agree. The model may have a whole line of equilibria "
+            "there, none of which counts as stable."
         )
     return notes
 

@@ -6,7 +6,7 @@ import io
 import json
 import re
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +21,8 @@ TableCell: TypeAlias = Any
 MOST_SITES = 1_000_000
 
 _PLACE_WORDS = ("auto", "centre", "center", "random")
-_NAME_COLUMNS = ("site", "from", "to")
+_END_COLUMNS = ("from", "to")
+_NAME_COLUMNS = ("site", *_END_COLUMNS)
 _PICKLED_FIELDS = ("data", "source", "origin", "remarks", "lines", "doubts")
 _MOST_NAMES_SEARCHED = 2000  # for the nearest to a misspelt one
 
@@ -38,10 +39,11 @@ def name_key(name: str) -> str:
     whole, _, decimals = name.partition(".")
     if whole.isdecimal() and set(decimals) == {"0"}:
         name = whole
-    return " ".join(name.casefold().split())
+    key = " ".join(name.casefold().split())
+    return name if key == name else key  # so that many sites need no second copy of their names
 
 
-def _read_columns(data: bytes) -> dict[str, Sequence[TableCell]]:
+def _read_columns(data: bytes, left_out: Container[str] = ()) -> dict[str, Sequence[TableCell]]:
     """Read a table's JSON a run of cells at a time, into a quarter of the memory of plain lists.
 
     Equal names share one string, and a column of floats becomes an array.
@@ -51,10 +53,13 @@ def _read_columns(data: bytes) -> dict[str, Sequence[TableCell]]:
     position = 0
     while heading := _JSON_HEADING.match(data, position):
         position = heading.end()
+        name = json.loads(heading[1])
         floats = array("d")  # the column so far, for as long as it holds nothing else
         cells: list[TableCell] = []
         while run := _JSON_CELLS.match(data, position):
             position = run.end()
+            if name in left_out:
+                continue
             more = json.loads(b"[%s]" % run[0].removesuffix(b","))
             if not cells and set(map(type, more)) == {float}:
                 floats.extend(more)
@@ -63,7 +68,8 @@ def _read_columns(data: bytes) -> dict[str, Sequence[TableCell]]:
             for cell in more:
                 cells.append(first_of.setdefault(cell, cell) if isinstance(cell, str) else cell)
         position += len("]")
-        columns[json.loads(heading[1])] = cells or floats
+        if name not in left_out:
+            columns[name] = cells or floats
     return columns
 
 
@@ -118,7 +124,8 @@ class Listing(Filed):
 
     @cached_property
     def _columns(self) -> dict[str, Sequence[TableCell]]:
-        return _read_columns(self.data)
+        """All columns but the two ends of a pair, of which `link_ends` keeps only the numbers."""
+        return _read_columns(self.data, left_out=_END_COLUMNS)
 
     def column(self, name: str) -> Sequence[TableCell]:
         """Return one column without copying it. It must not be changed."""
@@ -127,7 +134,7 @@ class Listing(Filed):
     @property
     def columns(self) -> dict[str, list[TableCell]]:
         """The columns by name. They are copies, because scenarios share a preset's tables."""
-        return {name: list(cells) for name, cells in self._columns.items()}
+        return {name: list(cells) for name, cells in _read_columns(self.data).items()}
 
     @property
     def count(self) -> int:
@@ -248,8 +255,9 @@ LONE_SITE = Sites.of({"site": ["1"], "x": [0.0], "y": [0.0]})
 @functools.lru_cache(maxsize=8)
 def link_ends(links: Links | Distances, sites: Sites) -> tuple[Sequence[int], Sequence[int]]:
     """Give the number of the site where each link starts, and of that where it ends."""
-    starts = links.column("from")
-    ends = links.column("to")
+    columns = _read_columns(links.data, left_out=("weight", "distance"))
+    starts = columns["from"]
+    ends = columns["to"]
     numbers: dict[str, int] = {}
     for row, names in enumerate(zip(starts, ends, strict=True)):
         for name in names:

@@ -1,11 +1,7 @@
 """Scenarios as TOML that reads back to the same run, and the sidecars that hold it."""
 
-import base64
-import functools
 import math
-import re
 import tomllib
-import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -32,46 +28,13 @@ from hptui.scenarios.values import Filed, Grid, Size, canonical
 from hptui.version import __version__
 from hptui.writing.documents import Document
 from hptui.writing.output import beside, is_device, name_from, whole_file
+from hptui.writing.packed_toml import packed, toml_pieces
 
 # Larger grids and longer tables than these are stored compressed.
 _LARGEST_PLAIN_GRID = 2500
 _LONGEST_PLAIN_TABLE = 500
-_LONGEST_ESCAPED_TEXT = 10_000
 _CHARACTERS_AT_ONCE = 2**20  # a sidecar may hold large maps, so no second copy of it is made
 _OPTIONS_OF_FORMAT_2 = {"after", "resample"}
-
-
-@functools.lru_cache(maxsize=8)
-def _packed(data: bytes) -> str:
-    return base64.b64encode(zlib.compress(data, 1)).decode()
-
-
-def _toml_pieces(document: Document) -> list[str]:
-    """Write TOML, in pieces so that the text of a large grid need not be copied.
-
-    Packed grids become literal strings, which are far quicker to write and read. tomli_w has no
-    such strings, so it is given a numbered placeholder for each long grid.
-    """
-    long_texts: list[str] = []
-
-    def with_placeholders(table: Document) -> Document:
-        shortened = dict(table)
-        for key, value in table.items():
-            if isinstance(value, dict):
-                shortened[key] = with_placeholders(value)
-            elif key == "events":
-                shortened[key] = [with_placeholders(event) for event in value]
-            elif key == "packed" and isinstance(value, str) and len(value) > _LONGEST_ESCAPED_TEXT:
-                shortened[key] = f"\0{len(long_texts)}"
-                long_texts.append(value)
-        return shortened
-
-    text = tomli_w.dumps(with_placeholders(document))
-    first, *rest = re.split(r'packed = "\\u0000(\d+)"', text)
-    pieces = [first]
-    for number, following in zip(rest[::2], rest[1::2], strict=True):
-        pieces += ["packed = '", long_texts[int(number)], "'", following]
-    return pieces
 
 
 def _listing_table(listing: Listing) -> Document:
@@ -80,7 +43,7 @@ def _listing_table(listing: Listing) -> Document:
         table["source"] = listing.source
     if listing.count <= _LONGEST_PLAIN_TABLE:
         return table | {"table": listing.columns}
-    return table | {"bytes": len(listing.data), "packed": _packed(listing.data)}
+    return table | {"bytes": len(listing.data), "packed": packed(listing.data)}
 
 
 def _grid_table(grid: Grid | TimeSeries) -> Document:
@@ -91,7 +54,7 @@ def _grid_table(grid: Grid | TimeSeries) -> Document:
         table["extent"] = asdict(grid.extent)
     if math.prod(grid.shape) <= _LARGEST_PLAIN_GRID:
         return table | {"values": grid.array().tolist()}
-    return table | {"shape": list(grid.shape), "packed": _packed(grid.data)}
+    return table | {"shape": list(grid.shape), "packed": packed(grid.data)}
 
 
 def _series_table(series: TimeSeries) -> Document:
@@ -223,7 +186,7 @@ def _scenario_document(scenario: Scenario) -> Document:
 
 def scenario_text(scenario: Scenario, **tables: object) -> str:
     """Write the whole scenario as TOML, with every grid inside it, followed by `tables`."""
-    return "".join(_toml_pieces(_scenario_document(scenario) | tables))
+    return "".join(toml_pieces(_scenario_document(scenario) | tables))
 
 
 def _given(options: Values) -> Document:
@@ -302,7 +265,7 @@ def sidecar_text(  # noqa: PLR0917, RUF100 (the app passes them by position)
         varied: The grids and lists among the values that a study varies.
     """
     document = _sidecar_document(scenario, command, options, about, dormant=dormant, varied=varied)
-    return "".join(_toml_pieces(document))
+    return "".join(toml_pieces(document))
 
 
 def store_sidecar(result: Path, *pieces: str) -> None:
@@ -320,7 +283,7 @@ def write_sidecar(
 ) -> None:
     """Describe a result in its sidecar, with the checksums of the files that the scenario read."""
     facts = {"files": checksums(result, origins(grids_of(scenario))), **(about or {})}
-    store_sidecar(result, *_toml_pieces(_sidecar_document(scenario, command, options, facts)))
+    store_sidecar(result, *toml_pieces(_sidecar_document(scenario, command, options, facts)))
 
 
 def name_with_part(result: Path, path: Path) -> str:
@@ -383,7 +346,7 @@ def note_figure(result: Path, figure: Path) -> None:
     document = _read_sidecar(result)
     about = document["about"]
     about["figures"] = about.get("figures", {}) | checksums(result, [figure])
-    store_sidecar(result, *_toml_pieces(document))
+    store_sidecar(result, *toml_pieces(document))
 
 
 def is_own_figure(result: Path, figure: Path) -> bool:

@@ -158,21 +158,26 @@ def _find_loops(pair_list: _PairList, noun: str) -> Flags:
 def _links_in_list(pair_list: _PairList, wanted: Wanted) -> tuple[_Pairs, list[str]]:
     header = pair_list.header
     weight_column = _find_weight_column(pair_list, wanted)
-    starts = header.written_texts(pair_list.start)
     is_loop = _find_loops(pair_list, "link")
     if is_loop.any():
         row = int(is_loop.argmax())
-        cause = f"{shorten(starts[row])} is linked to itself; mu sets the share that stays"
+        site = header.table.as_written(header.cells(row)[pair_list.start])
+        cause = f"{shorten(site)} is linked to itself; mu sets the share that stays"
         raise header.error(row, cause)
 
     remarks = []
     if weight_column is None:
-        weights = compact(np.ones(len(starts)))
+        weights = compact(np.ones(header.row_count))
         remarks.append("there is no weight, so all links are alike")
     else:
         weights = read_full_column(header, weight_column, Real(0, _LARGEST))
-    lines = header.table.lines[header.row + 1 :]
-    return _Pairs(starts, header.written_texts(pair_list.end), weights, lines), remarks
+    pairs = _Pairs(
+        starts=header.written_texts(pair_list.start),
+        ends=header.written_texts(pair_list.end),
+        values=weights,
+        lines=header.table.lines[header.row + 1 :],
+    )
+    return pairs, remarks
 
 
 def _find_weight_column(pair_list: _PairList, wanted: Wanted) -> int | None:

@@ -55,8 +55,8 @@ def toml_pieces(document: Document) -> list[str]:
         for key, value in table.items():
             if isinstance(value, dict):
                 shortened[key] = with_placeholders(value)
-            elif key == "events":
-                shortened[key] = [with_placeholders(event) for event in value]
+            elif isinstance(value, list) and value and isinstance(value[0], dict):
+                shortened[key] = [with_placeholders(each) for each in value]
             elif isinstance(value, Packed):
                 shortened[key] = text_or_placeholder(value.pieces)
             elif key == "packed" and isinstance(value, str):  # in a sidecar that was read back

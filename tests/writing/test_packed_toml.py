@@ -20,3 +20,8 @@ def test_packed_bytes_read_back_across_the_ends_of_pieces(monkeypatch, size):
     for table in (document["mask"], document["events"][0]["set"]["r"]):
         assert zlib.decompress(base64.b64decode(table["packed"], validate=True)) == data
     assert "".join(packed_toml.toml_pieces(document)) == text
+
+
+def test_users_may_call_a_constant_events_or_packed():
+    document = {"constants": {"events": 1.5, "packed": 2.0}, "table": {"events": [0.5, 1.0]}}
+    assert tomllib.loads("".join(packed_toml.toml_pieces(document))) == document

@@ -6,7 +6,7 @@ import io
 import json
 import re
 from array import array
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, MutableSequence, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -43,6 +43,19 @@ def name_key(name: str) -> str:
     return name if key == name else key  # so that many sites need no second copy of their names
 
 
+def _runs_of_cells(data: bytes) -> Iterator[tuple[str, list[re.Match[bytes]]]]:
+    """Yield the name of each column in a table's JSON, and where the runs of its cells lie."""
+    position = 0
+    while heading := _JSON_HEADING.match(data, position):
+        position = heading.end()
+        runs = []
+        while run := _JSON_CELLS.match(data, position):
+            position = run.end()
+            runs.append(run)
+        position += len("]")
+        yield json.loads(heading[1]), runs
+
+
 def _read_columns(data: bytes, left_out: Container[str] = ()) -> dict[str, Sequence[TableCell]]:
     """Read a table's JSON a run of cells at a time, into a quarter of the memory of plain lists.
 
@@ -50,26 +63,17 @@ def _read_columns(data: bytes, left_out: Container[str] = ()) -> dict[str, Seque
     """
     columns: dict[str, Sequence[TableCell]] = {}
     first_of: dict[str, str] = {}
-    position = 0
-    while heading := _JSON_HEADING.match(data, position):
-        position = heading.end()
-        name = json.loads(heading[1])
-        floats = array("d")  # the column so far, for as long as it holds nothing else
-        cells: list[TableCell] = []
-        while run := _JSON_CELLS.match(data, position):
-            position = run.end()
-            if name in left_out:
-                continue
+    for name, runs in _runs_of_cells(data):
+        if name in left_out:
+            continue
+        cells: MutableSequence[TableCell] = array("d")
+        for run in runs:
             more = json.loads(b"[%s]" % run[0].removesuffix(b","))
-            if not cells and set(map(type, more)) == {float}:
-                floats.extend(more)
-                continue
-            cells = cells or list(floats)
+            if isinstance(cells, array) and set(map(type, more)) != {float}:
+                cells = list(cells)
             for cell in more:
                 cells.append(first_of.setdefault(cell, cell) if isinstance(cell, str) else cell)
-        position += len("]")
-        if name not in left_out:
-            columns[name] = cells or floats
+        columns[name] = cells
     return columns
 
 

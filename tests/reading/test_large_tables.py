@@ -87,16 +87,22 @@ def test_a_listing_gives_back_any_names_and_numbers():
     assert links.data == json.dumps(columns, separators=(",", ":")).encode()
 
 
-@pytest.mark.parametrize("are_distances", [True, False])
-def test_a_sample_of_many_links_shows_whether_they_are_distances(monkeypatch, are_distances):
-    monkeypatch.setattr(pairs, "_MOST_TO_JUDGE", 50)
-    x, y = np.random.default_rng(2).random((2, 30))
-    starts, ends = np.nonzero(~np.eye(30, dtype=bool))
-    distances = np.hypot(x[starts] - x[ends], y[starts] - y[ends])
-    weights = distances if are_distances else np.exp(-distances)
+@pytest.mark.filterwarnings("ignore:In links, the weights grow")
+@pytest.mark.parametrize("unit", [1e-200, 1, 1e90])
+@pytest.mark.parametrize(("weights", "doubted"), [([1, 2], True), ([2, 1], False), ([1, 1], False)])
+def test_links_in_a_regular_order_show_whether_they_are_distances(
+    monkeypatch, weights, doubted, unit
+):
+    monkeypatch.setattr(pairs, "_PAIRS_AT_ONCE", 7)
+    sites = np.arange(32)
+    starts = sites[:-2].repeat(2)
     scenario = hptui.scenario(
         "islands",
-        sites={"site": np.arange(30), "x": x, "y": y},
-        links={"from": starts, "to": ends, "weight": weights},
+        sites={"site": sites, "x": sites, "y": 0 * sites},
+        links={
+            "from": starts,
+            "to": starts + np.tile([1, 2], 30),
+            "weight": unit * np.tile(weights, 30),
+        },
     )
-    assert bool(scenario["links"].doubts) == are_distances
+    assert bool(scenario["links"].doubts) == doubted

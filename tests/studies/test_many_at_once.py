@@ -8,6 +8,7 @@ import pytest
 
 import hptui
 from hptui.models.aggregated import units
+from hptui.models.spaces.lattice.model import LatticeModel
 from hptui.studies.core import model_cache
 from hptui.studies.core.engine import Engine
 from hptui.studies.core.single_run import run_to_row
@@ -133,6 +134,20 @@ def test_a_model_used_again_runs_as_a_new_one(source, settings):
 def test_a_model_takes_new_constants_only_where_it_can(source, settings, vary, models):
     scenario = hptui.scenario(source, start="random", **settings)
     assert count_models(Sweep(scenario, vary, 70, replicates=2)) == models
+
+
+def test_a_map_that_serves_another_scenario_is_that_scenario_s_map():
+    first = hptui.scenario(size=3, capacity="20..90", noise=0.3, noise_correlation=1)
+    second = first.changed({"r": 3.1, "a": 1e-9, "seed": 4})
+    used, new = map(LatticeModel.build_map, (first, second))
+    start = np.array([200.0, 60.0])
+    used.forecast(start, 0, 5)  # which fills what it keeps
+    used.equilibria()
+    assert used.can_serve(second)
+    assert used.serve(second) == {"r": 3.1, "a": 1e-9}
+    np.testing.assert_array_equal(used.forecast(start, 0, 9), new.forecast(start, 0, 9))
+    np.testing.assert_array_equal(used.equilibria().points, new.equilibria().points)
+    np.testing.assert_array_equal(used.jacobians(start[None]), new.jacobians(start[None]))
 
 
 def test_slow_tasks_after_quick_ones_still_run_side_by_side():

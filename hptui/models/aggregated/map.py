@@ -152,7 +152,8 @@ class AggregatedMap:
         """Say whether `serve` can turn this into the map of another scenario.
 
         The two may differ in their seeds. Under a plain rule in discrete time, they may also differ
-        in starting densities and constants, if those are the same in every patch.
+        in starting densities and constants that are the same in every patch. But no constant may
+        differ if some `mu` is a formula, or if the map has nodes.
         """
         if scenario.model != self.scenario.model:
             return False

@@ -59,8 +59,10 @@ class PatchModel(ABC):
         self.layout = layout_of(scenario.species, scenario.states)
         self._sites = scenario.sites
         self.habitable: Flags | None = None
-        # The kernels hold these three arrays, so they are only ever changed in place.
-        self.units, self._weights, self.floors = np.empty((3, len(scenario.species)))
+        # These arrays are only ever changed in place, because the kernels hold the last two.
+        self.units = np.empty(len(scenario.species))
+        self._weights = np.empty_like(self.units)
+        self.floors = np.empty_like(self.units)
         self._take_units(scenario)
         self._exposed = exposed_species(scenario)
         is_random = is_noisy(scenario.values) or scenario.counts_animals

@@ -83,7 +83,7 @@ class AggregatedFlow(AggregatedMap):
         return Spells(self.scenario)
 
     def renew_weather(self, reseeded: Scenario) -> None:
-        """Take up the weather of a scenario that differs only in its seed and its start."""
+        """Take up the weather of a scenario that differs only in its seed."""
         if reseeded["noise"]:
             self.spells = Spells(reseeded)
 

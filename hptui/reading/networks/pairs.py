@@ -1,5 +1,6 @@
 """Reading a network's links or distances, from a list of pairs of sites or from a matrix."""
 
+import functools
 import itertools
 import math
 import re
@@ -44,8 +45,8 @@ _DISTANCE_NAME = re.compile(r"dist(?!urb|ri)|length|cost|resistance|^k?m$|km$|me
 _NEARNESS_NAME = re.compile(r"^1|inv|recip|decay|weight|exp")  # as in 1/distance
 _LARGEST = 1e100
 _SAMPLED_ROWS = 20
+_PAIRS_AT_ONCE = 2**13
 _FEWEST_TO_JUDGE = 6  # links, which three sites have if all are joined
-_MOST_TO_JUDGE = 30_000  # of more links than this, an evenly spaced sample is taken
 _LIKE_DISTANCES = 0.8  # weights that are so correlated with distance are probably distances
 
 
@@ -350,23 +351,44 @@ def _links_in_matrix(matrix: SiteMatrix, table: Table) -> tuple[_Pairs, list[str
     return pairs, remarks
 
 
+def _lengths_of(pairs: _Pairs, sites: Sites) -> Floats | None:
+    """Return the distance between the places of each pair, or None if some site is unknown."""
+    places = places_of(sites)
+    number_of = functools.cache(sites.number_of)
+    lengths = np.empty(len(pairs.values))
+    for first in range(0, len(lengths), _PAIRS_AT_ONCE):
+        some = slice(first, first + _PAIRS_AT_ONCE)
+        starts = list(map(number_of, pairs.starts[some]))
+        ends = list(map(number_of, pairs.ends[some]))
+        if None in starts or None in ends:
+            return None
+        lengths[some] = distance_between(
+            places[np.array(starts)], places[np.array(ends)], latlon=sites.latlon
+        )
+    return lengths
+
+
+def _standardise(values: Floats) -> None:
+    """Shift and scale some values in place, so that their sum is 0 and that of their squares 1."""
+    values -= values.mean()
+    values /= np.ptp(values)  # so that no square overflows or vanishes
+    values /= np.linalg.norm(values)
+
+
 def _grow_with_distance(pairs: _Pairs, sites: Sites) -> bool:
     """Say whether weights rise so closely with distance that they are probably distances."""
     if len(pairs.values) < _FEWEST_TO_JUDGE:
         return False
-    sample = slice(None, None, math.ceil(len(pairs.values) / _MOST_TO_JUDGE))
-    starts = list(map(sites.number_of, pairs.starts[sample]))
-    ends = list(map(sites.number_of, pairs.ends[sample]))
-    if None in starts or None in ends:  # the name is refused later, with its line
+    lengths = _lengths_of(pairs, sites)
+    if lengths is None:  # the name is refused later, with its line
         return False
-    places = places_of(sites)
-    distances = distance_between(
-        places[np.array(starts)], places[np.array(ends)], latlon=sites.latlon
-    )
-    weights = pairs.values[sample]
-    if np.ptp(distances) == 0 or np.ptp(weights) == 0:
+    weights = np.array(pairs.values)
+    if np.ptp(lengths) == 0 or np.ptp(weights) == 0:
         return False
-    return bool(np.corrcoef(distances, weights)[0, 1] > _LIKE_DISTANCES)
+    # This is np.corrcoef, without its several copies of what may be millions of links.
+    _standardise(lengths)
+    _standardise(weights)
+    return bool(lengths @ weights > _LIKE_DISTANCES)
 
 
 def _distances_in_matrix(matrix: SiteMatrix, table: Table) -> tuple[_Pairs, list[str]]:

@@ -20,6 +20,15 @@ CASES = {
 }
 
 
+@pytest.mark.parametrize(("running", "frames"), [(False, 200), (True, 1)])
+def test_only_a_paused_run_waits_long_for_the_past_of_an_area(monkeypatch, running, frames):
+    monkeypatch.setattr("hptui.tui.session.timeline._MOST_REPLAYED_PATCH_STEPS", 2 * 300 * 64)
+    timeline = Timeline(hptui.scenario(size=8, start="random"), 1)
+    timeline.advance(300)
+    timeline.record_area((0, 0), running=running)
+    assert len(timeline.snapshot().recent_fields) == frames
+
+
 def explore(case, seed, moves):
     preset, settings, name, values = CASES[case]
     chance, timeline = random.Random(seed), Timeline(hptui.scenario(preset, **settings), 1)

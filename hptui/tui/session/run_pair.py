@@ -129,16 +129,16 @@ class RunPair:
             with self._stopping_at_pinned_fault():
                 self.pinned.go_to(generation)
 
-    def record_area(self, crop: Crop | None) -> None:
+    def record_area(self, crop: Crop | None, *, running: bool = False) -> None:
         """Keep the recent fields of an area in both runs."""
-        self.present.record_area(crop)
+        self.present.record_area(crop, running=running)
         if self.pinned is None:
             return
         same_shape = self.pinned.simulation.scenario.shape == self.present.simulation.scenario.shape
         if same_shape or crop is None:
-            self.pinned.record_area(crop)
+            self.pinned.record_area(crop, running=running)
         else:
-            self.pinned.record_area((0, 0))
+            self.pinned.record_area((0, 0), running=running)
 
     def snapshot(self) -> Snapshot:
         """Take a snapshot of both runs, and choose again which of them to watch."""

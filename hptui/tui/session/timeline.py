@@ -32,6 +32,7 @@ RECORDED_ROW_LENGTH = RECORDED_SIDE**2
 _REWIND_POINT_SECONDS = 0.25  # the least time between two rewind points
 _MOST_REPLAYED_PATCH_STEPS = 3e8  # to fill in the recent fields
 _LONGEST_REPLAY_SECONDS = 2.0
+_SHARE_WHILE_RUNNING = 0.15  # of those two limits
 _POINTS_OF_AN_UNSEEN_STRETCH = 40
 _TIMED_BATCHES = 50  # fewer could all have waited for the compiler
 
@@ -191,8 +192,11 @@ class Timeline:
     def _recorded_steps(self) -> int:
         return RECORDED_GENERATIONS * self._frame_stride
 
-    def record_area(self, crop: Crop | None) -> None:
-        """Keep the recent fields from this corner on, and fill in the past by replaying it."""
+    def record_area(self, crop: Crop | None, *, running: bool = False) -> None:
+        """Keep the recent fields from this corner on, and fill in the past by replaying it.
+
+        A run that is `running` soon gathers a past of its own, so it is held up only briefly.
+        """
         if crop == self._crop:
             return
         self._crop = crop
@@ -202,8 +206,9 @@ class Timeline:
         generation = self.simulation.generation
         start = self._rewind_points.latest_up_to(generation - self._recorded_steps)
         steps = generation - start.generation
-        affordable = steps * self.simulation.patches < _MOST_REPLAYED_PATCH_STEPS
-        if steps > 0 and affordable and self._is_quick(steps):
+        share = _SHARE_WHILE_RUNNING if running else 1.0
+        affordable = steps * self.simulation.patches < share * _MOST_REPLAYED_PATCH_STEPS
+        if steps > 0 and affordable and self._is_quick(steps, share):
             origin = replace(start.saved, scenario=self.simulation.scenario)
             self._advance_and_record(Simulation(origin, self._threads, distances=False), steps)
             return
@@ -307,10 +312,11 @@ class Timeline:
         self._replay_to(position.generation, replace(self.scenario, events=position.events))
         self._furthest = position.furthest
 
-    def _is_quick(self, steps: int) -> bool:
+    def _is_quick(self, steps: int, share: float = 1.0) -> bool:
+        """Say whether some steps would take under this share of the longest replay."""
         if len(self._step_seconds) < _TIMED_BATCHES:
             return True
-        return steps * min(self._step_seconds) < _LONGEST_REPLAY_SECONDS
+        return steps * min(self._step_seconds) < share * _LONGEST_REPLAY_SECONDS
 
     def _replay_to(self, generation: int, scenario: Scenario) -> None:
         """Run again up to a generation, from the last rewind point before it."""

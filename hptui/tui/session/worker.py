@@ -216,7 +216,13 @@ class Worker:
         """Keep the recent fields of the area that begins at `crop`, or of none."""
         if crop != self._crop:
             self._crop = crop
-            self.send_to_pair(lambda pair: pair.record_area(self._crop))
+            self.send_to_pair(self._record_area_of)
+
+    def _record_area_of(self, pair: RunPair) -> None:
+        pair.record_area(self._crop, running=self._is_running(pair))
+
+    def _is_running(self, pair: RunPair) -> bool:
+        return not (self.pace.paused or pair.ended or self._halted)
 
     def set_pace(self, pace: Pace) -> None:
         """Change the pace, and wake the thread so that it takes effect at once."""
@@ -256,7 +262,7 @@ class Worker:
         """Carry out commands as they come, and make a frame whenever one falls due first."""
         while True:
             pair = self._pair
-            running = pair is not None and not (self.pace.paused or pair.ended or self._halted)
+            running = pair is not None and self._is_running(pair)
             timeout = None
             if running:
                 timeout = max(self._frame_due - time.monotonic(), 0)

@@ -41,6 +41,22 @@ def test_the_threshold_is_the_headline_and_is_marked():
 
 
 @pytest.mark.parametrize(
+    ("settings", "vary", "is_timed"),
+    [
+        ({"noise": 0.2}, {}, False),
+        ({}, {"noise": [0.2]}, False),
+        ({"noise": 0.2, "threshold": 5}, {}, True),
+    ],
+)
+def test_a_threshold_by_correlation_gives_no_time_to_synchrony(settings, vary, is_timed):
+    varied = {name: value for name, [value] in vary.items()}
+    answer = {**varied, "threshold_k": 1, "checked_to": 1, "remark": None}
+    design = Design(SMALL.changed(settings), vary)
+    report = threshold_summary(design, [answer], evidence_at(1, 1, **varied))
+    assert (" took " in report.lead[0]) == is_timed
+
+
+@pytest.mark.parametrize(
     ("remark", "headline"),
     [
         ("no threshold up to k = 1", "No threshold was found up to k = 1. At k = 1, 4 of 5"),

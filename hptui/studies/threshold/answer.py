@@ -1,5 +1,6 @@
 """What a threshold search found, in sentences."""
 
+from hptui.scenarios.parameters import is_judged_by_correlation
 from hptui.studies.core.study import Row
 from hptui.studies.design.combinations import Design
 from hptui.studies.threshold.search import ALL_STARTS, LINEAR_K, NO_THRESHOLD
@@ -45,6 +46,12 @@ def _slowest_start(design: Design, k: float, evidence: list[Row]) -> str:
     return f"At k = {k}, the {slowest['start']} starts typically took {time}."
 
 
+def _has_time_to_synchrony(design: Design) -> bool:
+    """Say whether a lone search's runs have one. Correlation only says when its window began."""
+    values = {**design.scenario.values, **design.settings(0)}
+    return not is_judged_by_correlation(values, design.scenario.kind.limit)
+
+
 def _single_answer(design: Design, answer: Row, evidence: list[Row]) -> str:
     k = answer["threshold_k"]
     checked_to = answer["checked_to"]
@@ -57,7 +64,9 @@ def _single_answer(design: Design, answer: Row, evidence: list[Row]) -> str:
             sentences = [f"The threshold is k = {k}: every start tried there ended in synchrony."]
         if lower := [row["k"] for row in evidence if row["k"] < k]:
             sentences.append(_count_at(max(lower), evidence))
-        return " ".join([*sentences, _slowest_start(design, k, evidence)])
+        if _has_time_to_synchrony(design):
+            sentences.append(_slowest_start(design, k, evidence))
+        return " ".join(sentences)
     if _found_none(answer):
         return f"No threshold was found up to k = {checked_to}. {_count_at(checked_to, evidence)}"
     return "The search did not come to an answer."

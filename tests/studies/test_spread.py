@@ -95,6 +95,14 @@ def test_a_species_that_cannot_invade_has_no_front(formula):
     assert math.isnan(row["speed"])
 
 
+def test_a_front_that_drift_holds_in_place_is_said_to_stand_still():
+    done = cli("spread ricker --drift 1.5,0")
+    assert "The western front stands still" in done.stderr
+    assert "The eastern front advances" in done.stderr
+    [row] = csv.DictReader(done.stdout.splitlines())
+    assert (row["speed_west"], row["linear_speed_west"]) == ("0", "0")
+
+
 def test_drift_speeds_one_front_and_washes_the_other_back():
     calm = first_row(species=DOUBLING, kernel="gaussian", k=2)
     windy = first_row(species=DOUBLING, kernel="gaussian", k=2, drift="2,0.5")

@@ -178,7 +178,7 @@ class RareInvader:
             # The steepest tip is the slowest, so the front moves as far as an animal can.
             growths = speeds[best - 1 : best + 1] * slopes[best - 1 : best + 1]
             limit = float(np.diff(growths)[0] / (slopes[best] - slopes[best - 1]))
-            return Prediction(round(limit, _DECIMALS_OF_LIMIT))
+            return Prediction(round(limit, _DECIMALS_OF_LIMIT) + 0.0)  # which is never -0
 
         bounds = (slopes[max(best - 1, 0)], slopes[best + 1])
         least = minimize_scalar(speed_of, bounds=bounds, options={"xatol": 1e-7 * slopes[best]})

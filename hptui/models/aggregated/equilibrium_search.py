@@ -99,8 +99,8 @@ def describe_search(species: int, equilibria_found: int) -> str:
     """Tell a user how the equilibria of one map were sought."""
     method = (
         "Equilibria were sought for each set of species by Newton's method, from "
-        f"{len(search_plan(species).wide)} starts within {_WIDE_DECADES} decades of the initial "
-        "densities and more round each point found, so some may be missed."
+        f"{len(search_plan(species).wide)} starts within a factor of {10**_WIDE_DECADES:,} of the "
+        "initial densities and more round each point found, so some may be missed."
     )
     if equilibria_found == MOST_EQUILIBRIA:
         method += f" The search stopped at {equilibria_found} of them."

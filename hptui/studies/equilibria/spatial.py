@@ -59,7 +59,7 @@ def _why_no_band(scenario: Scenario) -> str:
 def _band_note(band: Band | None, units: str) -> str:
     start = "On an endless uniform lattice,"
     if band is None:
-        return f"{start} ripples of no wavelength grow."
+        return f"{start} no ripple grows, whatever its wavelength."
     if math.isinf(band.longest):
         note = f"{start} ripples grow at wavelengths from {figures(band.shortest)} patches upward."
     else:

@@ -26,6 +26,13 @@ def entries_in(path: Path) -> list[Document]:
         return [entry for _, entry in journal.items()]
 
 
+def _how_it_differs(header: Document) -> str:
+    """Say why the work in a journal is not this fit."""
+    if header.get("command") == COMMAND and header.get("versions") != [__version__]:
+        return "from another version of hptui"
+    return "with another model, other data or other options"
+
+
 class FitJournal:
     """The journal beside a fit's table. Use it in a `with` statement, once the table is claimed.
 
@@ -46,8 +53,8 @@ class FitJournal:
             self._entries = entries_in(self.path)
         elif header is not None and not force:
             raise InputError(
-                f"{self.path} belongs to unfinished work with another model, other data or other "
-                f"options, which `hptui status {out}` shows; choose another name or add --force"
+                f"{self.path} belongs to unfinished work {_how_it_differs(header)}, which "
+                f"`hptui status {out}` shows; choose another name or add --force"
             )
         self.results: dict[str, list[float]] = {}
         self.own_files: set[str] = set()

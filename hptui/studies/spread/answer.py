@@ -67,6 +67,9 @@ def _front_words(front: Front, invasion: Invasion) -> str:
     if front.speed is None:
         return "The front could not be followed for long enough to measure its speed."
 
+    if front.speed == 0 and front.kind is Kind.PULLED:
+        return "The front stands still, just as growth when rare predicts."
+
     verb = "retreats" if front.speed < 0 else "advances"
     motion = f"The front {verb} at {_speed_text(abs(front.speed), invasion)}"
     if front.prediction is None:

@@ -75,7 +75,10 @@ def test_a_killed_fit_goes_on_to_the_same_table(fit):
         wait_until(lambda: journal.exists() and journal.read_text().count('"key"') > 1)
         process.kill()
     assert "The fit is not finished" in cli("status killed.csv").stderr
-    assert "belongs to unfinished work" in fit(f"{SITES} --sampled 0.5 --out killed.csv")
+    assert "work with another model" in fit(f"{SITES} --sampled 0.5 --out killed.csv")
+    older = journal.read_text().replace(hptui.__version__, "0.0.1")
+    Path("older.csv.journal").write_text(older)
+    assert "from another version" in fit(f"{SITES} --sampled 0.5 --out older.csv")
     assert "Going on from" in fit(f"{SITES} --out killed.csv")
     fit(f"{SITES} --out whole.csv")
     assert Path("killed.csv").read_bytes() == Path("whole.csv").read_bytes()

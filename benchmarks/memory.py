@@ -109,6 +109,9 @@ def report(folder: Path, trees: list[Path], words: list[str]) -> None:
                 pool.submit(WRITERS[file], folder / file).result()
         row = f"| {name} |"
         for tree in trees:
+            if READ_FIELD_DATA in arguments and not (tree / "hptui/reading/field_data").is_dir():
+                row += " | |"  # That release keeps its reader elsewhere.
+                continue
             if "run" in arguments:
                 measure(arguments, folder, tree)  # which fills the cache of compiled code
             megabytes, seconds = measure(arguments, folder, tree)

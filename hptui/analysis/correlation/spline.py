@@ -116,6 +116,11 @@ class SmoothingSpline:
         kept, self._basis = linalg.eigh(gram, gram + penalty, check_finite=False, driver="gvd")
         kept = kept.clip(0, 1)
         kept[-2:] = 1.0  # straight lines are never penalised
+        # With a knot at every distance, two shapes are 0 at all of them. If rounding gave those a
+        # part in the fit, a curve with hardly any smoothing would magnify it a billion times.
+        unseen = max(len(gram) - len(x), 0)
+        kept = kept[unseen:]
+        self._basis = self._basis[:, unseen:]
         log_smoothing = _log_smoothing_for(kept, df)
         self.df = _trace(kept, log_smoothing)
         self._scales = kept + np.exp(log_smoothing) * (1 - kept)

@@ -23,8 +23,9 @@ from hptui.models.aggregated.map import AggregatedMap
 def fatal(self, scenario, *arguments, begin=AggregatedMap.__init__):
     if scenario["r"] == 2.5 and scenario["c"] == 0.4:
         os._exit(9)
-    begin(self, scenario, *arguments)
+    return begin(self, scenario, *arguments)
 AggregatedMap.__init__ = fatal
+AggregatedMap.serve = lambda self, new, serve=AggregatedMap.serve: fatal(self, new, begin=serve)
 def fatal_member(self, twins, which, numbers, begin=MapBatch.__init__):
     if ((numbers["r"] == 2.5) & (numbers["c"] == 0.4)).any():
         os._exit(9)

@@ -194,6 +194,7 @@ async def test_a_click_on_the_map_reads_the_cell_that_is_drawn_there():
         await pilot.press("S", "down", "down", "enter")
         await setting(pilot, vary="c=0.2,0.4", **{"and": "r=2,2.6,4.5"})
         await shows(app, "6 cells.")
+        await shows(app, "█ stable")
         answer, legend = map(screen(app).index, ("Over 6 pairs of c and r", "█ stable"))
         assert answer < legend
         await shows(app, "c 0.4, r 2.6: persistent")

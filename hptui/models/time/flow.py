@@ -82,10 +82,10 @@ class AggregatedFlow(AggregatedMap):
             return None
         return Spells(self.scenario)
 
-    def renew_weather(self, reseeded: Scenario) -> None:
-        """Take up the weather of a scenario that differs only in its seed."""
-        if reseeded["noise"]:
-            self.spells = Spells(reseeded)
+    def serve(self, scenario: Scenario) -> dict[str, float]:
+        """Do as `AggregatedMap.serve`. With rates only the seed can differ, and so the weather."""
+        vars(self).pop("spells", None)
+        return super().serve(scenario)
 
     @functools.cached_property
     def solver(self) -> Solver:

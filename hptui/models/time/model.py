@@ -111,7 +111,6 @@ class RateModel(RowModel):
 
     def _allocate(self, scenario: Scenario, threads: int) -> None:
         """Build the system, and the solver that follows it."""
-        self._scenario = scenario
         tables = self._tables
         patches = tables.patches
         rows, columns = scenario.shape
@@ -156,9 +155,6 @@ class RateModel(RowModel):
 
     def _begin(self, scenario: Scenario, state: State | None) -> None:
         super()._begin(scenario, state)
-        if scenario["seed"] != self._scenario["seed"]:  # `restart` has brought other weather
-            self._map.renew_weather(scenario)
-            self._scenario = scenario
         saved: Sequence[Floats | None] = [None, None]
         if state is not None and state.solver is not None:
             saved = list(state.solver.reshape(2, SAVED_NUMBERS))
@@ -189,7 +185,7 @@ class RateModel(RowModel):
 
     def _fill_records(self, records: Floats, weather: Floats, shared: Floats) -> tuple[int, int]:
         """Take steps, and return how many records were filled and why the solver stopped."""
-        interval = self._scenario["dt"]
+        interval = self._map.scenario["dt"]
         filled, status = self.solver.solve(self.generation, interval, self.floors, records)
         if status not in (DONE, FALLEN) and (exploding := self.solver.exploding()).any():
             # The next row lies beyond the time at which these reach infinity.
@@ -224,7 +220,7 @@ class RateModel(RowModel):
                 self._judge_fall(records[done - 1, self.layout.totals])
             elif status != DONE:
                 self.fault = describe_failure(
-                    self._scenario, self.solver, self._as_fields, self._name_patch
+                    self._map.scenario, self.solver, self._as_fields, self._name_patch
                 )
         self.record = records[done].copy()
         self._note_loosening()

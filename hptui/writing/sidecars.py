@@ -222,7 +222,7 @@ def _varied_grid_table(varied: Filed) -> Document:
     return table
 
 
-def _sidecar_document(
+def sidecar_pieces(
     scenario: Scenario,
     command: str,
     options: Values,
@@ -230,8 +230,20 @@ def _sidecar_document(
     *,
     dormant: Values | None = None,
     varied: Iterable[Filed] = (),
-) -> Document:
-    """Build the tables of a sidecar, from the arguments of `sidecar_text`."""
+) -> list[str]:
+    """Write the TOML from which `hptui COMMAND` makes a result again, in any folder.
+
+    Args:
+        scenario: The scenario that was run or studied.
+        command: The command's name.
+        options: The command's options.
+        about: Facts about the result, which are not needed to make it again.
+        dormant: Values that the scenario does not use, but some runs of a study may.
+        varied: The grids and lists among the values that a study varies.
+
+    Returns:
+        The text, in pieces that `store_sidecar` writes without joining them.
+    """
     document = _scenario_document(scenario)
     given = _given(options)
     grids = {grid.source: _varied_grid_table(grid) for grid in varied}
@@ -243,29 +255,7 @@ def _sidecar_document(
         document["varied-grids"] = grids
     document["command"] = {command: given}
     document["about"] = _about_table(about)
-    return document
-
-
-def sidecar_text(  # noqa: PLR0917, RUF100 (the app passes them by position)
-    scenario: Scenario,
-    command: str,
-    options: Values,
-    about: Values,
-    dormant: Values | None = None,
-    varied: Iterable[Filed] = (),
-) -> str:
-    """Write the TOML from which `hptui COMMAND` makes a result again, in any folder.
-
-    Args:
-        scenario: The scenario that was run or studied.
-        command: The command's name.
-        options: The command's options.
-        about: Facts about the result, which are not needed to make it again.
-        dormant: Values that the scenario does not use, but some runs of a study may.
-        varied: The grids and lists among the values that a study varies.
-    """
-    document = _sidecar_document(scenario, command, options, about, dormant=dormant, varied=varied)
-    return "".join(toml_pieces(document))
+    return toml_pieces(document)
 
 
 def store_sidecar(result: Path, *pieces: str) -> None:
@@ -283,7 +273,7 @@ def write_sidecar(
 ) -> None:
     """Describe a result in its sidecar, with the checksums of the files that the scenario read."""
     facts = {"files": checksums(result, origins(grids_of(scenario))), **(about or {})}
-    store_sidecar(result, *toml_pieces(_sidecar_document(scenario, command, options, facts)))
+    store_sidecar(result, *sidecar_pieces(scenario, command, options, facts))
 
 
 def name_with_part(result: Path, path: Path) -> str:

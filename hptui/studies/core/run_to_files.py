@@ -24,7 +24,7 @@ from hptui.writing.documents import Document
 from hptui.writing.journal import Journal, Result, read_header, write_journal
 from hptui.writing.output import beside, is_device, whole_file
 from hptui.writing.output_locks import OutputGuard, require_csv_name
-from hptui.writing.sidecars import checksums, origins, sidecar_facts, sidecar_text, store_sidecar
+from hptui.writing.sidecars import checksums, origins, sidecar_facts, sidecar_pieces, store_sidecar
 
 _ROWS_AT_ONCE = 4096
 _CHECKSUM_DIGITS = 12
@@ -172,9 +172,9 @@ def _input_files(study: Study) -> list[Path]:
     return origins([*grids_of(study.design.scenario), *study.design.grids()])
 
 
-def _sidecar_text(study: Study, out: Path, about: Document) -> str:
+def _sidecar_of(study: Study, out: Path, about: Document) -> list[str]:
     design = study.design
-    return sidecar_text(
+    return sidecar_pieces(
         design.scenario,
         study.command,
         options={"vary": design.options(), **study.options},
@@ -190,7 +190,7 @@ def _notes_on_runs(note_counts: Mapping[str, int]) -> list[str]:
 
 def _write_tables(study: Study, out: Path, journal: Journal, about: Document) -> None:
     """Write every table. Their sidecar gains its checksum only when all are whole."""
-    store_sidecar(out, _sidecar_text(study, out, about))
+    store_sidecar(out, *_sidecar_of(study, out, about))
     for name in study.table_names:
         with whole_file(table_path(out, name)) as file:
             rows = study.table(name, journal)
@@ -199,7 +199,7 @@ def _write_tables(study: Study, out: Path, journal: Journal, about: Document) ->
             while text := even_rows(itertools.islice(rows, _ROWS_AT_ONCE)):
                 file.write(text)
     about = about | {"checksum": _tables_checksum(study, out)}
-    store_sidecar(out, _sidecar_text(study, out, about))
+    store_sidecar(out, *_sidecar_of(study, out, about))
 
 
 def _first_failure(journal: Journal) -> str | None:
@@ -262,7 +262,7 @@ def run_study(  # noqa: PLR0917, RUF100 (the commands and the app pass them by p
             "versions": [*continued.other_versions, __version__],
             "counts": note_counts,
             "command_line": command_line,
-            "sidecar": _sidecar_text(study, out, {}),
+            "sidecar": "".join(_sidecar_of(study, out, {})),
         }
         journal_path = beside(out, ".journal")
         write_journal(journal_path, header, known_results)

@@ -16,7 +16,7 @@ from hptui.writing.figures.sizes import FITTED_FIGURE, FigureSize
 from hptui.writing.journal import Journal
 from hptui.writing.output import whole_file
 from hptui.writing.output_locks import OutputGuard
-from hptui.writing.sidecars import note_figure, sidecar_text
+from hptui.writing.sidecars import note_figure, sidecar_pieces
 
 ENDINGS = [".csv", ".csv.journal", ".so-far.csv", ".png", ".toml"]
 
@@ -72,11 +72,11 @@ def _write_scenario(study: Study, path: Path) -> None:
     """Write the file that the study's command reads."""
     design = study.design
     options = {"vary": design.options(), **study.options}
-    text = sidecar_text(
-        design.scenario, study.command, options, {}, design.dormant(), design.grids()
+    pieces = sidecar_pieces(
+        design.scenario, study.command, options, {}, dormant=design.dormant(), varied=design.grids()
     )
     with whole_file(path) as file:
-        file.write(text.encode(errors="replace"))
+        file.write("".join(pieces).encode(errors="replace"))
 
 
 def _write_so_far(job: Job, table: Path, figure: Path, size: FigureSize) -> None:

@@ -17,7 +17,7 @@ from hptui.writing.csv_rows import mixed_rows
 from hptui.writing.documents import Document
 from hptui.writing.output import is_device, whole_file
 from hptui.writing.output_locks import OutputGuard, require_csv_name
-from hptui.writing.sidecars import checksums, name_with_part, origins, sidecar_text, store_sidecar
+from hptui.writing.sidecars import checksums, name_with_part, origins, sidecar_pieces, store_sidecar
 
 
 def _write_table(path: Path, table: tables.Table) -> None:
@@ -97,7 +97,8 @@ class FitFilesToWrite:
         names = {option: name_with_part(self.out, path) for option, path in files.items()}
         about = {"study": self.request.fingerprint, "files": checksums(self.out, self._inputs())}
         options = names | self.request.stored
-        return sidecar_text(self.request.scenario, COMMAND, options, about | (facts or {}))
+        about |= facts or {}
+        return "".join(sidecar_pieces(self.request.scenario, COMMAND, options, about))
 
     def write(self, finished: FinishedFit) -> list[str]:
         """Write all but the figure, the main table last. Return any notes on the saved scenario."""

@@ -9,7 +9,7 @@ import pytest
 import hptui
 from hptui.errors import InputError
 from hptui.reading.columns.labels import number_labels
-from hptui.reading.networks import pairs
+from hptui.reading.networks import weights as link_weights
 from hptui.reading.tables import delimited, packed_rows
 from hptui.reading.tables.packed_rows import PackedRows, cells_in, column_list, select
 from hptui.reading.tables.table import read_table
@@ -93,7 +93,7 @@ def test_a_listing_gives_back_any_names_and_numbers():
 def test_links_in_a_regular_order_show_whether_they_are_distances(
     monkeypatch, weights, doubted, unit
 ):
-    monkeypatch.setattr(pairs, "_PAIRS_AT_ONCE", 7)
+    monkeypatch.setattr(link_weights, "_PAIRS_AT_ONCE", 7)
     sites = np.arange(32)
     starts = sites[:-2].repeat(2)
     scenario = hptui.scenario(

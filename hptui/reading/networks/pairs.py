@@ -1,6 +1,5 @@
 """Reading a network's links or distances, from a list of pairs of sites or from a matrix."""
 
-import functools
 import itertools
 import math
 import re
@@ -13,7 +12,6 @@ import numpy as np
 
 from hptui.errors import InputError, shorten
 from hptui.kernels.simd.vectors import Integers
-from hptui.models.geography import distance_between, places_of
 from hptui.models.protocol import Flags, Floats
 from hptui.reading.columns.header import Header, find_header, key
 from hptui.reading.columns.labels import list_some, required_labels
@@ -26,6 +24,7 @@ from hptui.reading.networks.columns import (
     require_distinct,
 )
 from hptui.reading.networks.matrices import SiteMatrix, numbers_with_infinity, read_matrix
+from hptui.reading.networks.weights import grow_with_distance
 from hptui.reading.tables.numbers import is_number
 from hptui.reading.tables.packed_rows import cells_in
 from hptui.reading.tables.table import Table
@@ -45,9 +44,6 @@ _DISTANCE_NAME = re.compile(r"dist(?!urb|ri)|length|cost|resistance|^k?m$|km$|me
 _NEARNESS_NAME = re.compile(r"^1|inv|recip|decay|weight|exp")  # as in 1/distance
 _LARGEST = 1e100
 _SAMPLED_ROWS = 20
-_PAIRS_AT_ONCE = 2**13
-_FEWEST_TO_JUDGE = 6  # links, which three sites have if all are joined
-_LIKE_DISTANCES = 0.8  # weights that are so correlated with distance are probably distances
 
 
 class _PairList(NamedTuple):
@@ -88,7 +84,9 @@ def read_links(table: Table, wanted: Wanted, sites: Sites | None) -> Links:
     else:
         matrix = _read_matrix(table, wanted, sites, "from and to")
         pairs, remarks = _links_in_matrix(matrix, table)
-    like_distances = sites is not None and _grow_with_distance(pairs, sites)
+    like_distances = sites is not None and grow_with_distance(
+        pairs.values, pairs.starts, pairs.ends, sites
+    )
     links = build_listing(Links, pairs.columns("weight"), table, pairs.lines, remarks)
     if not like_distances:
         return links
@@ -349,46 +347,6 @@ def _links_in_matrix(matrix: SiteMatrix, table: Table) -> tuple[_Pairs, list[str
     if _has_diagonal(matrix, weights):
         remarks.append("the diagonal was left out, since mu sets the share that stays")
     return pairs, remarks
-
-
-def _lengths_of(pairs: _Pairs, sites: Sites) -> Floats | None:
-    """Return the distance between the places of each pair, or None if some site is unknown."""
-    places = places_of(sites)
-    number_of = functools.cache(sites.number_of)
-    lengths = np.empty(len(pairs.values))
-    for first in range(0, len(lengths), _PAIRS_AT_ONCE):
-        some = slice(first, first + _PAIRS_AT_ONCE)
-        starts = list(map(number_of, pairs.starts[some]))
-        ends = list(map(number_of, pairs.ends[some]))
-        if None in starts or None in ends:
-            return None
-        lengths[some] = distance_between(
-            places[np.array(starts)], places[np.array(ends)], latlon=sites.latlon
-        )
-    return lengths
-
-
-def _standardise(values: Floats) -> None:
-    """Shift and scale some values in place, so that their sum is 0 and that of their squares 1."""
-    values -= values.mean()
-    values /= np.ptp(values)  # so that no square overflows or vanishes
-    values /= np.linalg.norm(values)
-
-
-def _grow_with_distance(pairs: _Pairs, sites: Sites) -> bool:
-    """Say whether weights rise so closely with distance that they are probably distances."""
-    if len(pairs.values) < _FEWEST_TO_JUDGE:
-        return False
-    lengths = _lengths_of(pairs, sites)
-    if lengths is None:  # the name is refused later, with its line
-        return False
-    weights = np.array(pairs.values)
-    if np.ptp(lengths) == 0 or np.ptp(weights) == 0:
-        return False
-    # This is np.corrcoef, without its several copies of what may be millions of links.
-    _standardise(lengths)
-    _standardise(weights)
-    return bool(lengths @ weights > _LIKE_DISTANCES)
 
 
 def _distances_in_matrix(matrix: SiteMatrix, table: Table) -> tuple[_Pairs, list[str]]:

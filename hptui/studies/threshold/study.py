@@ -3,13 +3,12 @@
 import functools
 import math
 import statistics
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
 from hptui.analysis.outcomes.proportions import wilson_interval
 from hptui.analysis.outcomes.timescale import cycle_time, round_number, timescale_of
-from hptui.analysis.outcomes.verdict import DIVERGED, PATTERNED, SYNCHRONISED
+from hptui.analysis.outcomes.verdict import PATTERNED, SYNCHRONISED
 from hptui.analysis.stability.ripples import synchronising_k
 from hptui.errors import InputError
 from hptui.models.starts.spiral import local_cycle
@@ -27,13 +26,13 @@ from hptui.studies.design.axes import VariedValue, Vary
 from hptui.studies.design.combinations import Design
 from hptui.studies.design.seeds import fingerprint, run_seed
 from hptui.studies.design.unused_settings import is_random
-from hptui.studies.summaries.losses import LOST_SPECIES, deaths_text, fate, lost_species
+from hptui.studies.summaries.losses import LOST_SPECIES, fate, lost_species
 from hptui.studies.threshold.command import GENERATIONS, PRECISION
 from hptui.studies.threshold.ladders import Ladder, RealLadder, WholeLadder
+from hptui.studies.threshold.remarks import Results, divergence_remarks, first_error, loss_remarks
 from hptui.studies.threshold.rows import with_sparse_rows
 from hptui.studies.threshold.search import ALL_STARTS, LINEAR_K, SearchOptions, Start, conclude
 from hptui.studies.threshold.search import START_TYPES as START_TYPES  # the app imports it here
-from hptui.wording import counted
 from hptui.writing.documents import Document
 from hptui.writing.journal import Journal, Result
 from hptui.writing.migrations import losses_are_known, with_losses
@@ -63,8 +62,6 @@ _COLUMNS = {
     RUNS: ("k", "start", "placed_at", "seed", *_RESULT_COLUMNS),
 }
 
-_Results = dict[int, Result]  # by the number of the run
-
 
 @dataclass(frozen=True)
 class _SearchState:
@@ -72,46 +69,6 @@ class _SearchState:
 
     passed: dict[float, bool]  # for each finished k, whether every start synchronised
     waiting: list[float]  # the values of k that it needs next, or none if it is over
-
-
-def _first_error(tried: dict[float, _Results]) -> str | None:
-    for results in tried.values():
-        for result in results.values():
-            if "error" in result:
-                return str(result["error"])
-    return None
-
-
-def _loss_remarks(tried: dict[float, _Results]) -> list[str]:
-    """Remark on runs that lost a species. They fail the test, which a larger k may never mend."""
-    deaths: Counter[str] = Counter()
-    ks_with_losses = []
-    runs = 0
-    for k, results in tried.items():
-        lost = []
-        for result in results.values():
-            lost += lost_species(result)
-        if lost:
-            deaths.update(lost)
-            ks_with_losses.append(k)
-            runs += len(results)
-    if not deaths:
-        return []
-    where = f"at k = {ks_with_losses[0]}"
-    if len(ks_with_losses) > 1:
-        where = f"at {len(ks_with_losses)} values of k from {ks_with_losses[0]}"
-        where += f" to {ks_with_losses[-1]}"
-    return [f"{deaths_text(deaths)} of the {runs:,} runs {where}"]
-
-
-def _divergence_remarks(tried: dict[float, _Results]) -> list[str]:
-    """Remark on runs that grew without limit, which fail the test whatever their synchrony."""
-    ks = []
-    for k, results in tried.items():
-        ks += [k for result in results.values() if result["outcome"] == DIVERGED]
-    if not ks:
-        return []
-    return [f"{counted(len(ks), 'run')} grew without limit, at up to k = {max(ks)}"]
 
 
 def _time_for_runs(scenario: Scenario, search: SearchOptions) -> float:
@@ -276,7 +233,7 @@ class Threshold:
         scenario = self.design.scenario.with_values(self._values(number))
         return SingleRun(scenario, self._steps_of(scenario), early_stop=self._search.early_stop)
 
-    def _results_at(self, combination: int, k: float, journal: Journal) -> _Results:
+    def _results_at(self, combination: int, k: float, journal: Journal) -> Results:
         """Return the results of a combination's finished runs at one k."""
         species = self.design.scenario.species
         return {
@@ -301,7 +258,7 @@ class Threshold:
             ks = self.ladder.next_ks(passed)
         return _SearchState(passed, waiting=ks)
 
-    def _tried(self, combination: int, journal: Journal) -> dict[float, _Results]:
+    def _tried(self, combination: int, journal: Journal) -> dict[float, Results]:
         """Return the results at each k of this search, in rising order of k.
 
         The journal may hold others, which a smaller search left off this one's path.
@@ -334,18 +291,18 @@ class Threshold:
         """Return the cells that say what a combination's search found."""
         state = self._replay(combination, journal)
         tried = self._tried(combination, journal)
-        error = _first_error(tried)
+        error = first_error(tried)
         checked_to = max(state.passed, default=None)
         if error:
             return [None, None, None, f"a run failed: {error}"]
         if state.waiting:
             return [None, None, checked_to, "not finished"]
         conclusion = conclude(state.passed)
-        remarks = _loss_remarks(tried)
+        remarks = loss_remarks(tried)
         if conclusion.remark:
             remarks.append(conclusion.remark)
         if "time" in self.options:
-            remarks += _divergence_remarks(tried)
+            remarks += divergence_remarks(tried)
             if conclusion.threshold == self.ladder.k_at(1):
                 remarks.append(_NO_DISPERSAL_NEEDED)
             if self._prediction(combination) == math.inf:
@@ -378,7 +335,7 @@ class Threshold:
     def _evidence_rows(self, combination: int, journal: Journal) -> Iterator[list[Cell]]:
         """Yield, for each k, a row for each type of start and one for all of them."""
         for k, results in self._tried(combination, journal).items():
-            by_start: dict[str, _Results] = {name: {} for name in (*START_TYPES, ALL_STARTS)}
+            by_start: dict[str, Results] = {name: {} for name in (*START_TYPES, ALL_STARTS)}
             for number, result in results.items():
                 if "error" not in result:
                     by_start[self._start_of(number).type][number] = result
@@ -387,7 +344,7 @@ class Threshold:
                 if chosen:
                     yield [k, start, *self._evidence_counts(chosen)]
 
-    def _evidence_counts(self, results: _Results) -> list[Cell]:
+    def _evidence_counts(self, results: Results) -> list[Cell]:
         """Return the cells of a row of evidence that follow its k and start."""
         runs = results.values()
         times = [run["synchronised_at"] for run in runs if fate(run) == SYNCHRONISED]
